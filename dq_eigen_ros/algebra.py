@@ -1,0 +1,107 @@
+"""Quaternion and dual quaternion arrays.
+
+A quaternion is (..., 4) float64 in the order `w x y z` (Hamilton). A dual quaternion is (..., 8):
+the standard part, then the dual part. Leading axes broadcast.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+__all__ = ["conjugate", "from_pose", "product", "to_pose"]
+
+Floats = NDArray[np.float64]
+
+_CONJUGATE = np.array([1.0, -1.0, -1.0, -1.0, 1.0, -1.0, -1.0, -1.0])
+
+
+def _array(values: ArrayLike, name: str, *lengths: int) -> Floats:
+    array = np.asarray(values, dtype=np.float64)
+    if array.ndim == 0 or array.shape[-1] not in lengths:
+        expected = " or ".join(f"(..., {length})" for length in lengths)
+        raise ValueError(f"{name} must have shape {expected}, got {array.shape}")
+    return array
+
+
+def quaternion_product(p: Floats, q: Floats) -> Floats:
+    """Hamilton product of (..., 4) arrays."""
+    # As pairs of complex numbers: (a + b j)(c + d j) = (a c - b conj d) + (a d + b conj c) j.
+    left = np.ascontiguousarray(p, dtype=np.float64).view(np.complex128)
+    right = np.ascontiguousarray(q, dtype=np.float64).view(np.complex128)
+    a, b, c, d = left[..., 0], left[..., 1], right[..., 0], right[..., 1]
+    first = a * c - b * d.conj()
+    result = np.empty((*first.shape, 2), dtype=np.complex128)
+    result[..., 0] = first
+    result[..., 1] = a * d + b * c.conj()
+    return result.view(np.float64)
+
+
+def product(p: ArrayLike, q: ArrayLike) -> Floats:
+    """Product of (..., 8) dual quaternions. For poses, `a_from_c = product(a_from_b, b_from_c)`."""
+    p, q = _array(p, "p", 8), _array(q, "q", 8)
+    standard = quaternion_product(p[..., :4], q[..., :4])
+    dual = quaternion_product(p[..., :4], q[..., 4:]) + quaternion_product(p[..., 4:], q[..., :4])
+    return np.concatenate([standard, dual], axis=-1)
+
+
+def conjugate(q: ArrayLike) -> Floats:
+    """Conjugate of (..., 4) quaternions or (..., 8) dual quaternions: the inverse of a pose."""
+    q = _array(q, "q", 4, 8)
+    return q * _CONJUGATE[: q.shape[-1]]
+
+
+def _pure(vector: Floats) -> Floats:
+    quaternion = np.zeros((*vector.shape[:-1], 4))
+    quaternion[..., 1:] = vector
+    return quaternion
+
+
+def join(translation: Floats, rotation: Floats) -> Floats:
+    """The pose `r + eps t r / 2` of (..., 3) translations and (..., 4) unit quaternions."""
+    dual = 0.5 * quaternion_product(_pure(translation), rotation)
+    return np.concatenate([np.broadcast_to(rotation, dual.shape), dual], axis=-1)
+
+
+def from_pose(translation: ArrayLike, rotation_xyzw: ArrayLike) -> Floats:
+    """Unit dual quaternions (..., 8) of translations (..., 3) in m and rotations (..., 4).
+
+    Rotations are in ROS order and are normalised. One that is zero or not finite is a ValueError.
+    """
+    rotation = _array(rotation_xyzw, "rotation_xyzw", 4)[..., [3, 0, 1, 2]]
+    norm = np.linalg.norm(rotation, axis=-1, keepdims=True)
+    if not np.all(np.isfinite(norm) & (norm > 0)):
+        raise ValueError("rotation_xyzw must be finite and not zero")
+    return join(_array(translation, "translation", 3), rotation / norm)
+
+
+def to_pose(q: ArrayLike) -> tuple[Floats, Floats]:
+    """Translations (..., 3) in m and `rotation_xyzw` (..., 4) of unit dual quaternions (..., 8)."""
+    q = _array(q, "q", 8)
+    translation = 2.0 * quaternion_product(q[..., 4:], conjugate(q[..., :4]))[..., 1:]
+    return translation, q[..., [1, 2, 3, 0]]
+
+
+def rotate(rotation: Floats, vector: Floats) -> Floats:
+    """Turn (..., 3) vectors by (..., 4) unit quaternions."""
+    turned = quaternion_product(quaternion_product(rotation, _pure(vector)), conjugate(rotation))
+    return turned[..., 1:]
+
+
+def length(vector: Floats) -> Floats:
+    """Euclidean norm along the last axis."""
+    return np.sqrt(np.einsum("...i,...i->...", vector, vector))
+
+
+def rotation_vector(rotation: Floats) -> Floats:
+    """Axis times angle (..., 3) of (..., 4) unit quaternions, the short way round, in rad."""
+    w, axis = rotation[..., 0], rotation[..., 1:]
+    sine = length(axis)
+    angle = np.copysign(2.0 * np.arctan2(sine, np.abs(w)), w)
+    return axis * (angle / np.maximum(sine, 1e-300))[..., None]
+
+
+def from_rotation_vector(vector: Floats) -> Floats:
+    """Unit quaternions (..., 4) of (..., 3) axis-times-angle vectors in rad."""
+    angle = length(vector)
+    rotation = _pure(vector * (np.sin(0.5 * angle) / np.maximum(angle, 1e-300))[..., None])
+    rotation[..., 0] = np.cos(0.5 * angle)
+    return rotation
