@@ -1,0 +1,103 @@
+"""The "lapack" method: the three steps with `numpy.linalg.eigh` on the complex adjoint."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ..algebra import Floats
+from .adjoint import (
+    Complexes,
+    adjoint,
+    adjoint_from_columns,
+    coordinates,
+    dual_quaternions_from_columns,
+    over_gaps,
+)
+from .clusters import cluster_bounds, merge
+from .result import Solution
+
+# Vectors taken from different pairs are orthogonal as quaternions only to eps / gap. Those closer
+# than this share of the spectral radius are orthogonalised again.
+_CLOSE = 1e-4
+
+
+def _runs(bounds: np.ndarray) -> list[slice]:
+    """The clusters that have more than one member."""
+    return [slice(start, stop) for start, stop in pairwise(bounds.tolist()) if stop - start > 1]
+
+
+def _paired(doubled: Floats) -> Floats:
+    """The adjoint has each eigenvalue twice."""
+    return 0.5 * (doubled[0::2] + doubled[1::2])
+
+
+def _diagonalise(matrix: Complexes) -> tuple[Floats, Complexes]:
+    """Eigenvalues and even columns of a unitary quaternion eigenbasis of a Hermitian adjoint."""
+    doubled, pairs = np.linalg.eigh(matrix)
+    values = _paired(doubled)
+    basis = pairs[:, 0::2].copy()
+    # Where m eigenvalues are equal, every second one of LAPACK's 2m vectors need not span the
+    # quaternion eigenspace, but m generic combinations do.
+    for run in _runs(cluster_bounds(values, 0.0, 0.0)):
+        size = run.stop - run.start
+        generic = np.random.default_rng(size).standard_normal((2 * size, 2 * size))
+        basis[:, run] = pairs[:, 2 * run.start : 2 * run.stop] @ generic.view(np.complex128)
+    del pairs
+    apart = np.flatnonzero(np.diff(values) > _CLOSE * np.abs(values).max()) + 1
+    for run in _runs(np.concatenate([[0], apart, [len(values)]])):
+        basis[:, run] = np.linalg.qr(adjoint_from_columns(basis[:, run]))[0][:, 0::2]
+    return values, basis
+
+
+def _eigenvalues(standard: Floats, dual: Floats, cluster_tol: float) -> Floats:
+    """Eigenvalues alone need no quaternion basis: any basis of each eigenspace will do."""
+    values = np.zeros((len(standard), 2))
+    if not dual.any():
+        values[:, 0] = _paired(np.linalg.eigvalsh(adjoint(standard)))
+        merge(values[:, 0], cluster_bounds(values[:, 0], cluster_tol, 0.0))
+        return values
+    doubled, pairs = np.linalg.eigh(adjoint(standard))
+    values[:, 0] = _paired(doubled)
+    bounds = cluster_bounds(values[:, 0], cluster_tol, 0.0)
+    merge(values[:, 0], bounds)
+    basis = pairs[:, 0::2].copy()
+    dual_adjoint = adjoint(dual)
+    values[:, 1] = np.einsum("ik,ik->k", basis.conj(), dual_adjoint @ basis).real
+    runs = _runs(bounds)
+    spaces = [pairs[:, 2 * run.start : 2 * run.stop] for run in runs]
+    if runs:
+        images = dual_adjoint @ np.hstack(spaces)
+        del dual_adjoint
+        for run, space in zip(runs, spaces, strict=True):
+            image, images = images[:, : space.shape[1]], images[:, space.shape[1] :]
+            values[run, 1] = _paired(np.linalg.eigvalsh(space.conj().T @ image))
+    return values
+
+
+def _eigenpairs(standard: Floats, dual: Floats, cluster_tol: float) -> tuple[Floats, Floats]:
+    values, basis = _diagonalise(adjoint(standard))
+    bounds = cluster_bounds(values, cluster_tol, 0.0)
+    merge(values, bounds)
+    projected = coordinates(basis, adjoint(dual) @ basis)
+    dual_values = projected[0::2].diagonal().real.copy()
+    # Rounding must leave the matrix Hermitian, or small gaps magnify the defect.
+    projected[:] = 0.5 * (projected + adjoint_from_columns(projected)[0::2].conj().T)
+    correction = adjoint_from_columns(basis) @ over_gaps(projected, values)
+    for run in _runs(bounds):
+        block = projected[2 * run.start : 2 * run.stop, run]
+        if block.any():
+            dual_values[run], turn = _diagonalise(adjoint_from_columns(block))
+            for part in (basis, correction):
+                part[:, run] = adjoint_from_columns(part[:, run]) @ turn
+    return np.column_stack([values, dual_values]), dual_quaternions_from_columns(basis, correction)
+
+
+def solve(standard: Floats, dual: Floats, cluster_tol: float, want_vectors: bool) -> Solution:
+    """Solve scaled (n, n, 4) parts. Without `want_vectors` the eigenvectors come back empty."""
+    n = len(standard)
+    try:
+        if want_vectors:
+            return *_eigenpairs(standard, dual, cluster_tol), True, 0
+        return _eigenvalues(standard, dual, cluster_tol), np.empty((0, 0, 8)), True, 0
+    except np.linalg.LinAlgError:
+        return np.full((n, 2), np.nan), np.full((n, n, 8), np.nan), False, 0
