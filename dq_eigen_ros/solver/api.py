@@ -1,32 +1,114 @@
-"""The two entry points."""
+"""The two entry points, and the choice of method."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..algebra import Floats
-from . import lapack
+from . import lapack, vector_iteration
+from .backend import COMPILED_METHODS, METHODS, default_method, numba_failure, three_step_kernel
 from .inputs import as_matrix, scaled, unscaled
+from .options import CLUSTER_TOL, DELTA, REPEATS, RHO, Options, checked_options
 from .result import EighResult, Solution
 
+_NO_VECTORS = np.empty((0, 0, 8))
 
-def _solve(a: ArrayLike, method: str | None, cluster_tol: float, want_vectors: bool) -> Solution:
-    if method not in (None, "lapack"):
-        raise ValueError(f"method must be 'lapack', got {method!r}")
-    matrix = as_matrix(a)
-    if len(matrix) == 0:
+
+def _checked_method(method: str) -> str:
+    if not isinstance(method, str) or method not in METHODS:
+        raise ValueError(f"method must be one of {', '.join(METHODS)}; got {method!r}")
+    if method in COMPILED_METHODS and numba_failure():
+        raise ImportError(
+            f"method {method!r} needs numba, which is not available ({numba_failure()}); "
+            "leave method unset or use 'lapack'"
+        )
+    return method
+
+
+def _solve(a: Floats, method: str, options: Options, want_vectors: bool) -> Solution:
+    n = len(a)
+    if n == 0:
         return np.empty((0, 2)), np.empty((0, 0, 8)), True, 0
-    standard, dual, exponents = scaled(matrix)
-    return unscaled(lapack.solve(standard, dual, cluster_tol, want_vectors), exponents)
+    if method == "three_step":
+        values, vectors = np.empty((n, 2)), np.empty((n, n, 8)) if want_vectors else _NO_VECTORS
+        status, rotations = three_step_kernel()(a, values, vectors, *options)
+        if status < 0:
+            scaled(a)  # Makes the same checks, and names the entry.
+            raise ValueError("a changed while it was being read")
+        return values, vectors, status > 0, rotations
+
+    standard, dual, exponents = scaled(a)
+    if method == "lapack":
+        solution = lapack.solve(standard, dual, options.cluster_tol, want_vectors)
+    elif method in ("power", "rayleigh"):
+        solution = vector_iteration.solve(standard, dual, options, method == "rayleigh")
+    else:
+        from . import givens  # Compiles its kernel.
+
+        solution = givens.solve(standard, dual, options, method == "classical")
+    return unscaled(solution, exponents)
 
 
-def eigh(a: ArrayLike, *, method: str | None = None, cluster_tol: float = 1e-12) -> EighResult:
-    """All eigenpairs of the (n, n, 8) dual quaternion Hermitian matrix `a`."""
-    return EighResult(*_solve(a, method, cluster_tol, True), "lapack")
+def eigh(
+    a: ArrayLike,
+    *,
+    method: str | None = None,
+    tol: float | None = None,
+    cluster_tol: float = CLUSTER_TOL,
+    start: str = "auto",
+    delta: float = DELTA,
+    rho: float = RHO,
+    repeats: int = REPEATS,
+    max_iterations: int | None = None,
+) -> EighResult:
+    """All eigenvalues and eigenvectors of a dual quaternion Hermitian matrix.
+
+    A method ignores the options that it has no use for.
+
+    Args:
+        a: (n, n, 8): standard `w x y z`, then dual `w x y z`. It is never changed.
+        method: "three_step", "classical", "threshold", "power", "rayleigh" or "lapack". The default
+            is "three_step", or "lapack" where numba cannot be imported.
+        tol: The paper's eta: off-diagonal entries below this share of their part's Frobenius norm
+            stay. For "power" and "rayleigh", the relative residual of an eigenpair. The default is
+            working precision.
+        cluster_tol: Standard parts within this share of the spectral radius count as equal. Dual
+            parts jump where that happens, so set it above the relative error of your data.
+        start: The basis that "three_step" rotates from: "identity" as in the paper, "tridiagonal",
+            or "auto" for the quicker.
+        delta: The first rotation threshold, as a share of the part's Frobenius norm.
+        rho: The factor from one threshold to the next.
+        repeats: The paper's S: passes of step 2, when `tol` has left step 1 short of precision.
+        max_iterations: The most rotations; for "power" and "rayleigh", steps for each eigenpair.
+
+    Raises:
+        ValueError: `a` is malformed, too large, not finite or not Hermitian, or an option is bad.
+        ImportError: The method asked for needs numba, which is not available.
+    """
+    method = default_method() if method is None else _checked_method(method)
+    options = checked_options(tol, cluster_tol, start, delta, rho, repeats, max_iterations)
+    return EighResult(*_solve(as_matrix(a), method, options, True), method)
 
 
-def eigvalsh(a: ArrayLike, *, method: str | None = None, cluster_tol: float = 1e-12) -> Floats:
-    """The (n, 2) eigenvalues alone."""
-    values, _, converged, _ = _solve(a, method, cluster_tol, False)
+def eigvalsh(
+    a: ArrayLike,
+    *,
+    method: str | None = None,
+    tol: float | None = None,
+    cluster_tol: float = CLUSTER_TOL,
+    start: str = "auto",
+    delta: float = DELTA,
+    rho: float = RHO,
+    repeats: int = REPEATS,
+    max_iterations: int | None = None,
+) -> Floats:
+    """The (n, 2) eigenvalues of `eigh`, for less work. Arguments and errors are as there.
+
+    Raises:
+        numpy.linalg.LinAlgError: The method did not converge.
+    """
+    method = default_method() if method is None else _checked_method(method)
+    options = checked_options(tol, cluster_tol, start, delta, rho, repeats, max_iterations)
+    values, _, converged, _ = _solve(as_matrix(a), method, options, False)
     if not converged:
-        raise np.linalg.LinAlgError("the eigenvalues did not converge")
+        raise np.linalg.LinAlgError(f"method {method!r} did not converge to finite eigenvalues")
     return values

@@ -1,0 +1,106 @@
+"""The eigenproblem of a plain quaternion Hermitian matrix, which steps 1 and 3 both are."""
+
+import numpy as np
+
+from ...algebra import Floats
+from ..options import AUTO, TRIDIAGONAL, Options
+from .fortran import gemm
+from .householder import tridiagonalise, unitary_factor
+from .jit import kernel
+from .matrices import apply, block, identity, off_diagonal_norm, zeros
+from .products import hermitian_product, product
+from .rotations import annihilate, next_pivot, rotate_rows, rotation_limit, threshold_floor
+from .simd import conj, dot, get, put
+from .tridiagonal import solve_tridiagonal, sort_rows
+
+# From this size on, the tridiagonal start is quicker than rotating from the identity.
+CROSSOVER = 3
+# Without a `tol`, the tridiagonal basis needs no rotations if its relative residual is below this.
+ROUNDING = 1e-13
+
+
+@kernel
+def _tridiagonal_basis(a: Floats, want_vectors: bool) -> tuple[Floats, Floats, bool]:
+    n = len(a)
+    reflectors = block(a, 0, n)
+    values, off_diagonal, phases = tridiagonalise(reflectors)
+    z, converged = solve_tridiagonal(values, off_diagonal, want_vectors)
+    if not (want_vectors and converged):
+        return values, z, converged
+    q = unitary_factor(reflectors, phases)
+    # z is real, so all four components of Q z^T are one real product.
+    zt = zeros((n + 3) // 4, n).reshape(-1, q.shape[2])[:n]
+    rows = z.reshape(n, -1)
+    for k in range(n):
+        for i in range(n):
+            zt[i, k] = rows[k, i]
+    basis = reflectors.reshape(4 * n, -1)
+    gemm(1.0, q.reshape(4 * n, -1)[:, :], False, zt[:, :], 0.0, basis[:, :])
+    return values, reflectors, converged
+
+
+@kernel
+def residual_estimate(a: Floats, values: Floats, basis: Floats) -> float:
+    """About `|A V - V diag(values)|` in the Frobenius norm, from its action on one vector."""
+    n = len(a)
+    vectors = zeros(5, n)
+    for k in range(n):
+        # Irregular weights with both signs, between 0.5 and 1.5 in size.
+        weight = (k * k * 40503 + k * 25717) % 65521 / 32760.5 - 1.0
+        vectors[0, 0, k] = weight + np.copysign(0.5, weight)
+        vectors[1, 0, k] = vectors[0, 0, k] * values[k]
+    apply(basis, vectors, 0, 2)
+    apply(basis, vectors, 1, 3)
+    apply(a, vectors, 2, 4)
+    squares = 0.0
+    for k in range(n):
+        difference = get(vectors, 4, k) - get(vectors, 3, k)
+        squares += dot(difference, difference)
+    return np.sqrt(squares)
+
+
+@kernel
+def _jacobi(a: Floats, scale: float, options: Options) -> tuple[Floats, Floats, int, bool]:
+    """Rotate `a` to diagonal form in place. Returns what `diagonalise` does."""
+    n = len(a)
+    floor = threshold_floor(options.tol, n, scale)
+    p, q, level = 0, 0, max(options.delta * scale, floor)
+    rows = identity(n)
+    rotations, limit = 0, rotation_limit(options.max_iterations, n)
+    while True:
+        p, q, level = next_pivot(a, p, q, level, floor, options.rho)
+        if p < 0 or rotations == limit:
+            break
+        c, s = annihilate(a, p, q)
+        rotate_rows(rows, p, q, c, s)
+        rotations += 1
+    values, basis = np.zeros(n), zeros(n, n)
+    for k in range(n):
+        values[k] = a[k, 0, k]
+    sort_rows(values, rows)
+    for k in range(n):
+        for i in range(n):
+            put(basis, i, k, conj(get(rows, k, i)))
+    return values, basis, rotations, p < 0
+
+
+@kernel
+def diagonalise(
+    a: Floats, scale: float, options: Options, want_vectors: bool
+) -> tuple[Floats, Floats, int, bool, float]:
+    """Ascending eigenvalues, eigenvectors, rotations, convergence and the off-diagonal norm left.
+
+    Thresholds are relative to `scale`. `a` is not changed.
+    """
+    n = len(a)
+    started = False
+    basis = a
+    if options.start == TRIDIAGONAL or (options.start == AUTO and n >= CROSSOVER):
+        values, basis, started = _tridiagonal_basis(a, want_vectors)
+        accepted = (options.tol or ROUNDING) * scale
+        if started and (not want_vectors or residual_estimate(a, values, basis) <= accepted):
+            return values, basis, 0, True, 0.0
+    rest = hermitian_product(basis, product(a, basis, n), n) if started else block(a, 0, n)
+    values, turn, rotations, converged = _jacobi(rest, scale, options)
+    basis = product(basis, turn, n) if started else turn
+    return values, basis, rotations, converged, off_diagonal_norm(rest)

@@ -1,0 +1,122 @@
+"""Reduction of a quaternion Hermitian matrix to a real tridiagonal one, `A = Q T Q^H`.
+
+`Q = H(n-1) ... H(1) P`. The reflection `H(k) = I - u u^H` acts on the first k coordinates, and the
+diagonal P holds the unit quaternions that make T real. Vectors are held conjugated, as rows.
+"""
+
+import numpy as np
+
+from ...algebra import Floats
+from .jit import kernel
+from .matrices import zeros
+from .simd import LANES, Quaternion, conj, dot, get, head, lanes, load, mul_add, put, real, total
+
+# Squares below this count as zero. The matrices here have norms between 1e-40 and 1e5.
+_NEGLIGIBLE = 1e-130
+_W, _P = 0, 1
+
+
+@kernel
+def _reflector(a: Floats, k: int) -> tuple[Quaternion, bool]:
+    """Turn row k into u. Returns what H(k) leaves in entry (k, k - 1), and whether u is not 0."""
+    last = get(a, k, k - 1)
+    others = 0.0
+    for j in range(0, k + 1, LANES):
+        q = head(load(a, k, j), k - 1 - j)
+        put(a, k, j, q)
+        others += dot(q, q)
+    if others < _NEGLIGIBLE:
+        return last, False
+    square = dot(last, last)
+    size, length = np.sqrt(square), np.sqrt(others + square)
+    phase = (1.0 / size) * last if square > _NEGLIGIBLE**2 else real(1.0)
+    scale = 1.0 / np.sqrt(length * (length + size))
+    for j in range(0, k, LANES):
+        put(a, k, j, scale * load(a, k, j))
+    put(a, k, k - 1, scale * (size + length) * phase)
+    return -length * phase, True
+
+
+@kernel
+def _sweep(a: Floats, k: int, work: Floats) -> None:
+    """One pass over the leading k rows: finish H(k + 1), and form `p = A u` for H(k).
+
+    Only the lower triangle is kept, with whole blocks of `LANES` on the diagonal.
+    """
+    old = min(k + 1, len(a) - 1)
+    for i in range(k):
+        old_u, old_w, u = -conj(get(a, old, i)), -conj(get(work, _W, i)), get(a, k, i)
+        diagonal = i // LANES * LANES
+        row_sum = lanes(0.0)
+        for j in range(0, diagonal, LANES):
+            q = mul_add(mul_add(load(a, i, j), old_u, load(work, _W, j)), old_w, load(a, old, j))
+            put(a, i, j, q)
+            put(work, _P, j, mul_add(load(work, _P, j), u, q))
+            row_sum = mul_add(row_sum, load(a, k, j), conj(q))
+        j = diagonal
+        q = mul_add(mul_add(load(a, i, j), old_u, load(work, _W, j)), old_w, load(a, old, j))
+        put(a, i, j, q)
+        put(work, _P, j, mul_add(load(work, _P, j), u, q))
+        if diagonal:
+            put(work, _P + 1, i, total(row_sum))
+
+
+@kernel
+def tridiagonalise(a: Floats) -> tuple[Floats, Floats, Floats]:
+    """The diagonal and off-diagonal of T, and P as a row. Row k of `a` becomes the u of H(k)."""
+    n = len(a)
+    diagonal, off_diagonal = np.zeros(n), np.zeros(n)
+    work, phases = zeros(3, n), zeros(1, n)
+    phase = real(1.0)
+    pending = False
+    for k in range(n - 1, -1, -1):
+        put(phases, 0, k, phase)
+        if pending:  # H A H = A - u w^H - w u^H
+            old_u, old_w = -conj(get(a, k + 1, k)), -conj(get(work, _W, k))
+            for j in range(0, k + 1, LANES):
+                q = mul_add(load(a, k, j), old_u, load(work, _W, j))
+                put(a, k, j, mul_add(q, old_w, load(a, k + 1, j)))
+        diagonal[k] = a[k, 0, k]
+        if k == 0:
+            break
+        entry, reflects = _reflector(a, k)
+        if dot(entry, entry) > _NEGLIGIBLE:
+            phase = conj(entry) * phase
+            off_diagonal[k - 1] = np.sqrt(dot(phase, phase))
+            phase = (1.0 / off_diagonal[k - 1]) * phase
+        if pending or reflects:
+            _sweep(a, k, work)
+            overlap = 0.0
+            for j in range(0, k, LANES):
+                p = head(load(work, _P, j) + load(work, _P + 1, j), k - j)
+                put(work, _W, j, p)
+                put(work, _P, j, lanes(0.0))
+                overlap += dot(p, load(a, k, j))
+            for j in range(0, k, LANES):  # w = p - (u^H p / 2) u
+                put(work, _W, j, load(work, _W, j) - 0.5 * overlap * load(a, k, j))
+        pending = reflects
+    return diagonal, off_diagonal, phases
+
+
+@kernel
+def unitary_factor(reflectors: Floats, phases: Floats) -> Floats:
+    """Q, built in blocks of `LANES` columns that stay in the cache through all reflections."""
+    n = len(reflectors)
+    result, strip = zeros(n, n), zeros(n, LANES)
+    for first in range(0, n, LANES):
+        for i in range(first, min(first + LANES, n)):
+            put(strip, i, i - first, get(phases, 0, i))
+        overlap = lanes(0.0)
+        for k in range(first, n):
+            # Finish H(k) and, in the same pass, take the overlap with the u of H(k + 1).
+            following = min(k + 1, n - 1)
+            next_overlap = get(reflectors, following, k) * load(strip, k, 0)
+            for i in range(k):
+                q = mul_add(load(strip, i, 0), -conj(get(reflectors, k, i)), overlap)
+                put(strip, i, 0, q)
+                next_overlap = mul_add(next_overlap, get(reflectors, following, i), q)
+            overlap = next_overlap
+        for i in range(n):
+            put(result, i, first, load(strip, i, 0))
+            put(strip, i, 0, lanes(0.0))
+    return result

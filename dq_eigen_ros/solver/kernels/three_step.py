@@ -1,0 +1,204 @@
+"""Algorithm 3 of the paper, as one compiled call from input checks to results.
+
+With `A = S + eps D`, the eigenvectors are `V (I + eps X) W`. V diagonalises S; X clears the entries
+of `G = V^H D V` between clusters; W diagonalises the block of G that each cluster keeps.
+"""
+
+import math
+
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from ...algebra import Floats
+from ..clusters import EPS, cluster_bounds, merge
+from ..options import Options
+from .diagonalise import diagonalise
+from .jit import entry_point, kernel
+from .layout import read_part, write_part
+from .matrices import block, norm, off_diagonal_norm, paste, zeros
+from .products import hermitian_product, product
+from .rotations import rotation_limit
+from .simd import conj, get, put
+
+kernel(cluster_bounds)
+kernel(merge)
+
+INVALID, UNCONVERGED, CONVERGED = -1, 0, 1
+
+
+@kernel
+def _over_gaps(g: Floats, values: Floats) -> Floats:
+    """X: entry (i, j) of G over `values[j] - values[i]`, and 0 inside clusters."""
+    n = len(g)
+    x, inverse = zeros(n, n), np.zeros(n)
+    for i in range(n):
+        for j in range(n):
+            gap = values[j] - values[i]
+            inverse[j] = 1.0 / gap if gap != 0.0 else 0.0
+        for c in range(4):
+            for j in range(n):
+                x[i, c, j] = g[i, c, j] * inverse[j]
+    return x
+
+
+@kernel
+def _separate_clusters(
+    standard: Floats, basis: Floats, g: Floats, values: Floats, repeats: int
+) -> Floats:
+    """Step 2; returns X. `repeats` is 0 if step 1 left nothing but rounding off the diagonal.
+
+    Otherwise that remainder feeds each X back into G, which is updated and cleared again.
+    """
+    n = len(g)
+    if repeats == 0:
+        return _over_gaps(g, values)
+    rotated = hermitian_product(basis, product(standard, basis, n), n)
+    x = zeros(n, n)
+    for _ in range(repeats):
+        step = _over_gaps(g, values)
+        feedback = product(rotated, step, n)
+        for i in range(n):
+            for j in range(n):
+                put(x, i, j, get(x, i, j) + get(step, i, j))
+                put(g, i, j, get(g, i, j) + (get(feedback, i, j) + conj(get(feedback, j, i))))
+    return x
+
+
+@kernel
+def _cluster_blocks(basis: Floats, image: Floats, bounds: NDArray[np.int64]) -> Floats:
+    """The part of `G = basis^H image` that eigenvalues depend on: one block for each cluster."""
+    n = len(basis)
+    g, diagonal = zeros(n, n), np.zeros(n)
+    for i in range(n):
+        for c in range(4):
+            for k in range(n):
+                diagonal[k] += basis[i, c, k] * image[i, c, k]
+    for cluster in range(len(bounds) - 1):
+        first, size = bounds[cluster], bounds[cluster + 1] - bounds[cluster]
+        g[first, 0, first] = diagonal[first]
+        if size > 1:
+            inner = hermitian_product(block(basis, first, size), block(image, first, size), size)
+            paste(g[first : first + size], first, size, inner)
+    return g
+
+
+@kernel
+def _is_scalar(a: Floats, noise: float) -> bool:
+    """Whether `a` is within `noise` of a multiple of the identity."""
+    squares = off_diagonal_norm(a) ** 2
+    mean = 0.0
+    for k in range(len(a)):
+        mean += a[k, 0, k] / len(a)
+    for k in range(len(a)):
+        squares += (a[k, 0, k] - mean) ** 2
+    return squares <= noise * noise
+
+
+@kernel
+def _split_clusters(
+    g: Floats,
+    bounds: NDArray[np.int64],
+    scale: float,
+    options: Options,
+    rotations: int,
+    basis: Floats,
+    correction: Floats,
+) -> tuple[Floats, int, bool]:
+    """Step 3; returns the dual eigenvalues, the rotations so far and whether it converged.
+
+    Both parts of the eigenvectors are turned in place, unless `correction` has no rows.
+    """
+    n = len(g)
+    duals, converged = np.zeros(n), True
+    want_vectors = len(correction) > 0
+    tol, cluster_tol, start, delta, rho, repeats, max_iterations = options
+    for cluster in range(len(bounds) - 1):
+        first, size = bounds[cluster], bounds[cluster + 1] - bounds[cluster]
+        if size == 1:
+            duals[first] = g[first, 0, first]
+            continue
+        inner = block(g[first : first + size], first, size)
+        if _is_scalar(inner, 16 * EPS * scale):  # As in every consistent Laplacian.
+            mean = 0.0
+            for k in range(size):
+                mean += inner[k, 0, k] / size
+            for k in range(size):
+                duals[first + k] = mean
+            continue
+        left = rotation_limit(max_iterations, n) - rotations
+        rest = Options(tol, cluster_tol, start, delta, rho, repeats, left)
+        values, turn, count, done, _ = diagonalise(inner, scale, rest, want_vectors)
+        rotations += count
+        converged &= done
+        for k in range(size):
+            duals[first + k] = values[k]
+        if want_vectors:
+            paste(basis, first, size, product(block(basis, first, size), turn, size))
+            paste(correction, first, size, product(block(correction, first, size), turn, size))
+    return duals, rotations, converged
+
+
+@entry_point(
+    types.Array(types.float64, 3, "C", readonly=True),
+    types.float64[:, ::1],
+    types.float64[:, :, ::1],
+    *(types.int64 if kind is int else types.float64 for kind in Options.__annotations__.values()),
+)
+def three_step(
+    a: Floats,
+    eigenvalues: Floats,
+    eigenvectors: Floats,
+    tol: float,
+    cluster_tol: float,
+    start: int,
+    delta: float,
+    rho: float,
+    repeats: int,
+    max_iterations: int,
+) -> tuple[int, int]:
+    """Fill `eigenvalues`, and `eigenvectors` if it has rows. Returns a status and the rotations."""
+    options = Options(tol, cluster_tol, start, delta, rho, repeats, max_iterations)
+    n, want_vectors = len(a), len(eigenvectors) > 0
+    standard, standard_exponent, standard_valid = read_part(a, 0)
+    dual, dual_exponent, dual_valid = read_part(a, 4)
+    if not (standard_valid and dual_valid):
+        return INVALID, 0
+    standard_norm, dual_norm = norm(standard), norm(dual)
+
+    # Step 1: diagonalise the standard part.
+    values, basis, rotations, converged, remainder = diagonalise(
+        standard, standard_norm, options, want_vectors or dual_norm > 0.0
+    )
+    uncertainty = math.sqrt(2.0) * remainder
+    bounds = cluster_bounds(values, cluster_tol, uncertainty)
+    merge(values, bounds)
+    if remainder <= 4 * EPS * standard_norm:
+        repeats = 0
+    for k in range(1, n):  # Clusters closer than the remainder have not been told apart.
+        converged &= repeats == 0 or not 0.0 < values[k] - values[k - 1] < uncertainty
+
+    correction = zeros(n if want_vectors and dual_norm == 0.0 else 0, n)
+    duals = np.zeros(n)
+    if dual_norm > 0.0:
+        # Step 2: clear the dual entries between clusters.
+        image = product(dual, basis, n)
+        if want_vectors or repeats:
+            g = hermitian_product(basis, image, n)
+            correction = product(basis, _separate_clusters(standard, basis, g, values, repeats), n)
+        else:
+            g = _cluster_blocks(basis, image, bounds)
+
+        # Step 3: diagonalise the dual part inside each cluster.
+        duals, rotations, split = _split_clusters(
+            g, bounds, dual_norm, options, rotations, basis, correction
+        )
+        converged &= split
+
+    for k in range(n):
+        eigenvalues[k, 0] = math.ldexp(values[k], standard_exponent)
+        eigenvalues[k, 1] = math.ldexp(duals[k], dual_exponent)
+        converged &= math.isfinite(eigenvalues[k, 0]) and math.isfinite(eigenvalues[k, 1])
+    converged &= write_part(eigenvectors, 0, basis, 0)
+    converged &= write_part(eigenvectors, 4, correction, dual_exponent - standard_exponent)
+    return CONVERGED if converged else UNCONVERGED, rotations
