@@ -1,0 +1,8 @@
+"""Measurements in, a stability report out. Knows no ROS and no files."""
+
+from .analysis import analyze
+from .measurement import Measurement
+from .report import Link, Report, Status
+from .settings import Settings
+
+__all__ = ["Link", "Measurement", "Report", "Settings", "Status", "analyze"]

@@ -1,0 +1,160 @@
+"""The formation graph: measurements as arrays, and what holds the graph together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import algebra
+from ..algebra import Floats
+from .measurement import Measurement
+
+Ints = NDArray[np.intp]
+
+
+class Edges(NamedTuple):
+    """Measurements between numbered agents, one row each."""
+
+    first: Ints
+    second: Ints
+    pose: Floats
+    """(m, 8): `first_from_second`."""
+    weight: Floats
+
+    @staticmethod
+    def of(measurements: Sequence[Measurement], index: dict[str, int]) -> "Edges":
+        rows = np.array([(*m.translation, *m.rotation_xyzw, m.weight) for m in measurements])
+        rows = rows.reshape(-1, 8)
+        return Edges(
+            np.array([index[m.observer] for m in measurements], dtype=np.intp),
+            np.array([index[m.target] for m in measurements], dtype=np.intp),
+            algebra.join(rows[:, :3], rows[:, [6, 3, 4, 5]]),
+            rows[:, 7],
+        )
+
+    def take(self, rows: Ints) -> "Edges":
+        return Edges(self.first[rows], self.second[rows], self.pose[rows], self.weight[rows])
+
+    def ordered(self) -> "Edges":
+        """Each pointing from the lower number to the higher, and sorted by pair."""
+        low, high = np.minimum(self.first, self.second), np.maximum(self.first, self.second)
+        pose = np.where((self.first == low)[:, None], self.pose, algebra.conjugate(self.pose))
+        return Edges(low, high, pose, self.weight).take(np.lexsort((high, low)))
+
+    def pair_starts(self) -> Ints:
+        """The first row of each pair of ordered edges."""
+        new = np.ones(len(self.first), dtype=bool)
+        new[1:] = (self.first[1:] != self.first[:-1]) | (self.second[1:] != self.second[:-1])
+        return np.flatnonzero(new)
+
+
+@dataclass(frozen=True)
+class Component:
+    """A connected group, its agents numbered from 0."""
+
+    members: Ints
+    """The agents' numbers in the whole formation, ascending."""
+    edges: Edges
+    """Ordered."""
+    tree: Ints
+    """For each agent but 0, the edge that leads towards agent 0."""
+
+    @property
+    def size(self) -> int:
+        return len(self.members)
+
+    @cached_property
+    def starts(self) -> Ints:
+        """The first edge of each pair."""
+        return self.edges.pair_starts()
+
+    @cached_property
+    def repeats(self) -> Ints:
+        """How often each pair is measured."""
+        return np.diff(self.starts, append=len(self.edges.first))
+
+    @cached_property
+    def term_weight(self) -> Floats:
+        """A pair that is measured m times enters the Laplacian as m terms of weight w / m."""
+        return self.edges.weight / np.repeat(self.repeats, self.repeats)
+
+    def plain_laplacian(self, weight: Floats) -> Floats:
+        """The real graph Laplacian, (n, n), for one weight per edge."""
+        n = self.size
+        upper = np.bincount(self.edges.first * n + self.edges.second, weight, n * n).reshape(n, n)
+        laplacian = -(upper + upper.T).astype(np.float64, copy=False)
+        np.fill_diagonal(laplacian, -laplacian.sum(axis=1))
+        return laplacian
+
+    def laplacian(self, signs: Floats) -> Floats:
+        """The dual quaternion Laplacian `D - A`, (n, n, 8), for one sign per edge."""
+        n, (first, second, pose, _), weight = self.size, self.edges, self.term_weight
+        entries = np.add.reduceat(pose * (-signs * weight)[:, None], self.starts)
+        laplacian = np.zeros((n, n, 8))
+        laplacian[first[self.starts], second[self.starts]] = entries
+        laplacian[second[self.starts], first[self.starts]] = algebra.conjugate(entries)
+        degree = np.bincount(first, weight, n) + np.bincount(second, weight, n)
+        laplacian[np.arange(n), np.arange(n), 0] = degree
+        return laplacian
+
+
+class Graph(NamedTuple):
+    components: list[Component]
+    """Largest first."""
+    critical_agents: list[int]
+    critical_links: list[tuple[int, int]]
+
+
+def build_graph(n: int, edges: Edges) -> Graph:
+    """Split n agents into components, and find cut vertices and bridges (Hopcroft and Tarjan)."""
+    edges = edges.ordered()
+    starts = edges.pair_starts()
+    neighbours: list[list[tuple[int, int]]] = [[] for _ in range(n)]
+    pairs = zip(edges.first[starts].tolist(), edges.second[starts].tolist(), strict=True)
+    for edge, (a, b) in zip(starts.tolist(), pairs, strict=True):
+        neighbours[a].append((b, edge))
+        neighbours[b].append((a, edge))
+
+    depth, reach, tree, roots = [-1] * n, [0] * n, [-1] * n, list(range(n))
+    pieces_below = [0] * n  # subtrees that an agent's loss would cut off
+    bridges = []
+    for root in range(n):
+        if depth[root] >= 0:
+            continue
+        depth[root], pieces_below[root] = 0, -1  # a root's first subtree is all that remains
+        stack = [(root, iter(neighbours[root]))]
+        while stack:
+            agent, unvisited = stack[-1]
+            for other, edge in unvisited:
+                if depth[other] < 0:
+                    depth[other] = reach[other] = len(stack)
+                    tree[other], roots[other] = edge, root
+                    stack.append((other, iter(neighbours[other])))
+                    break
+                if depth[other] < reach[agent] and edge != tree[agent]:
+                    reach[agent] = depth[other]
+            else:
+                stack.pop()
+                if stack:
+                    parent = stack[-1][0]
+                    reach[parent] = min(reach[parent], reach[agent])
+                    pieces_below[parent] += reach[agent] >= depth[parent]
+                    if reach[agent] > depth[parent]:
+                        bridges.append((min(parent, agent), max(parent, agent)))
+
+    components = _split(edges, np.array(roots, dtype=np.intp), np.array(tree, dtype=np.intp))
+    return Graph(components, [a for a in range(n) if pieces_below[a] > 0], sorted(bridges))
+
+
+def _split(edges: Edges, roots: Ints, tree: Ints) -> list[Component]:
+    components = []
+    edge_roots = roots[edges.first]
+    for root in np.flatnonzero(tree < 0):
+        members, rows = np.flatnonzero(roots == root), np.flatnonzero(edge_roots == root)
+        first, second, pose, weight = edges.take(rows)
+        local = Edges(members.searchsorted(first), members.searchsorted(second), pose, weight)
+        components.append(Component(members, local, rows.searchsorted(tree[members[1:]])))
+    return sorted(components, key=lambda component: -component.size)

@@ -1,0 +1,88 @@
+"""One relative pose, and the checks that every input passes."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+# Far beyond any fleet, and far from overflow when squared and summed.
+MAX_COORDINATE = 1e9
+MIN_WEIGHT, MAX_WEIGHT = 1e-9, 1e9
+NORM_TOLERANCE = 0.01
+
+Pose = tuple[tuple[float, ...], tuple[float, ...]]
+"""A translation in m and a unit `rotation_xyzw`."""
+
+
+class BadInput(ValueError):
+    """Input that cannot be used. `kind` is one of a few fixed words, to count by."""
+
+    def __init__(self, message: str, kind: str = "malformed") -> None:
+        super().__init__(message)
+        self.kind = kind
+
+
+def _numbers(values: Iterable[Any], name: str, count: int, kind: str) -> tuple[float, ...]:
+    try:
+        numbers = () if isinstance(values, str | bytes) else tuple(map(float, values))
+    except (TypeError, ValueError, OverflowError):
+        numbers = ()
+    if len(numbers) != count:
+        raise BadInput(f"{name} must be {count} numbers, got {values!r:.80}", kind)
+    return numbers
+
+
+def checked_pose(translation: Iterable[float], rotation_xyzw: Iterable[float]) -> Pose:
+    """The pose as floats, with the quaternion's rounding normalised away."""
+    t = _numbers(translation, "translation", 3, "translation")
+    if not math.hypot(*t) <= MAX_COORDINATE:
+        raise BadInput(
+            f"translation must be finite and within {MAX_COORDINATE:g} m, got {t}", "translation"
+        )
+    x, y, z, w = _numbers(rotation_xyzw, "rotation_xyzw", 4, "rotation")
+    norm = math.hypot(x, y, z, w)
+    if not abs(norm - 1.0) <= NORM_TOLERANCE:
+        raise BadInput(
+            f"rotation_xyzw must be a unit quaternion, got ({x:g}, {y:g}, {z:g}, {w:g}) "
+            f"of norm {norm:.4g}",
+            "rotation",
+        )
+    return t, (x / norm, y / norm, z / norm, w / norm)
+
+
+def checked_name(name: str, role: str) -> str:
+    if not isinstance(name, str) or not name.strip():
+        raise BadInput(f"{role} must be a name that is not empty, got {name!r:.80}", "name")
+    return name
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """The pose of `target` in the frame of `observer`.
+
+    `translation` is in m. `rotation_xyzw` is normalised if its norm is within 1% of 1. `weight` is
+    the link's weight in the controller. Anything unusable is a ValueError that names the cause.
+    """
+
+    observer: str
+    target: str
+    translation: Sequence[float]
+    rotation_xyzw: Sequence[float] = (0.0, 0.0, 0.0, 1.0)
+    weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        if checked_name(self.observer, "observer") == checked_name(self.target, "target"):
+            raise BadInput(f"observer and target are both {self.observer!r}", "self_link")
+        translation, rotation = checked_pose(self.translation, self.rotation_xyzw)
+        try:
+            weight = float(self.weight)
+        except (TypeError, ValueError, OverflowError):
+            weight = math.nan
+        if not MIN_WEIGHT <= weight <= MAX_WEIGHT:
+            raise BadInput(
+                f"weight must be from {MIN_WEIGHT:g} to {MAX_WEIGHT:g}, got {self.weight!r:.80}",
+                "weight",
+            )
+        object.__setattr__(self, "translation", translation)
+        object.__setattr__(self, "rotation_xyzw", rotation)
+        object.__setattr__(self, "weight", weight)

@@ -1,0 +1,64 @@
+"""What `analyze` returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+
+from ..algebra import Floats
+
+
+class Status(IntEnum):
+    """The verdict: the first of these that applies. The values are those of Stability.msg."""
+
+    NO_DATA = 0
+    DISCONNECTED = 1
+    UNSTABLE = 2
+    DEGRADED = 3
+    STABLE = 4
+
+
+@dataclass(frozen=True)
+class Link:
+    """A measured pair. Its errors say how far it is from what the other measurements imply."""
+
+    agents: tuple[str, str]
+    translation_error: float
+    """In m."""
+    rotation_error: float
+    """In rad."""
+    verifiable: bool
+    """False if the link lies on no loop. Its errors are then unknown, and given as 0."""
+    suspect: bool
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Report:
+    """The state of a formation under `dx/dt = -gain L x`. Without data every number is 0."""
+
+    status: Status
+    reasons: tuple[str, ...]
+    """Why the status is not STABLE, worst first."""
+    agents: tuple[str, ...] = ()
+    """Sorted."""
+    eigenvalues: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    """(n, 2): standard and dual parts, ascending."""
+    components: tuple[tuple[str, ...], ...] = ()
+    """Largest first."""
+    algebraic_connectivity: float = 0.0
+    spectral_radius: float = 0.0
+    frustration: float = 0.0
+    convergence_rate: float = 0.0
+    """In 1/s."""
+    delay_margin: float = 0.0
+    """In s."""
+    max_control_period: float = 0.0
+    """In s."""
+    gain_margin: float = 0.0
+    links: tuple[Link, ...] = ()
+    critical_agents: tuple[str, ...] = ()
+    critical_links: tuple[tuple[str, str], ...] = ()
+    weakest_cut: tuple[str, ...] = ()
+    shape_errors: Mapping[str, float] = field(default_factory=dict)
+    """In m, by agent."""

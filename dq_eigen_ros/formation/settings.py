@@ -1,0 +1,134 @@
+"""Every setting, defined once. ROS parameters and command-line flags are made from these fields."""
+
+import numbers
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import Field, dataclass, field, fields
+from typing import Any
+
+from ..solver.backend import MAX_SIZE
+from .measurement import Pose, checked_name, checked_pose
+from .topics import TopicPattern
+
+
+def link_ends(link: str) -> tuple[str, str]:
+    """The two agents of an entry of `links`."""
+    ends = [end.strip() for end in link.split(":")]
+    if len(ends) != 2 or not all(ends) or ends[0] == ends[1]:
+        raise ValueError(f"expected two different agents, as in 'a:b', got {link!r}")
+    return ends[0], ends[1]
+
+
+def _number(default: float, low: float, high: float, doc: str, scope: str = "analysis") -> Any:
+    return field(default=default, metadata={"doc": doc, "range": (low, high), "scope": scope})
+
+
+def _names(
+    default: tuple[str, ...], check: Callable[[str], object], doc: str, scope: str = "analysis"
+) -> Any:
+    return field(default=default, metadata={"doc": doc, "check": check, "scope": scope})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The controller, the alarm limits and the inputs. A bad value is a ValueError.
+
+    `analyze` reads the fields up to `agents`. The rest steer the node and the reading of bags.
+    `target_formation` maps agent names to `(translation, rotation_xyzw)` or to a translation.
+    """
+
+    gain: float = _number(1.0, 1e-9, 1e9, "Gain of the consensus controller, in 1/s")
+    control_delay: float = _number(0.0, 0.0, 1e6, "Delay of the control loop, in s")
+    control_period: float = _number(
+        0.0, 0.0, 1e6, "Sampling period of the controller, in s; 0 for continuous control"
+    )
+    min_connectivity: float = _number(
+        0.01, 0.0, 1e9, "An algebraic connectivity under this is DEGRADED"
+    )
+    max_translation_error: float = _number(
+        0.2, 1e-6, 1e9, "A link that is further off than this is suspect, in m"
+    )
+    max_rotation_error: float = _number(
+        0.1, 1e-6, 1e9, "A link that is turned further than this is suspect, in rad"
+    )
+    max_shape_error: float = _number(
+        0.5, 1e-6, 1e9, "An agent further than this from its slot is DEGRADED, in m"
+    )
+    target_formation: Mapping[str, Any] | None = field(
+        default=None,
+        metadata={"doc": "YAML file with the slot of each agent", "scope": "analysis"},
+    )
+    agents: Sequence[str] = _names(
+        (),
+        lambda name: checked_name(name, "an agent"),
+        "Agents that belong to the formation, heard from or not",
+    )
+
+    relative_pose_topics: Sequence[str] = _names(
+        ("/relative_poses", "/*/relative_poses"),
+        TopicPattern,
+        "Patterns of the topics that carry relative poses",
+        "stream",
+    )
+    pose_topics: Sequence[str] = _names(
+        (), TopicPattern, "Patterns of the topics that carry one agent's pose each", "stream"
+    )
+    sensing_radius: float = _number(
+        0.0, 0.0, 1e9, "Agents of pose_topics within this distance are linked, in m", "stream"
+    )
+    links: Sequence[str] = _names(
+        (), link_ends, "Agents of pose_topics that are always linked, each pair as a:b", "stream"
+    )
+    rate: float = _number(10.0, 0.01, 1000.0, "Reports per second, in Hz", "stream")
+    timeout: float = _number(
+        1.0, 1e-3, 1e6, "A measurement expires this long after it arrived, in s", "stream"
+    )
+    forget_after: float = _number(
+        0.0, 0.0, 1e9, "A silent agent is forgotten after this long, in s; 0 for never", "stream"
+    )
+    max_distance: float = _number(
+        1e4, 1e-6, 1e9, "A relative pose longer than this is dropped, in m", "stream"
+    )
+    max_agents: int = _number(1000, 2, MAX_SIZE, "New names are refused past this count", "stream")
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            try:
+                value = _checked(setting, getattr(self, setting.name))
+            except ValueError as error:
+                raise ValueError(f"{setting.name}: {error}") from None
+            object.__setattr__(self, setting.name, value)
+
+
+def _checked(setting: Field[Any], value: Any) -> Any:
+    if "range" in setting.metadata:
+        low, high = setting.metadata["range"]
+        whole = isinstance(setting.default, int)
+        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if not (is_number and low <= value <= high) or (whole and value != int(value)):
+            kind = "a whole number" if whole else "a number"
+            raise ValueError(f"expected {kind} from {low:g} to {high:g}, got {value!r}")
+        return int(value) if whole else float(value)
+    if "check" in setting.metadata:
+        is_list = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+        names = tuple(value) if is_list else (value,)
+        for name in names:
+            if not isinstance(name, str):
+                raise ValueError(f"expected text, got {name!r}; put it in quotes")
+        # ROS cannot carry an empty list, so users write [""].
+        names = tuple(name for name in names if name)
+        for name in names:
+            setting.metadata["check"](name)
+        return names
+    if value is None:
+        return None
+    if not isinstance(value, Mapping) or len(value) < 2:
+        raise ValueError(f"expected a mapping of two or more agents to poses, got {value!r:.80}")
+    return {checked_name(name, "an agent"): _slot(name, slot) for name, slot in value.items()}
+
+
+def _slot(name: str, slot: Any) -> Pose:
+    has_rotation = isinstance(slot, Sequence) and len(slot) == 2 and isinstance(slot[1], Iterable)
+    try:
+        return checked_pose(*slot) if has_rotation else checked_pose(slot, (0, 0, 0, 1))
+    except ValueError as error:
+        raise ValueError(f"agent {name!r}: {error}") from None

@@ -1,0 +1,39 @@
+"""The formation's eigenvalues, and the split that its slowest mode suggests."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.linalg
+
+from ..algebra import Floats
+from .graph import Component, Ints
+
+
+def merge(spectra: Sequence[Floats]) -> Floats:
+    """The components' (k, 2) spectra as one: ascending, and by dual part among equals."""
+    values = np.concatenate(spectra)
+    if len(spectra) > 1:
+        values = values[np.argsort(values[:, 0])]
+        cluster = np.cumsum(np.diff(values[:, 0], prepend=0.0) > 1e-12 * values[-1, 0])
+        values[:, 1] = values[np.lexsort((values[:, 1], cluster)), 1]
+    return values
+
+
+def weakest_cut(components: Sequence[Component]) -> Ints:
+    """The smaller side of the second eigenvector's split; none if that vector is not unique.
+
+    It is taken from the plain graph Laplacian. For consistent data the dual quaternion eigenvector
+    is the same one times each agent's pose, and this way noise and faults do not move the cut.
+    """
+    if len(components) > 1:
+        return components[-1].members
+    component = components[0]
+    laplacian = component.plain_laplacian(component.term_weight)
+    noise = 1e-12 * laplacian.max()
+    values, vectors = scipy.linalg.eigh(laplacian, subset_by_index=(1, min(2, component.size - 1)))
+    if len(values) > 1 and values[1] - values[0] <= noise + 1e-9 * values[1]:
+        return component.members[:0]
+    mode = vectors[:, 0] - vectors[:, 0].mean()
+    sides = [np.flatnonzero(sign * mode > 1e-9) for sign in (1, -1)]
+    # Of equal sides, the one that swings further; in a symmetric graph, the one named first.
+    return min(sides, key=lambda s: (len(s), -round(np.sum(mode[s] ** 2), 9), s.tolist()))

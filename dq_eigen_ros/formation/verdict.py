@@ -1,0 +1,122 @@
+"""From figures to a status, with reasons that say what to look at."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from .faults import MAX_ROUNDS
+from .report import Link, Report, Status
+from .settings import Settings
+
+MAX_LISTED = 10
+
+Pair = tuple[str, str]
+
+
+def listing(names: Sequence[str]) -> str:
+    """`a, b, c`, cut short if long."""
+    more = f" and {len(names) - MAX_LISTED} more" if len(names) > MAX_LISTED else ""
+    return ", ".join(names[:MAX_LISTED]) + more
+
+
+def link_name(agents: Pair) -> str:
+    return f"{agents[0]} - {agents[1]}"
+
+
+def severity(link: Link, settings: Settings) -> float:
+    """The larger of a link's two errors, as a multiple of its limit."""
+    return max(
+        link.translation_error / settings.max_translation_error,
+        link.rotation_error / settings.max_rotation_error,
+    )
+
+
+def demote(report: Report, status: Status, *reasons: str) -> Report:
+    """The report with further reasons and, if there are any, a status no better than `status`."""
+    if not reasons:
+        return report
+    return replace(report, status=min(report.status, status), reasons=report.reasons + reasons)
+
+
+def judge(
+    report: Report, settings: Settings, ties: Sequence[Sequence[Pair]], exhausted: bool
+) -> Report:
+    """Demote a report for everything that its figures hold against it."""
+    report = demote(report, Status.DISCONNECTED, *_splits(report))
+    report = demote(report, Status.UNSTABLE, *_instability(report, settings))
+    return demote(
+        report,
+        Status.DEGRADED,
+        *_suspects(report, settings, ties, exhausted),
+        *_weakness(report, settings),
+        *_misshape(report, settings),
+    )
+
+
+def _splits(report: Report) -> Iterator[str]:
+    main, *others = report.components
+    if others and len(main) == 1:
+        yield f"No agent is linked to another: {listing(report.agents)}."
+    elif others:
+        cut_off = [name for component in others for name in component]
+        yield (
+            f"The formation is split into {len(report.components)} groups. "
+            f"Cut off from the largest: {listing(cut_off)}."
+        )
+
+
+def _instability(report: Report, settings: Settings) -> Iterator[str]:
+    if not report.gain_margin > 1:
+        yield (
+            f"Gain {settings.gain:g} 1/s is too high for a delay of {settings.control_delay:g} s "
+            f"and a period of {settings.control_period:g} s: keep it under "
+            f"{settings.gain * report.gain_margin:.4g} 1/s."
+        )
+
+
+def _weakness(report: Report, settings: Settings) -> Iterator[str]:
+    if len(report.components) == 1 and report.algebraic_connectivity < settings.min_connectivity:
+        where = f" Weakly attached: {listing(report.weakest_cut)}." if report.weakest_cut else ""
+        yield (
+            f"Algebraic connectivity {report.algebraic_connectivity:.3g} is under "
+            f"min_connectivity {settings.min_connectivity:g}.{where}"
+        )
+
+
+def _suspects(
+    report: Report, settings: Settings, ties: Sequence[Sequence[Pair]], exhausted: bool
+) -> Iterator[str]:
+    suspects = {link.agents: link for link in report.links if link.suspect}
+    tied = {pair for tie in ties for pair in tie}
+    faults = [[suspects[pair] for pair in tie] for tie in ties]
+    faults += [[link] for pair, link in suspects.items() if pair not in tied]
+    faults.sort(key=lambda links: (-round(severity(links[0], settings), 6), links[0].agents))
+
+    for links in faults[:MAX_LISTED]:
+        names = listing([link_name(link.agents) for link in links])
+        error = (
+            f"is off by {links[0].translation_error:.3f} m and {links[0].rotation_error:.3f} rad "
+            f"(limits {settings.max_translation_error:g} m, {settings.max_rotation_error:g} rad)."
+        )
+        if len(links) == 1:
+            yield f"Link {names} {error}"
+        else:
+            yield f"One of the links {names} {error} On the same loops, they cannot be told apart."
+    if len(faults) > MAX_LISTED:
+        yield f"{len(faults) - MAX_LISTED} smaller faults are marked in the list of links."
+    if len(faults) > 1:
+        touched = Counter(name for pair in suspects for name in pair)
+        name, count = touched.most_common(1)[0]
+        if count == len(suspects):
+            yield f"All {count} suspect links touch {name}: check its sensor and its mounts."
+    if exhausted:
+        yield f"The fault search stopped after {MAX_ROUNDS} rounds; more links may be wrong."
+
+
+def _misshape(report: Report, settings: Settings) -> Iterator[str]:
+    errors = report.shape_errors
+    off = [name for name, error in errors.items() if not error <= settings.max_shape_error]
+    off.sort(key=lambda name: -round(errors[name], 6))
+    if off:
+        distances = listing([f"{name} by {errors[name]:.2f} m" for name in off])
+        yield f"Out of position (limit {settings.max_shape_error:g} m): {distances}."

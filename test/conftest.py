@@ -1,0 +1,34 @@
+"""Options and shared helpers of the test suite."""
+
+import sys
+from pathlib import Path
+
+import pytest
+
+sys.path.insert(0, str(Path(__file__).parent / "support"))
+
+# Under --no-skips, only a test that gives one of these as its reason may skip.
+EXCUSES = ("launch_ros", "opt-in")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="fail tests that would be skipped")
+    parser.addoption("--netns", action="store_true", help="run the tests that need root")
+    parser.addoption("--soak", type=float, default=25.0, help="length of the soak test, in s")
+
+
+def refuse_skip(report, config):
+    if report.skipped and config.getoption("--no-skips"):
+        reason = str(report.longrepr[-1])
+        if not any(excuse in reason for excuse in EXCUSES):
+            report.outcome, report.longrepr = "failed", f"--no-skips forbids this: {reason}"
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item):
+    refuse_skip((yield).get_result(), item.config)
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_make_collect_report(collector):
+    refuse_skip((yield).get_result(), collector.config)
