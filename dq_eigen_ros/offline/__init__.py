@@ -1,0 +1,1 @@
+"""Files, bags, plots and the command line. Needs no ROS."""

@@ -1,0 +1,56 @@
+"""The monitor's entries on /diagnostics."""
+
+from collections.abc import Mapping
+
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+
+from ..formation import Report, Status
+from ..formation.intake import Intake
+
+MAX_TOPICS_SHOWN = 20
+_LEVELS = {Status.STABLE: DiagnosticStatus.OK, Status.DEGRADED: DiagnosticStatus.WARN}
+
+
+def _status(
+    node_name: str, part: str, level: bytes, message: str, values: Mapping[str, object]
+) -> DiagnosticStatus:
+    return DiagnosticStatus(
+        name=f"{node_name.lstrip('/')}: {part}",
+        hardware_id=node_name,
+        level=level,
+        message=message,
+        values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+    )
+
+
+def formation_status(
+    node_name: str, report: Report, solve_time: float, method: str
+) -> DiagnosticStatus:
+    values = {
+        "status": report.status.name,
+        "agents": len(report.agents),
+        "links": len(report.links),
+        "algebraic_connectivity": f"{report.algebraic_connectivity:.6g}",
+        "gain_margin": f"{report.gain_margin:.6g}",
+        "solve_time_ms": f"{1e3 * solve_time:.3f}",
+        "method": method,
+    }
+    message = ": ".join([report.status.name, *report.reasons[:1]])
+    level = _LEVELS.get(report.status, DiagnosticStatus.ERROR)
+    return _status(node_name, "formation", level, message, values)
+
+
+def input_status(
+    node_name: str, intake: Intake, topics: int, new_drops: int, complaints: tuple[str, ...]
+) -> DiagnosticStatus:
+    values = {
+        "topics": topics,
+        "received": intake.received,
+        "dropped": intake.drops_by_kind.total(),
+        **{f"dropped_{kind}": count for kind, count in sorted(intake.drops_by_kind.items())},
+        **{f"dropped on {t}": n for t, n in intake.drops_by_topic.most_common(MAX_TOPICS_SHOWN)},
+    }
+    troubles = [f"{new_drops} dropped in the last second."] if new_drops else []
+    troubles += complaints[:1]
+    level = DiagnosticStatus.WARN if troubles else DiagnosticStatus.OK
+    return _status(node_name, "input", level, " ".join(troubles) or "OK", values)

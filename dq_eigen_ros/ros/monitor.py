@@ -1,0 +1,176 @@
+"""The formation_monitor node: snapshot, analyze, publish."""
+
+import math
+import time
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from std_msgs.msg import Header
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
+
+from dq_eigen_ros.msg import Eigenvalues, Stability
+
+from ..formation import Settings, Status
+from ..formation.analysis import Assessment, no_data
+from ..formation.intake import Intake
+from ..formation.layout import arrange
+from ..formation.measurement import BadInput
+from ..formation.snapshot import Snapshot
+from ..formation.topics import TopicPattern
+from ..formation.verdict import demote
+from ..solver.backend import warm_up
+from .conversions import eigenvalues_message, stability_message
+from .diagnostics import formation_status, input_status
+from .inputs import Inputs
+from .markers import marker_array
+from .parameters import declare_settings, warn_of_unknown
+
+POLL_PERIOD = 0.05  # s
+DISCOVERY_PERIOD = 0.25  # s
+WARNING_PERIOD = 5.0  # s between warnings about one topic
+
+
+class FormationMonitor(Node):
+    """One worker thread analyses. Everything else runs in the executor's thread."""
+
+    def __init__(self) -> None:
+        super().__init__("formation_monitor")
+        self._settings = settings = declare_settings(self, self._reconfigure)
+        frame = ParameterDescriptor(description="frame_id of the markers", dynamic_typing=True)
+        self.declare_parameter("marker_frame", "formation", frame)
+        warn_of_unknown(self)
+        self.get_logger().info("Preparing the solver; the first start compiles it.")
+        self._method = warm_up()
+
+        self._eigenvalues = self.create_publisher(Eigenvalues, "~/eigenvalues", 1)
+        self._stability = self.create_publisher(Stability, "~/stability", 1)
+        self._markers = self.create_publisher(MarkerArray, "~/markers", 1)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.create_service(Trigger, "~/reset", self._reset)
+
+        self._warned: dict[str, float] = {}
+        self._intake = Intake(settings, self._warn_of_drop, self._pattern)
+        self._inputs = Inputs(self, self._intake)
+        self._worker = ThreadPoolExecutor(1)
+        self._job: Future[None] | None = None
+        self._job_start = 0.0
+        self._report = no_data([], "The monitor is starting.").report
+        self._solve_time = 0.0
+        self._reported_drops = 0
+        self._clock_moved = (self._now(), time.monotonic())
+
+        # Timers on simulated time would stop with it, and leave the last status standing.
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._report_timer = self.create_timer(1.0, self._tick, clock=steady)
+        self._poll_timer = self.create_timer(1.0, self._poll, clock=steady)
+        self.create_timer(
+            DISCOVERY_PERIOD, lambda: self._inputs.discover(self._now()), clock=steady
+        )
+        self.create_timer(1.0, self._diagnose, clock=steady)
+        self._reconfigure(settings)
+        self.get_logger().info(f"Ready, solving by {self._method}.")
+
+    def destroy_node(self) -> None:
+        self._worker.shutdown()
+        if self.context.ok():
+            self._publish_no_data(self._report.agents, "The monitor has stopped.")
+        super().destroy_node()
+
+    def _tick(self) -> None:
+        now = self._poll()
+        snapshot = self._intake.snapshot(now, self._inputs.complaints)
+        timeout, clock = self._settings.timeout, time.monotonic()
+        if self._job and not self._job.done():
+            # Never queue a second one. The next tick that finds the worker free has newer data.
+            if clock - self._job_start > timeout:
+                reason = f"The analysis has been running for more than timeout {timeout:g} s."
+                self._publish_no_data(snapshot.agents, reason)
+        elif clock - self._clock_moved[1] > timeout:
+            reason = f"use_sim_time is set, and /clock has not moved for {timeout:g} s."
+            self._publish_no_data(snapshot.agents, reason)
+        else:
+            self._job_start = clock
+            self._job = self._worker.submit(self._analyze, snapshot, self._header(), clock)
+
+    def _analyze(self, snapshot: Snapshot, header: Header, start: float) -> None:
+        try:
+            report, poses = snapshot.assess()
+            self._solve_time = time.monotonic() - start
+            if self._solve_time > snapshot.settings.timeout:
+                reason = f"This report is {self._solve_time:.2f} s old, which is over timeout."
+                report = demote(report, Status.DEGRADED, reason)
+            self._publish(Assessment(report, poses), header, snapshot)
+        except Exception as error:
+            self._publish_no_data([], f"Publishing failed: {type(error).__name__}: {error}")
+
+    def _publish_no_data(self, agents: Sequence[str], reason: str) -> None:
+        self._publish(no_data(agents, reason), self._header())
+
+    def _publish(
+        self, assessment: Assessment, header: Header, snapshot: Snapshot | None = None
+    ) -> None:
+        self._report = report = assessment.report
+        self._stability.publish(stability_message(report, header))
+        self._eigenvalues.publish(eigenvalues_message(report, header))
+        if self._markers.get_subscription_count():
+            frame = str(self.get_parameter_or("marker_frame").value)
+            poses = arrange(assessment, snapshot.anchors if snapshot else {})
+            lifetime = self._settings.timeout + 2 / self._settings.rate
+            header = Header(stamp=header.stamp, frame_id=frame)
+            self._markers.publish(marker_array(report, poses, header, lifetime))
+
+    def _poll(self) -> float:
+        now = self._now()
+        if now != self._clock_moved[0]:
+            self._clock_moved = (now, time.monotonic())
+        self._inputs.poll(now)
+        return now
+
+    def _diagnose(self) -> None:
+        name, drops = self.get_fully_qualified_name(), self._intake.drops_by_kind.total()
+        new_drops, self._reported_drops = drops - self._reported_drops, drops
+        inputs = self._inputs
+        statuses = [
+            formation_status(name, self._report, self._solve_time, self._method),
+            input_status(name, self._intake, len(inputs.topics), new_drops, inputs.complaints),
+        ]
+        self._diagnostics.publish(DiagnosticArray(header=self._header(), status=statuses))
+
+    def _reconfigure(self, settings: Settings) -> None:
+        self._settings = settings
+        self._intake.configure(settings)
+        self._report_timer.timer_period_ns = round(1e9 / settings.rate)
+        self._poll_timer.timer_period_ns = round(1e9 * min(POLL_PERIOD, settings.timeout / 4))
+        for timer in (self._report_timer, self._poll_timer):
+            if (timer.time_until_next_call() or 0) > timer.timer_period_ns:
+                timer.reset()
+
+    def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._poll()
+        self._intake.fleet.reset()
+        response.success, response.message = True, "All agents and measurements are forgotten."
+        return response
+
+    def _pattern(self, text: str) -> TopicPattern:
+        """A pattern in this node's namespace. A plain name follows remapping too."""
+        pattern = TopicPattern(text, self.get_namespace())
+        return TopicPattern(self.resolve_topic_name(text)) if pattern.literal else pattern
+
+    def _warn_of_drop(self, topic: str, error: BadInput) -> None:
+        # rclpy throttles by line of code, so one noisy topic would hide the others.
+        clock = time.monotonic()
+        if clock - self._warned.get(topic, -math.inf) >= WARNING_PERIOD:
+            self._warned[topic] = clock
+            count = self._intake.drops_by_topic[topic]
+            self.get_logger().warning(f"Dropped from {topic} ({count} so far): {error}")
+
+    def _now(self) -> float:
+        return self.get_clock().now().nanoseconds * 1e-9
+
+    def _header(self) -> Header:
+        return Header(stamp=self.get_clock().now().to_msg())

@@ -1,0 +1,57 @@
+"""Running a node as a process: start-up errors, signals and shutdown."""
+
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Callable
+from typing import Any
+
+
+class Finished(Exception):
+    """Raised in a callback to end the process with 0."""
+
+
+def _on_signals(handler: Callable[[int, Any], None] | int) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handler)
+
+
+def run(module: str, class_name: str) -> int:
+    """Spin a node of this package until Ctrl-C. It is named, so that Ctrl-C covers the imports."""
+    # A KeyboardInterrupt in the middle of an import or a compilation would not be quiet.
+    _on_signals(lambda *_: os._exit(0))
+    # Idle BLAS threads spin, on cores that the controller beside us needs.
+    if "OMP_NUM_THREADS" not in os.environ:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.impl.implementation_singleton import rclpy_implementation
+    from rclpy.signals import SignalHandlerOptions
+
+    node_type = getattr(importlib.import_module(f"{__package__}.{module}"), class_name)
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        node = node_type()
+    except (ValueError, RuntimeError, rclpy_implementation.UnknownROSArgsError) as error:
+        print(f"{os.path.basename(sys.argv[0])}: {error}", file=sys.stderr)
+        return 2
+
+    # The context stays valid after a signal, so a node can say goodbye.
+    signals: list[int] = []
+    _on_signals(lambda number, _: signals.append(number))
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    while rclpy.ok() and not signals:
+        try:
+            executor.spin_once(timeout_sec=0.1)
+        except Finished:
+            break
+        except Exception as error:  # rclpy's own callbacks raise too, as on a negative /clock
+            node.get_logger().error(f"{type(error).__name__}: {error}", throttle_duration_sec=5.0)
+    _on_signals(signal.SIG_IGN)
+    executor.shutdown()
+    node.destroy_node()
+    rclpy.try_shutdown()
+    return 0
