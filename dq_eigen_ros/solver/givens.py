@@ -33,6 +33,8 @@ def solve(standard: Floats, dual: Floats, options: Options, classical: bool) -> 
         # Later rotations refill the dual entries that earlier ones cleared.
         merged = values[:, 0].copy()
         s[range(n), range(n)] = 0.0
-        merge(merged, cluster_bounds(merged, options.cluster_tol, float(2**0.5 * np.linalg.norm(s))))
+        merge(
+            merged, cluster_bounds(merged, options.cluster_tol, float(2**0.5 * np.linalg.norm(s)))
+        )
         u += adjoint_from_columns(v) @ over_gaps(columns_from_quaternions(d), merged)
     return verified(standard, dual, values, v, u, rotations, finished, options)

@@ -31,6 +31,17 @@ def _paired(doubled: Floats) -> Floats:
     return 0.5 * (doubled[0::2] + doubled[1::2])
 
 
+def _orthonormal(columns: Complexes) -> Complexes:
+    """Gram-Schmidt over the quaternions, by complex QR of the adjoint."""
+    for _ in range(2):
+        q, r = np.linalg.qr(adjoint_from_columns(columns))
+        columns, pivots = q[:, 0::2].copy(), np.abs(r.diagonal())
+        del q, r
+        if pivots.min() > 1e-2 * pivots.max():  # Otherwise rounding has worn the structure.
+            break
+    return columns
+
+
 def _diagonalise(matrix: Complexes) -> tuple[Floats, Complexes]:
     """Eigenvalues and even columns of a unitary quaternion eigenbasis of a Hermitian adjoint."""
     doubled, pairs = np.linalg.eigh(matrix)
@@ -45,7 +56,7 @@ def _diagonalise(matrix: Complexes) -> tuple[Floats, Complexes]:
     del pairs
     apart = np.flatnonzero(np.diff(values) > _CLOSE * np.abs(values).max()) + 1
     for run in _runs(np.concatenate([[0], apart, [len(values)]])):
-        basis[:, run] = np.linalg.qr(adjoint_from_columns(basis[:, run]))[0][:, 0::2]
+        basis[:, run] = _orthonormal(basis[:, run])
     return values, basis
 
 

@@ -1,6 +1,7 @@
 """The keyword arguments of `eigh`, checked and put in the form that kernels take."""
 
 import math
+from contextlib import suppress
 from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -26,9 +27,10 @@ class Options(NamedTuple):
 
 def _number(name: str, value: Any, low: float, high: float, *, closed: bool = False) -> float:
     if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value)
-        if low < number < high or (closed and number == low):
-            return number
+        with suppress(OverflowError):
+            number = float(value)
+            if low < number < high or (closed and number == low):
+                return number
     interval = f"{'[' if closed else '('}{low:g}, {high:g})"
     raise ValueError(f"{name} must be a number in {interval}, got {value!r}")
 

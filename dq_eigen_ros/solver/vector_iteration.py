@@ -96,7 +96,7 @@ def solve(standard: Floats, dual: Floats, options: Options, rayleigh: bool) -> S
         while True:
             vector = x, y = _unit(_without(found, vector))
             image = _times(matrix, vector)
-            values[k] = value, dual_value = np.vdot(x, image[0]).real, np.vdot(x, image[1]).real
+            value, dual_value = (float(np.vdot(x, part).real) for part in image)
             # Errors in the vectors already found are not for this one to repair.
             residual = _without(found, _minus(image, (value * x, value * y + dual_value * x)))
             if steps >= limit or (
@@ -111,6 +111,7 @@ def solve(standard: Floats, dual: Floats, options: Options, rayleigh: bool) -> S
                 count = min(_BURST, limit - steps)
                 vector = _power_steps(remaining, vector, count)
                 steps += count
+        values[k] = value, dual_value
         iterations += steps
         pair = adjoint_from_columns(x), adjoint_from_columns(y)
         v[:, 2 * k : 2 * k + 2], u[:, 2 * k : 2 * k + 2] = pair

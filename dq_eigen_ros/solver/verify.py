@@ -47,7 +47,9 @@ def verified(
     projected = coordinates(v, image)
     needed = np.linalg.norm(over_gaps(projected, values[:, 0]), axis=0)
     projected[0::2] -= np.diag(values[:, 1])
-    inside = np.linalg.norm(projected * (np.repeat(values[:, 0], 2)[:, None] == values[:, 0]), axis=0)
+    inside = np.linalg.norm(
+        projected * (np.repeat(values[:, 0], 2)[:, None] == values[:, 0]), axis=0
+    )
     overlap, cross = coordinates(v, v), coordinates(v, u)
     overlap[0::2] -= np.eye(len(values))
     cross += adjoint_from_columns(cross)[0::2].conj().T

@@ -133,3 +133,24 @@ def assert_solved(a, result, expected=None):
     assert rows == sorted(rows)
     if expected is not None:
         assert value_error(a, result.eigenvalues, expected) < 1e-10
+
+
+def reducible(n, rng):
+    """Two copies of one block and another block, shuffled."""
+    size = n // 3
+    a = np.zeros((n, n, 8))
+    a[:size, :size] = a[size : 2 * size, size : 2 * size] = random_matrix(size, rng)
+    a[:size, :size, 4:] *= 2.0
+    a[2 * size :, 2 * size :] = random_matrix(n - 2 * size, rng)
+    order = rng.permutation(n)
+    return a[order][:, order]
+
+
+def diagonal(standard, dual):
+    a = np.zeros((len(standard), len(standard), 8))
+    a[..., 0], a[..., 4] = np.diag(standard), np.diag(dual)
+    return a
+
+
+def ordered(standard, dual):
+    return np.column_stack([standard, dual])[np.lexsort((dual, standard))]

@@ -4,9 +4,9 @@ import numpy as np
 
 from ...algebra import Floats
 from ..options import AUTO, TRIDIAGONAL, Options
-from .fortran import gemm
-from .householder import tridiagonalise, unitary_factor
-from .jit import kernel
+from .back_transform import back_transform
+from .householder import tridiagonalise
+from .jit import kernel, step
 from .matrices import apply, block, identity, off_diagonal_norm, zeros
 from .products import hermitian_product, product
 from .rotations import annihilate, next_pivot, rotate_rows, rotation_limit, threshold_floor
@@ -19,7 +19,7 @@ CROSSOVER = 3
 ROUNDING = 1e-13
 
 
-@kernel
+@step
 def _tridiagonal_basis(a: Floats, want_vectors: bool) -> tuple[Floats, Floats, bool]:
     n = len(a)
     reflectors = block(a, 0, n)
@@ -27,16 +27,7 @@ def _tridiagonal_basis(a: Floats, want_vectors: bool) -> tuple[Floats, Floats, b
     z, converged = solve_tridiagonal(values, off_diagonal, want_vectors)
     if not (want_vectors and converged):
         return values, z, converged
-    q = unitary_factor(reflectors, phases)
-    # z is real, so all four components of Q z^T are one real product.
-    zt = zeros((n + 3) // 4, n).reshape(-1, q.shape[2])[:n]
-    rows = z.reshape(n, -1)
-    for k in range(n):
-        for i in range(n):
-            zt[i, k] = rows[k, i]
-    basis = reflectors.reshape(4 * n, -1)
-    gemm(1.0, q.reshape(4 * n, -1)[:, :], False, zt[:, :], 0.0, basis[:, :])
-    return values, reflectors, converged
+    return values, back_transform(reflectors, phases, z), converged
 
 
 @kernel
@@ -59,7 +50,7 @@ def residual_estimate(a: Floats, values: Floats, basis: Floats) -> float:
     return np.sqrt(squares)
 
 
-@kernel
+@step
 def _jacobi(a: Floats, scale: float, options: Options) -> tuple[Floats, Floats, int, bool]:
     """Rotate `a` to diagonal form in place. Returns what `diagonalise` does."""
     n = len(a)

@@ -5,8 +5,15 @@ from numba import types
 from ...algebra import Floats
 from .jit import entry_point, kernel
 from .matrices import identity, norm, zeros
-from .rotations import annihilate, next_pivot, restore_columns, rotate_rows, rotation_limit, threshold_floor
-from .simd import LANES, Quaternion, conj, dot, get, load, mul_add, put, quaternion, real
+from .rotations import (
+    annihilate,
+    next_pivot,
+    restore_columns,
+    rotate_rows,
+    rotation_limit,
+    threshold_floor,
+)
+from .simd import LANES, Quaternion, conj, dot, get, get_packed, load, mul_add, put, real
 
 
 @kernel
@@ -54,8 +61,7 @@ def _read(part: Floats) -> Floats:
     result = zeros(len(part), len(part))
     for i in range(len(part)):
         for j in range(len(part)):
-            w, x, y, z = part[i, j]
-            put(result, i, j, quaternion(w, x, y, z))
+            put(result, i, j, get_packed(part, i * len(part) + j))
     return result
 
 

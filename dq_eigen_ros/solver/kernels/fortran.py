@@ -54,7 +54,7 @@ def gemm(alpha: float, a: Floats, transpose: bool, b: Floats, beta: float, c: Fl
 
 @kernel
 def stedc(diagonal: Floats, off_diagonal: Floats, z: Floats) -> bool:
-    """Solve a real tridiagonal matrix in place, with eigenvectors in the rows of z if it has any."""
+    """Solve a real tridiagonal matrix in place, with eigenvectors in the rows of z, if any."""
     n = len(diagonal)
     job, size = (_IDENTITY, 1 + 4 * n + n * n) if len(z) else (_NO, 1)
     work, integers = np.empty(size), np.empty(5 * n + 4, np.int64)

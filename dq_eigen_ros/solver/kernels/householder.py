@@ -7,16 +7,17 @@ diagonal P holds the unit quaternions that make T real. Vectors are held conjuga
 import numpy as np
 
 from ...algebra import Floats
-from .jit import kernel
+from .jit import kernel, step
 from .matrices import zeros
 from .simd import LANES, Quaternion, conj, dot, get, head, lanes, load, mul_add, put, real, total
 
-# Squares below this count as zero. The matrices here have norms between 1e-40 and 1e5.
+# Squares below this count as zero. The matrices here have norms between 1e-40 and 1e12.
 _NEGLIGIBLE = 1e-130
-_W, _P = 0, 1
+# Rows of the work array: w, and the shares of p from the columns and from the rows of the triangle.
+_W, _P, _P_ROWS = range(3)
 
 
-@kernel
+@step
 def _reflector(a: Floats, k: int) -> tuple[Quaternion, bool]:
     """Turn row k into u. Returns what H(k) leaves in entry (k, k - 1), and whether u is not 0."""
     last = get(a, k, k - 1)
@@ -37,7 +38,7 @@ def _reflector(a: Floats, k: int) -> tuple[Quaternion, bool]:
     return -length * phase, True
 
 
-@kernel
+@step
 def _sweep(a: Floats, k: int, work: Floats) -> None:
     """One pass over the leading k rows: finish H(k + 1), and form `p = A u` for H(k).
 
@@ -58,7 +59,7 @@ def _sweep(a: Floats, k: int, work: Floats) -> None:
         put(a, i, j, q)
         put(work, _P, j, mul_add(load(work, _P, j), u, q))
         if diagonal:
-            put(work, _P + 1, i, total(row_sum))
+            put(work, _P_ROWS, i, total(row_sum))
 
 
 @kernel
@@ -88,7 +89,7 @@ def tridiagonalise(a: Floats) -> tuple[Floats, Floats, Floats]:
             _sweep(a, k, work)
             overlap = 0.0
             for j in range(0, k, LANES):
-                p = head(load(work, _P, j) + load(work, _P + 1, j), k - j)
+                p = head(load(work, _P, j) + load(work, _P_ROWS, j), k - j)
                 put(work, _W, j, p)
                 put(work, _P, j, lanes(0.0))
                 overlap += dot(p, load(a, k, j))
@@ -96,27 +97,3 @@ def tridiagonalise(a: Floats) -> tuple[Floats, Floats, Floats]:
                 put(work, _W, j, load(work, _W, j) - 0.5 * overlap * load(a, k, j))
         pending = reflects
     return diagonal, off_diagonal, phases
-
-
-@kernel
-def unitary_factor(reflectors: Floats, phases: Floats) -> Floats:
-    """Q, built in blocks of `LANES` columns that stay in the cache through all reflections."""
-    n = len(reflectors)
-    result, strip = zeros(n, n), zeros(n, LANES)
-    for first in range(0, n, LANES):
-        for i in range(first, min(first + LANES, n)):
-            put(strip, i, i - first, get(phases, 0, i))
-        overlap = lanes(0.0)
-        for k in range(first, n):
-            # Finish H(k) and, in the same pass, take the overlap with the u of H(k + 1).
-            following = min(k + 1, n - 1)
-            next_overlap = get(reflectors, following, k) * load(strip, k, 0)
-            for i in range(k):
-                q = mul_add(load(strip, i, 0), -conj(get(reflectors, k, i)), overlap)
-                put(strip, i, 0, q)
-                next_overlap = mul_add(next_overlap, get(reflectors, following, i), q)
-            overlap = next_overlap
-        for i in range(n):
-            put(result, i, first, load(strip, i, 0))
-            put(strip, i, 0, lanes(0.0))
-    return result

@@ -1,4 +1,7 @@
-"""From the caller's arrays to scaled kernel matrices and back: `inputs` without its overhead."""
+"""From the caller's arrays to scaled kernel matrices and back: `inputs` without its overhead.
+
+`part` is 0 for the standard part of an (n, n, 8) array and 1 for its dual part.
+"""
 
 import math
 
@@ -8,53 +11,43 @@ from ...algebra import Floats
 from ..inputs import HERMITIAN_TOL, MAX_EXPONENT
 from .jit import kernel
 from .matrices import zeros
-
-_MAGNITUDE = 2**63 - 1
-_LARGEST = np.finfo(np.float64).max
+from .simd import conj, dot, get, get_packed, magnitude, put, put_packed
 
 
 @kernel
-def read_part(a: Floats, offset: int) -> tuple[Floats, int, bool]:
-    """Components `offset` to `offset + 3` over 2**exponent, the exponent, and their validity."""
+def read_part(a: Floats, part: int) -> tuple[Floats, int, bool]:
+    """The part over 2**exponent, the exponent, and whether it is finite and Hermitian."""
     n = len(a)
-    # As integers, magnitudes keep their order and end with infinity and NaN.
-    bits = a.view(np.int64)
-    most = 0
-    for i in range(n):
-        for j in range(n):
-            for c in range(4):
-                most = max(most, bits[i, j, np.uint64(offset + c)] & _MAGNITUDE)
-    largest = np.int64(most).view(np.float64)
-    part = zeros(n, n)
-    if not 0.0 < largest <= _LARGEST:
-        return part, 0, largest == 0.0
+    largest = 0.0
+    for k in range(n * n):
+        size = magnitude(get_packed(a, 2 * k + part))
+        largest = size if size > largest else largest
     exponent = min(max(math.frexp(largest)[1], -MAX_EXPONENT), MAX_EXPONENT)
-    scale = math.ldexp(1.0, -exponent)
-    allowed = HERMITIAN_TOL * (largest * scale)
-    valid = True
+    half = math.ldexp(0.5, -exponent)
+    result = zeros(n, n)
+    defect, squares = 0.0, 0.0
     for first in range(0, n, 8):
         for i in range(first, n):
             for j in range(first, min(first + 8, i + 1)):
-                for c in range(4):
-                    sign = -1.0 if c else 1.0
-                    lower = scale * a[i, j, np.uint64(offset + c)]
-                    upper = sign * scale * a[j, i, np.uint64(offset + c)]
-                    valid &= abs(lower - upper) <= allowed
-                    part[i, c, j] = 0.5 * (lower + upper)
-                    part[j, c, i] = sign * 0.5 * (lower + upper)
-    return part, exponent, valid
+                lower = half * get_packed(a, 2 * (i * n + j) + part)
+                upper = half * conj(get_packed(a, 2 * (j * n + i) + part))
+                size = magnitude(lower - upper)
+                defect = size if size > defect else defect
+                squares += dot(lower, upper)  # Finite if every number is
+                put(result, i, j, lower + upper)
+                put(result, j, i, conj(lower + upper))
+    return result, exponent, np.isfinite(squares) and defect <= HERMITIAN_TOL * (largest * half)
 
 
 @kernel
-def write_part(vectors: Floats, offset: int, part: Floats, exponent: int) -> bool:
-    """Store `part` times 2**exponent from component `offset` on. Returns whether it is finite."""
+def write_part(vectors: Floats, part: int, source: Floats, exponent: int) -> bool:
+    """Store `source` times 2**exponent as one part of `vectors`. Returns whether that is finite."""
     # In two factors, since 2**exponent itself may be out of range.
     first, second = math.ldexp(1.0, exponent // 2), math.ldexp(1.0, exponent - exponent // 2)
-    finite = True
-    for i in range(len(vectors)):
-        for k in range(len(vectors)):
-            for c in range(4):
-                value = part[i, c, k] * first * second
-                vectors[i, k, np.uint64(offset + c)] = value
-                finite &= abs(value) <= _LARGEST
+    n, finite = len(vectors), True
+    for i in range(n):
+        for k in range(n):
+            q = second * (first * get(source, i, k))
+            put_packed(vectors, 2 * (i * n + k) + part, q)
+            finite &= magnitude(q) < np.inf
     return finite

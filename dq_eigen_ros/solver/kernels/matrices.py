@@ -7,19 +7,33 @@ import numpy as np
 
 from ...algebra import Floats
 from .jit import kernel
+from .memory import prefer_huge_pages
 from .simd import LANES, conj, dot, get, lanes, load, mul_add, put, total
+
+_LARGE = 2**19  # Numbers in 4 MiB
 
 
 @kernel
-def zeros(rows: int, columns: int) -> Floats:
-    """A zero matrix whose vectors do not straddle cache lines."""
+def empty(rows: int, columns: int) -> Floats:
+    """An unset matrix whose vectors do not straddle cache lines."""
     stride = (columns + LANES - 1) // LANES * LANES
     if stride % 64 == 0:
         stride += LANES  # Or the entries of a column would compete for a few cache sets.
     size = rows * 4 * stride
-    flat = np.zeros(size + LANES)
+    flat = np.empty(size + LANES)
+    if size >= _LARGE:
+        prefer_huge_pages(flat)
     skip = -(np.intp(flat.ctypes.data) // 8) % LANES
     return flat[skip : skip + size].reshape(rows, 4, stride)
+
+
+@kernel
+def zeros(rows: int, columns: int) -> Floats:
+    result = empty(rows, columns)
+    for i in range(rows):
+        for j in range(0, result.shape[2], LANES):
+            put(result, i, j, lanes(0.0))
+    return result
 
 
 @kernel

@@ -5,11 +5,11 @@ import numpy as np
 from ...algebra import Floats
 from .fortran import gemm
 from .jit import kernel
-from .matrices import mirror, zeros
+from .matrices import empty, mirror, zeros
 from .simd import LANES, conj, dot, get, hadamard, lanes, load, mul_add, put
 
 # The direct product is the quicker up to this inner size, or this share of non-zero entries.
-DIRECT_SIZE = 32
+DIRECT_SIZE = 16
 DIRECT_DENSITY = 0.125
 
 # Up to signs, a quaternion product is a convolution over the exclusive-or of component indices,
@@ -20,7 +20,7 @@ _ODD_ONE = (0, 3, 1, 2)
 
 @kernel
 def _transformed(a: Floats, columns: int, conjugate: bool) -> Floats:
-    result = zeros(len(a), columns)
+    result = empty(len(a), columns)
     for i in range(len(a)):
         for j in range(0, columns, LANES):
             q = load(a, i, j)

@@ -148,10 +148,33 @@ def put(builder: ir.IRBuilder, a: Any, i: ir.Value, j: ir.Value, q: list) -> Non
         builder.store(value, pointer, align=8)
 
 
-@_operation(*[types.Float] * 4)
-def quaternion(builder: ir.IRBuilder, *wxyz: ir.Value) -> list:
-    """One quaternion from its components."""
-    return list(wxyz)
+def _packed_pointers(builder: ir.IRBuilder, a: Any, index: ir.Value) -> list:
+    first = builder.gep(a.data, [builder.mul(index, index.type(4))])
+    return [builder.gep(first, [_INT(c)]) for c in range(4)]
+
+
+@_operation(types.Array, types.Integer, result=_ONE)
+def get_packed(builder: ir.IRBuilder, a: Any, index: ir.Value) -> list:
+    """`a.reshape(-1, 4)[index]`, for the contiguous arrays of callers."""
+    return [builder.load(pointer) for pointer in _packed_pointers(builder, a, index)]
+
+
+@_operation(types.Array, types.Integer, _Q, result=types.none)
+def put_packed(builder: ir.IRBuilder, a: Any, index: ir.Value, q: list) -> None:
+    """The reverse of `get_packed`."""
+    for value, pointer in zip(q, _packed_pointers(builder, a, index), strict=True):
+        builder.store(value, pointer)
+
+
+@_operation(_Q, result=types.float64)
+def magnitude(builder: ir.IRBuilder, q: list) -> ir.Value:
+    """The largest absolute value among one quaternion's components. It may pass over a NaN."""
+    fabs = builder.module.declare_intrinsic("llvm.fabs", [_DOUBLE])
+    sizes = [builder.call(fabs, [value]) for value in q]
+    for _ in range(3):
+        a, b, *sizes = sizes
+        sizes.append(builder.select(builder.fcmp_ordered(">", a, b), a, b))
+    return sizes[0]
 
 
 @_operation(types.Float)

@@ -14,7 +14,7 @@ from ...algebra import Floats
 from ..clusters import EPS, cluster_bounds, merge
 from ..options import Options
 from .diagonalise import diagonalise
-from .jit import entry_point, kernel
+from .jit import entry_point, kernel, step
 from .layout import read_part, write_part
 from .matrices import block, norm, off_diagonal_norm, paste, zeros
 from .products import hermitian_product, product
@@ -42,7 +42,7 @@ def _over_gaps(g: Floats, values: Floats) -> Floats:
     return x
 
 
-@kernel
+@step
 def _separate_clusters(
     standard: Floats, basis: Floats, g: Floats, values: Floats, repeats: int
 ) -> Floats:
@@ -56,16 +56,16 @@ def _separate_clusters(
     rotated = hermitian_product(basis, product(standard, basis, n), n)
     x = zeros(n, n)
     for _ in range(repeats):
-        step = _over_gaps(g, values)
-        feedback = product(rotated, step, n)
+        change = _over_gaps(g, values)
+        feedback = product(rotated, change, n)
         for i in range(n):
             for j in range(n):
-                put(x, i, j, get(x, i, j) + get(step, i, j))
+                put(x, i, j, get(x, i, j) + get(change, i, j))
                 put(g, i, j, get(g, i, j) + (get(feedback, i, j) + conj(get(feedback, j, i))))
     return x
 
 
-@kernel
+@step
 def _cluster_blocks(basis: Floats, image: Floats, bounds: NDArray[np.int64]) -> Floats:
     """The part of `G = basis^H image` that eigenvalues depend on: one block for each cluster."""
     n = len(basis)
@@ -84,18 +84,18 @@ def _cluster_blocks(basis: Floats, image: Floats, bounds: NDArray[np.int64]) -> 
 
 
 @kernel
-def _is_scalar(a: Floats, noise: float) -> bool:
-    """Whether `a` is within `noise` of a multiple of the identity."""
+def _nearest_scalar(a: Floats) -> tuple[float, float]:
+    """The multiple of the identity that is nearest to `a`, and its distance."""
     squares = off_diagonal_norm(a) ** 2
     mean = 0.0
     for k in range(len(a)):
         mean += a[k, 0, k] / len(a)
     for k in range(len(a)):
         squares += (a[k, 0, k] - mean) ** 2
-    return squares <= noise * noise
+    return mean, math.sqrt(squares)
 
 
-@kernel
+@step
 def _split_clusters(
     g: Floats,
     bounds: NDArray[np.int64],
@@ -119,10 +119,8 @@ def _split_clusters(
             duals[first] = g[first, 0, first]
             continue
         inner = block(g[first : first + size], first, size)
-        if _is_scalar(inner, 16 * EPS * scale):  # As in every consistent Laplacian.
-            mean = 0.0
-            for k in range(size):
-                mean += inner[k, 0, k] / size
+        mean, distance = _nearest_scalar(inner)
+        if distance <= 16 * EPS * scale:  # Only rounding is left, as in a consistent Laplacian.
             for k in range(size):
                 duals[first + k] = mean
             continue
@@ -161,7 +159,7 @@ def three_step(
     options = Options(tol, cluster_tol, start, delta, rho, repeats, max_iterations)
     n, want_vectors = len(a), len(eigenvectors) > 0
     standard, standard_exponent, standard_valid = read_part(a, 0)
-    dual, dual_exponent, dual_valid = read_part(a, 4)
+    dual, dual_exponent, dual_valid = read_part(a, 1)
     if not (standard_valid and dual_valid):
         return INVALID, 0
     standard_norm, dual_norm = norm(standard), norm(dual)
@@ -170,13 +168,13 @@ def three_step(
     values, basis, rotations, converged, remainder = diagonalise(
         standard, standard_norm, options, want_vectors or dual_norm > 0.0
     )
+    if remainder <= 4 * EPS * standard_norm or not converged:
+        remainder, repeats = 0.0, 0
     uncertainty = math.sqrt(2.0) * remainder
     bounds = cluster_bounds(values, cluster_tol, uncertainty)
     merge(values, bounds)
-    if remainder <= 4 * EPS * standard_norm:
-        repeats = 0
     for k in range(1, n):  # Clusters closer than the remainder have not been told apart.
-        converged &= repeats == 0 or not 0.0 < values[k] - values[k - 1] < uncertainty
+        converged &= not 0.0 < values[k] - values[k - 1] < uncertainty
 
     correction = zeros(n if want_vectors and dual_norm == 0.0 else 0, n)
     duals = np.zeros(n)
@@ -200,5 +198,5 @@ def three_step(
         eigenvalues[k, 1] = math.ldexp(duals[k], dual_exponent)
         converged &= math.isfinite(eigenvalues[k, 0]) and math.isfinite(eigenvalues[k, 1])
     converged &= write_part(eigenvectors, 0, basis, 0)
-    converged &= write_part(eigenvectors, 4, correction, dual_exponent - standard_exponent)
+    converged &= write_part(eigenvectors, 1, correction, dual_exponent - standard_exponent)
     return CONVERGED if converged else UNCONVERGED, rotations

@@ -5,15 +5,15 @@ import numpy as np
 from ...algebra import Floats
 from ..clusters import EPS
 from .fortran import stedc
-from .jit import kernel
+from .jit import kernel, step
 from .matrices import zeros
 from .simd import LANES, load, put
 
 # LAPACK's divide and conquer is the quicker above this size; below it, its overheads dominate.
-QL_SIZE = 128
+QL_SIZE = 80
 
 
-@kernel
+@step
 def _implicit_ql(d: Floats, e: Floats, z: Floats) -> bool:
     """QL steps with Wilkinson's shift, applied to the rows of z if it has any."""
     n = len(d)
