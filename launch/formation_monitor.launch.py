@@ -1,13 +1,18 @@
 """Starts formation_monitor. An argument that is given wins over the parameter file."""
 
+import atexit
+import os
+import tempfile
+from collections.abc import Container
 from dataclasses import fields
 from pathlib import Path
 
+import yaml
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
-from dq_eigen_ros.config import parse_setting
+from dq_eigen_ros.config import MAX_YAML_BYTES, parse_setting, read_text
 from dq_eigen_ros.formation import Settings
 
 OTHER_ARGUMENTS = {
@@ -16,6 +21,29 @@ OTHER_ARGUMENTS = {
     "use_sim_time": "true to follow /clock",
     "marker_frame": "frame_id of the markers",
 }
+
+
+def _remove(node: yaml.Node | None, names: Container[str]) -> None:
+    for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
+        if key.value == "ros__parameters" and isinstance(value, yaml.MappingNode):
+            value.value = [entry for entry in value.value if entry[0].value not in names]
+        else:
+            _remove(value, names)
+
+
+def _copy_without(path: Path, names: Container[str]) -> Path:
+    """The parameter file, less what the arguments replace.
+
+    Coming later is not enough to win: under one node name, rcl keeps `gain: 7` over a later 2.0.
+    Reading the file here also makes a missing one an error, where launch_ros would only warn.
+    """
+    document = yaml.compose(read_text(path, MAX_YAML_BYTES))
+    _remove(document, names)
+    with tempfile.NamedTemporaryFile("w", encoding="utf-8", suffix=".yaml", delete=False) as copy:
+        atexit.register(os.unlink, copy.name)
+        if document:
+            yaml.serialize(document, copy, allow_unicode=True)
+    return Path(copy.name)
 
 
 def _monitor(context: LaunchContext) -> list[Node]:
@@ -29,9 +57,9 @@ def _monitor(context: LaunchContext) -> list[Node]:
             raise ValueError(f"use_sim_time: expected true or false, got {truth!r}")
         values["use_sim_time"] = truth in ("true", "1")
 
-    files = [Path(given["params_file"]).expanduser()] if "params_file" in given else []
-    if files and not files[0].is_file():  # launch_ros would only warn, and run on the defaults
-        raise ValueError(f"params_file: there is no file {files[0]}")
+    files = []
+    if "params_file" in given:
+        files.append(_copy_without(Path(given["params_file"]).expanduser(), values))
     return [
         Node(
             package="dq_eigen_ros",

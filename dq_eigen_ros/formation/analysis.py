@@ -42,7 +42,11 @@ def assess(measurements: Iterable[Measurement], settings: Settings) -> Assessmen
     if not measurements:
         return no_data(agents, "There are no measurements.")
     index = {name: number for number, name in enumerate(agents)}
-    return assess_edges(agents, Edges.of(measurements, index), settings)
+    rows = [
+        (index[m.observer], index[m.target], *m.translation, *m.rotation_xyzw, m.weight)
+        for m in measurements
+    ]
+    return assess_edges(agents, Edges.of(rows), settings)
 
 
 def no_data(agents: Sequence[str], *reasons: str) -> Assessment:

@@ -7,7 +7,7 @@ from typing import TypeVar
 from .. import algebra
 from .analysis import expected_agents
 from .frames import BASE_FRAMES, Mount, Mounts, clean_frame
-from .measurement import BadInput, Measurement, Pose, checked_pose
+from .measurement import BadInput, Pose, checked_link, checked_pose, valid_pose
 from .settings import Settings, link_ends
 from .snapshot import Sighting, Snapshot, by_frame
 from .verdict import listing
@@ -72,7 +72,7 @@ class Fleet:
         `sender` is the observer whatever its frame says. `likely_sender` is the observer if the
         frame is a bare `base_link`, which tells no robot from another.
         """
-        parent = clean_frame(frames[0], "the observer's frame")
+        parent = clean_frame(frames[0] or sender or "", "the observer's frame")
         observer = self._mounts.resolve(parent)
         sender = sender or (likely_sender if observer.agent in BASE_FRAMES else None)
         if sender:
@@ -81,8 +81,8 @@ class Fleet:
         try:
             child = clean_frame(frames[1], "the target's frame")
             target = self._mounts.resolve(child)
-            measurement = Measurement(observer.agent, target.agent, *pose, weight)
-            distance, limit = math.hypot(*measurement.translation), self.settings.max_distance
+            weight, pose = checked_link(observer.agent, target.agent, weight), valid_pose(*pose)
+            distance, limit = math.hypot(*pose[0]), self.settings.max_distance
             if distance > limit:
                 raise BadInput(f"{distance:g} m is over max_distance {limit:g} m", "translation")
         except BadInput as error:
@@ -94,7 +94,7 @@ class Fleet:
             {observer.agent: None if sender else parent, target.agent: child},
             key in self._sightings,
         )
-        self._sightings[key] = (arrival, Sighting(measurement, observer, target))
+        self._sightings[key] = (arrival, Sighting(observer, target, pose, weight))
 
     def add_pose(
         self, arrival: float, topic: str, agent: str, frame: str, pose: Pose, body: str = ""
@@ -102,11 +102,12 @@ class Fleet:
         """Take the pose in `frame` of an agent, or of the frame `body` that is mounted on it."""
         try:
             frame = clean_frame(frame, "the frame") if frame.strip(" /") else ""
-            pose = checked_pose(*pose)
+            body = clean_frame(body, "the child frame") if body.strip(" /") else ""
+            pose = valid_pose(*pose)
         except BadInput as error:
             self._note_garbled(arrival, agent, topic, error)
             raise
-        mount = self._mounts.resolve(body.strip("/")).pose
+        mount = self._mounts.resolve(body).pose
         if mount:
             base = algebra.product(algebra.from_pose(*pose), algebra.conjugate(mount))
             pose = checked_pose(*algebra.to_pose(base))
@@ -117,7 +118,7 @@ class Fleet:
         """Take the static pose of `frames[1]` in `frames[0]`."""
         parent, child = (clean_frame(frame, "a static frame") for frame in frames)
         try:
-            changed = self._mounts.add(parent, child, checked_pose(*pose), self._capacity)
+            changed = self._mounts.add(parent, child, valid_pose(*pose), self._capacity)
         except BadInput as error:
             if error.kind == "capacity":
                 self._refusal = (arrival, str(error))
@@ -178,10 +179,12 @@ class Fleet:
         return agent in self._seen and self._seen[agent][1] is None
 
     def _admit(self, arrival: float, agents: dict[str, str | None], replaces: bool) -> None:
-        new = [name for name in agents if name not in self._seen and name not in self._expected]
-        limit = self.settings.max_agents
-        if new and len(self._expected.union(self._seen, new)) > limit:
-            self._refuse(arrival, f"{listing(new)} would exceed max_agents {limit}")
+        if not agents.keys() <= self._seen.keys():
+            new = [name for name in agents if name not in self._seen and name not in self._expected]
+            count = len(self._seen) + len(self._expected.difference(self._seen)) + len(new)
+            limit = self.settings.max_agents
+            if new and count > limit:
+                self._refuse(arrival, f"{listing(new)} would exceed max_agents {limit}")
         if not replaces and len(self._sightings) + len(self._poses) >= self._capacity:
             self._refuse(arrival, f"more than {self._capacity} measurements are held")
         for name, frame in agents.items():

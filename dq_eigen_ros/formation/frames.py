@@ -1,5 +1,6 @@
 """From frame names to agents: naming rules and sensor mounts."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from .. import algebra
@@ -11,10 +12,12 @@ BASE_FRAMES = ("base_link", "base_footprint")
 FIXED_FRAMES = ("earth", "map", "odom", "world")
 
 
+@lru_cache(maxsize=8192)
 def clean_frame(frame: str, role: str) -> str:
     """The frame's name without the slashes that ROS 1 habits put around it."""
     name = checked_name(frame.strip().strip("/"), role)
-    if len(name) > MAX_NAME_LENGTH or not name.isprintable():
+    # rclpy decodes bytes that are not UTF-8 as U+FFFD.
+    if len(frame) > MAX_NAME_LENGTH or not name.isprintable() or "\ufffd" in name:
         raise BadInput(
             f"{role} must be at most {MAX_NAME_LENGTH} printable characters, got {name!r:.80}",
             "name",
@@ -36,6 +39,11 @@ class Mount(NamedTuple):
 
     agent: str
     pose: tuple[float, ...] | None
+
+
+@lru_cache(maxsize=8192)
+def _unmounted(frame: str) -> Mount:
+    return Mount(agent_of(frame), None)
 
 
 class Mounts:
@@ -62,7 +70,7 @@ class Mounts:
 
     def resolve(self, frame: str) -> Mount:
         if frame not in self._parents:
-            return Mount(agent_of(frame), None)
+            return _unmounted(frame)
         if frame not in self._resolved:
             base, pose = frame, None
             while self._is_mounted(base):

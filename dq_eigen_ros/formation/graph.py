@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from .. import algebra
 from ..algebra import Floats
-from .measurement import Measurement
 
 Ints = NDArray[np.intp]
 
@@ -25,14 +24,12 @@ class Edges(NamedTuple):
     weight: Floats
 
     @staticmethod
-    def of(measurements: Sequence[Measurement], index: dict[str, int]) -> "Edges":
-        rows = np.array([(*m.translation, *m.rotation_xyzw, m.weight) for m in measurements])
-        rows = rows.reshape(-1, 8)
+    def of(rows: Sequence[Sequence[float]]) -> "Edges":
+        """From rows of `first, second, *translation, *rotation_xyzw, weight`."""
+        table = np.array(rows, dtype=np.float64).reshape(-1, 10)
+        first, second = table[:, :2].T.astype(np.intp)
         return Edges(
-            np.array([index[m.observer] for m in measurements], dtype=np.intp),
-            np.array([index[m.target] for m in measurements], dtype=np.intp),
-            algebra.join(rows[:, :3], rows[:, [6, 3, 4, 5]]),
-            rows[:, 7],
+            first, second, algebra.join(table[:, 2:5], table[:, [8, 5, 6, 7]]), table[:, 9]
         )
 
     def take(self, rows: Ints) -> "Edges":

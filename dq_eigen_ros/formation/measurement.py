@@ -32,14 +32,22 @@ def _numbers(values: Iterable[Any], name: str, count: int, kind: str) -> tuple[f
     return numbers
 
 
-def checked_pose(translation: Iterable[float], rotation_xyzw: Iterable[float]) -> Pose:
-    """The pose as floats, with the quaternion's rounding normalised away."""
-    t = _numbers(translation, "translation", 3, "translation")
-    if not math.hypot(*t) <= MAX_COORDINATE:
+def checked_pose(translation: Iterable[Any], rotation_xyzw: Iterable[Any]) -> Pose:
+    """`valid_pose` of values that need not be floats yet."""
+    return valid_pose(
+        _numbers(translation, "translation", 3, "translation"),
+        _numbers(rotation_xyzw, "rotation_xyzw", 4, "rotation"),
+    )
+
+
+def valid_pose(translation: tuple[float, ...], rotation_xyzw: tuple[float, ...]) -> Pose:
+    """The pose, with the quaternion's rounding normalised away."""
+    if not math.hypot(*translation) <= MAX_COORDINATE:
         raise BadInput(
-            f"translation must be finite and within {MAX_COORDINATE:g} m, got {t}", "translation"
+            f"translation must be finite and within {MAX_COORDINATE:g} m, got {translation}",
+            "translation",
         )
-    x, y, z, w = _numbers(rotation_xyzw, "rotation_xyzw", 4, "rotation")
+    x, y, z, w = rotation_xyzw
     norm = math.hypot(x, y, z, w)
     if not abs(norm - 1.0) <= NORM_TOLERANCE:
         raise BadInput(
@@ -47,7 +55,22 @@ def checked_pose(translation: Iterable[float], rotation_xyzw: Iterable[float]) -
             f"of norm {norm:.4g}",
             "rotation",
         )
-    return t, (x / norm, y / norm, z / norm, w / norm)
+    return translation, (x / norm, y / norm, z / norm, w / norm)
+
+
+def checked_link(observer: str, target: str, weight: Any) -> float:
+    """The weight as a float, if it and the two ends make a link."""
+    if observer == target:
+        raise BadInput(f"observer and target are both {observer!r}", "self_link")
+    try:
+        number = float(weight)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not MIN_WEIGHT <= number <= MAX_WEIGHT:
+        raise BadInput(
+            f"weight must be from {MIN_WEIGHT:g} to {MAX_WEIGHT:g}, got {weight!s:.80}", "weight"
+        )
+    return number
 
 
 def checked_name(name: str, role: str) -> str:
@@ -71,18 +94,9 @@ class Measurement:
     weight: float = 1.0
 
     def __post_init__(self) -> None:
-        if checked_name(self.observer, "observer") == checked_name(self.target, "target"):
-            raise BadInput(f"observer and target are both {self.observer!r}", "self_link")
+        ends = checked_name(self.observer, "observer"), checked_name(self.target, "target")
+        weight = checked_link(*ends, self.weight)
         translation, rotation = checked_pose(self.translation, self.rotation_xyzw)
-        try:
-            weight = float(self.weight)
-        except (TypeError, ValueError, OverflowError):
-            weight = math.nan
-        if not MIN_WEIGHT <= weight <= MAX_WEIGHT:
-            raise BadInput(
-                f"weight must be from {MIN_WEIGHT:g} to {MAX_WEIGHT:g}, got {self.weight!r:.80}",
-                "weight",
-            )
         object.__setattr__(self, "translation", translation)
         object.__setattr__(self, "rotation_xyzw", rotation)
         object.__setattr__(self, "weight", weight)

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields
 from typing import Any
 
+import numpy as np
+
 from ..solver.backend import MAX_SIZE
 from .measurement import Pose, checked_name, checked_pose
 from .topics import TopicPattern
@@ -127,7 +129,7 @@ def _checked(setting: Field[Any], value: Any) -> Any:
 
 
 def _slot(name: str, slot: Any) -> Pose:
-    has_rotation = isinstance(slot, Sequence) and len(slot) == 2 and isinstance(slot[1], Iterable)
+    has_rotation = isinstance(slot, Sequence) and len(slot) == 2 and not np.isscalar(slot[1])
     try:
         return checked_pose(*slot) if has_rotation else checked_pose(slot, (0, 0, 0, 1))
     except ValueError as error:

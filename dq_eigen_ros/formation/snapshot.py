@@ -12,7 +12,7 @@ from .. import algebra
 from .analysis import Assessment, assess_edges, no_data
 from .frames import Mount
 from .graph import Edges
-from .measurement import Measurement, Pose
+from .measurement import Pose
 from .report import Status
 from .settings import Settings, link_ends
 from .verdict import demote, link_name, listing
@@ -23,9 +23,10 @@ _IDENTITY = (1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 class Sighting(NamedTuple):
     """A measurement between two agents, taken between frames that are mounted on them."""
 
-    measurement: Measurement
     observer: Mount
     target: Mount
+    pose: Pose
+    weight: float
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,12 @@ class Snapshot:
         return Assessment(report, poses)
 
     def _sighted_edges(self, index: dict[str, int]) -> Edges:
-        edges = Edges.of([sighting.measurement for sighting in self.sightings], index)
+        edges = Edges.of(
+            [
+                (index[observer.agent], index[target.agent], *translation, *rotation, weight)
+                for observer, target, (translation, rotation), weight in self.sightings
+            ]
+        )
         if not any(s.observer.pose or s.target.pose for s in self.sightings):
             return edges
         base_from_sensor = [s.observer.pose or _IDENTITY for s in self.sightings]

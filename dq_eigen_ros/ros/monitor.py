@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.msg import ParameterDescriptor
@@ -60,7 +60,7 @@ class FormationMonitor(Node):
         self._job: Future[None] | None = None
         self._job_start = 0.0
         self._report = no_data([], "The monitor is starting.").report
-        self._solve_time = 0.0
+        self._solve_time = self._poll_time = 0.0
         self._reported_drops = 0
         self._clock_moved = (self._now(), time.monotonic())
 
@@ -125,10 +125,15 @@ class FormationMonitor(Node):
             self._markers.publish(marker_array(report, poses, header, lifetime))
 
     def _poll(self) -> float:
-        now = self._now()
+        # Intake and analysis share the interpreter lock, and NumPy gives it up at every step. A
+        # running analysis gets as long as the last poll took, or heavy traffic would starve it.
+        if self._job:
+            wait([self._job], self._poll_time)
+        now, start = self._now(), time.monotonic()
         if now != self._clock_moved[0]:
-            self._clock_moved = (now, time.monotonic())
+            self._clock_moved = (now, start)
         self._inputs.poll(now)
+        self._poll_time = time.monotonic() - start
         return now
 
     def _diagnose(self) -> None:

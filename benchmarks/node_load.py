@@ -1,0 +1,146 @@
+"""The node under load: one topic per agent, 40 messages a second on each, four links per agent.
+
+    scripts/run python benchmarks/node_load.py [--agents 100] [--seconds 30]
+
+One link's weight counts the rounds, and the eigenvalues sum to twice the weights. So each report
+shows which round it includes, and latency is measured from outside: from sending a message to
+receiving the first report that reflects it or a later one.
+"""
+
+import argparse
+import multiprocessing
+import sys
+import time
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test" / "support"))
+
+import fleets
+import live
+import numpy as np
+import psutil
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.serialization import deserialize_message, serialize_message
+
+from dq_eigen_ros.formation import Status
+from dq_eigen_ros.msg import Eigenvalues, RelativePoses, Stability
+
+ROUND_WEIGHT = 1e-5
+
+
+def send(agents, frequency, seconds, ready, results):
+    """Publish evenly spread over each round, and report when each round's first message left."""
+    rng = np.random.default_rng(0)
+    steps = (1, 2, 7, 19)
+    pairs = [(k, (k + step) % agents) for k in range(agents) for step in steps]
+    measurements = fleets.measure(fleets.random_poses(agents, rng), pairs, rng)
+    seen = [measurements[k : k + len(steps)] for k in range(0, len(pairs), len(steps))]
+    messages = [serialize_message(live.relative_poses(group)) for group in seen]
+
+    rclpy.init()
+    node = rclpy.create_node("fleet")
+    publishers = [
+        node.create_publisher(RelativePoses, f"/{fleets.name(k)}/relative_poses", live.BEST_EFFORT)
+        for k in range(agents)
+    ]
+    live.wait_for(lambda: all(p.get_subscription_count() for p in publishers), patience=300)
+    ready.set()
+    sent, start = [], time.monotonic()
+    while time.monotonic() < start + seconds:
+        number = len(sent)
+        probe = replace(seen[0][0], weight=1 + number * ROUND_WEIGHT)
+        messages[0] = serialize_message(live.relative_poses([probe, *seen[0][1:]]))
+        for k, (publisher, message) in enumerate(zip(publishers, messages, strict=True)):
+            early = start + (number + k / agents) / frequency - time.monotonic()
+            if early > 0:
+                time.sleep(early)
+            if k == 0:
+                sent.append(time.monotonic())
+            publisher.publish(message)
+    results.put(sent)
+
+
+def listen_raw(bench, message_type, topic):
+    """Decoding waits until the end, to leave the cores to the node and the sender."""
+    received = []
+    bench.node.create_subscription(
+        message_type, topic, lambda data: received.append((time.monotonic(), data)), 10, raw=True
+    )
+    return lambda start, end: [
+        (t, deserialize_message(data, message_type)) for t, data in received if start < t < end
+    ]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--agents", type=int, default=100, help="40 or more")
+    parser.add_argument("--frequency", type=float, default=40, help="of each topic, in Hz")
+    parser.add_argument("--seconds", type=float, default=30)
+    parser.add_argument("--timeout", type=float, default=1.0, help="the node's parameter")
+    args = parser.parse_args()
+    settling = 3 + 2 * args.timeout
+
+    with live.Bench() as bench:
+        command = [live.executable("formation_monitor"), "--ros-args"]
+        monitor = bench.start([*command, "-p", f"timeout:={args.timeout}"])
+        monitor.wait_for_output("Ready", live.COMPILE_PATIENCE)
+        reports = listen_raw(bench, Stability, "/formation_monitor/stability")
+        spectra = listen_raw(bench, Eigenvalues, "/formation_monitor/eigenvalues")
+        diagnostics = listen_raw(bench, DiagnosticArray, "/diagnostics")
+
+        context = multiprocessing.get_context("spawn")
+        ready, results = context.Event(), context.Queue()
+        work = (args.agents, args.frequency, settling + args.seconds + 1, ready, results)
+        sender = context.Process(target=send, args=work, daemon=True)
+        sender.start()
+        if not ready.wait(330):
+            sys.exit("The node did not subscribe to every topic.")
+        time.sleep(settling)
+        node, start = psutil.Process(monitor.popen.pid), time.monotonic()
+        node.cpu_percent()
+        memory = []
+        while time.monotonic() < start + args.seconds:
+            memory.append(node.memory_info().rss)
+            time.sleep(0.25)
+        cores, end = node.cpu_percent() / 100, time.monotonic()
+        sent = np.array(results.get(timeout=60))
+        sender.join()
+
+    links = 4 * args.agents
+    reports = [report for _, report in reports(start, end)]
+    solved = [report for report in reports if report.status != Status.NO_DATA]
+    shown = [
+        (t, round((sum(s.standard) / 2 - links) / ROUND_WEIGHT)) for t, s in spectra(start, end)
+    ]
+    shown = [(t, number) for t, number in shown if number >= 0]
+    values = [
+        (t, {v.key: v.value for status in array.status for v in status.values})
+        for t, array in diagnostics(start, end)
+    ]
+    (first_time, first), (last_time, last) = values[0], values[-1]
+    offered = args.agents * np.count_nonzero((sent > start) & (sent < end)) / (end - start)
+    taken = (int(last["received"]) - int(first["received"])) / (last_time - first_time)
+
+    print(f"agents, links      {args.agents}, {links} (solved by {last['method']})")
+    print(f"messages a second  {offered:.0f} sent, {taken:.0f} read")
+    print(f"reports a second   {len(solved) / (end - start):.2f}")
+    print(f"statuses           {dict(Counter(Status(report.status).name for report in reports))}")
+    print(f"reports short of a link  {sum(len(report.links) < links for report in solved)}")
+    print(f"analysis, median   {np.median([float(v['solve_time_ms']) for _, v in values]):.1f} ms")
+    print(f"cores, memory      {cores:.2f}, {max(memory) / 1e6:.0f} MB")
+    if len(shown) > 1:
+        times, numbers = np.array(shown).T
+        rounds = np.arange(numbers[0] + 1, numbers[-1] + 1).astype(int)
+        latency = 1e3 * (times[numbers.searchsorted(rounds)] - sent[rounds])
+        print(
+            "latency            median {:.0f} ms, 99th percentile {:.0f} ms".format(
+                *np.percentile(latency, [50, 99])
+            )
+        )
+
+
+if __name__ == "__main__":
+    main()

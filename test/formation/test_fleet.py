@@ -1,0 +1,204 @@
+"""Freshness, naming and bounds, with time as an argument."""
+
+import math
+from types import SimpleNamespace as Message
+
+import pytest
+
+from dq_eigen_ros.formation import Settings, Status
+from dq_eigen_ros.formation.fleet import Fleet
+from dq_eigen_ros.formation.intake import POSE, RELATIVE_POSES, TRANSFORM, Intake
+from dq_eigen_ros.formation.measurement import BadInput
+from dq_eigen_ros.formation.topics import TopicPattern
+
+UPRIGHT = (0, 0, 0, 1)
+
+
+def at(x):
+    return (x, 0, 0), UPRIGHT
+
+
+def see(fleet, now, observer, target, x=1.0, **options):
+    fleet.advance(now)
+    fleet.add_relative(now, "/topic", (observer, target), at(x), **options)
+
+
+def report(fleet, now):
+    return fleet.snapshot(now).assess().report
+
+
+def test_a_silent_agent_disconnects_until_it_is_forgotten():
+    fleet = Fleet(Settings(forget_after=5))
+    see(fleet, 0, "a", "c")
+    for now, status in [
+        (0.99, "STABLE"),
+        (1, "DISCONNECTED"),
+        (4.9, "DISCONNECTED"),
+        (5, "STABLE"),
+    ]:
+        see(fleet, now, "a", "b")
+        assert report(fleet, now).status.name == status
+    assert report(fleet, 6).status == Status.NO_DATA
+
+
+def test_listed_agents_are_never_forgotten():
+    fleet = Fleet(Settings(agents=["c"], links=["a:d"], forget_after=1))
+    fleet.reset()
+    see(fleet, 100, "a", "b")
+    assert report(fleet, 100).reasons[1] == "Silent for 1 s or more: c, d."
+
+
+def test_a_jump_back_drops_measurements_and_keeps_agents():
+    fleet = Fleet(Settings())
+    see(fleet, 100, "a", "c")
+    see(fleet, 3, "a", "b")
+    assert report(fleet, 3).components == (("a", "b"), ("c",))
+
+
+def test_one_agent_is_no_data_and_two_without_a_radius_are_told_why():
+    fleet = Fleet(Settings())
+    fleet.add_pose(0, "/a", "a", "map", at(0))
+    assert report(fleet, 0).status == Status.NO_DATA
+    fleet.add_pose(0, "/b", "b", "/map", at(1))
+    assert report(fleet, 0).status == Status.DISCONNECTED
+    assert report(fleet, 0).reasons[1:] == (
+        "Poses are arriving, but neither sensing_radius nor links is set.",
+    )
+
+
+def test_radius_and_links_add_up():
+    fleet = Fleet(Settings(sensing_radius=2, links=["c:a", "a:b", "a:far"]))
+    for name, x in {"a": 0, "b": 2, "c": 4.001, "far": 1e6}.items():
+        fleet.add_pose(0, f"/{name}", name, "map", at(x))
+    result = report(fleet, 0)
+    assert [link.agents for link in result.links] == [("a", "b"), ("a", "c")]
+    assert result.reasons[-1] == "Longer than max_distance 10000 m: a - far."
+
+
+def test_a_refused_name_spoils_the_picture_until_reset():
+    fleet = Fleet(Settings(max_agents=2))
+    see(fleet, 0, "a", "b")
+    with pytest.raises(BadInput, match="c would exceed max_agents 2"):
+        see(fleet, 0, "a", "c")
+    for now in (50, 10):
+        see(fleet, now, "a", "b")
+        assert report(fleet, now).status == Status.DEGRADED
+    fleet.reset()
+    see(fleet, 10, "a", "b")
+    assert report(fleet, 10).status == Status.STABLE
+
+
+def test_frames_of_known_agents_are_bounded_too():
+    fleet = Fleet(Settings(max_agents=2))
+    for k in range(200):
+        see(fleet, 0, "a", f"b/tag{k}")
+    with pytest.raises(BadInput, match="more than 200"):
+        see(fleet, 0, "a", "b/one_more")
+    assert report(fleet, 0).status == Status.DEGRADED
+
+
+def test_mounts_stop_at_the_robot():
+    fleet = Fleet(Settings())
+    for parent, child, x in [
+        ("world", "beacon", 50),
+        ("a/base_footprint", "a/base_link", 0.25),
+        ("a/base_link", "lens", 0.5),
+        ("a/base_link", "trailer/base_link", -2),
+    ]:
+        fleet.add_mount(0, (parent, child), at(x))
+    see(fleet, 0, "lens", "beacon", 1)
+    see(fleet, 0, "a/base_footprint", "beacon", 1.75)
+    see(fleet, 0, "trailer/base_link", "beacon", 3.5)
+    result = report(fleet, 0)
+    assert result.agents == ("a", "beacon", "trailer")
+    assert result.links[0].verifiable
+    assert result.links[0].translation_error < 1e-12
+    with pytest.raises(BadInput, match="closes a loop"):
+        fleet.add_mount(0, ("lens", "a/base_footprint"), at(1))
+
+
+def test_a_pose_of_a_mounted_frame_is_referred_to_the_base():
+    fleet = Fleet(Settings())
+    fleet.add_mount(0, ("a/base_link", "a/antenna"), at(1))
+    fleet.add_pose(0, "/a", "a", "map", at(5), "a/antenna")
+    assert fleet.snapshot(0).anchors["a"][0] == pytest.approx((4, 0, 0))
+
+
+@pytest.mark.parametrize(
+    ("pattern", "topic", "agent"),
+    [
+        ("/vrpn/{agent}/pose", "/vrpn/r1/pose", "r1"),
+        ("/vrpn/{agent}/pose", "/vrpn/a/r1/pose", None),
+        ("/*/cf{agent}", "/swarm/cf7", "7"),
+        ("/platform_*", "/platform_01", "platform_01"),
+        ("/**/pose", "/a/b/pose", "a/b"),
+        ("/**/pose", "/pose", "pose"),
+        ("/r1/pose", "/r1/pose", "r1"),
+        ("/r1/pose", "/r1/pose2", None),
+        ("*/pose", "/ns/r1/pose", "r1"),
+        ("*/pose", "/r1/pose", None),
+    ],
+)
+def test_patterns(pattern, topic, agent):
+    assert TopicPattern(pattern, "/ns").sender(topic) == agent
+
+
+def relative_poses(frame, targets, weights=(), x=1.0):
+    pose = Message(position=Message(x=x, y=0, z=0), orientation=Message(x=0, y=0, z=0, w=1))
+    poses = [pose] * len(targets)
+    return Message(header=Message(frame_id=frame), targets=targets, poses=poses, weights=weights)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "frame", "observer"),
+    [
+        ("/*/seen", "base_link", "r1"),
+        ("/r1/seen", "base_link", "r1"),
+        ("/*/seen", "r9/base_link", "r9"),
+        ("/{agent}/seen", "camera", "r1"),
+        ("/{agent}/seen", "", "r1"),
+    ],
+)
+def test_who_observes(pattern, frame, observer):
+    intake = Intake(Settings(relative_pose_topics=[pattern]))
+    intake.receive(intake.route("/r1/seen", RELATIVE_POSES), relative_poses(frame, ["z"]), 0)
+    assert intake.snapshot(0).agents == [observer, "z"]
+
+
+def test_bad_entries_are_counted_and_the_rest_is_kept():
+    intake = Intake(Settings())
+    route = intake.route("/relative_poses", RELATIVE_POSES)
+    targets = ["a", "", " / ", "x\n", "y\x1bz", "c", "c", "c", "c", "b"]
+    weights = [1, 1, 1, 0, 1, -1, math.nan, math.inf, 0, 2]
+    intake.receive(route, relative_poses("a", targets, weights), 0)
+    intake.receive(route, relative_poses("a", ["c"], x=2e4), 0)
+    intake.receive(route, relative_poses("a", ["c"], [1, 1]), 0)
+    assert intake.drops_by_kind == {
+        "self_link": 1,
+        "name": 3,
+        "weight": 5,
+        "translation": 1,
+        "malformed": 1,
+    }
+    assert intake.drops_by_topic == {"/relative_poses": 11}
+    result = intake.snapshot(0).assess().report
+    assert (result.status, result.agents) == (Status.STABLE, ("a", "b"))
+    assert result.spectral_radius == pytest.approx(4)
+
+
+def test_a_robot_that_sends_only_rubbish_is_missed():
+    intake = Intake(Settings())
+    route = intake.route("/relative_poses", RELATIVE_POSES)
+    intake.receive(route, relative_poses("a", ["b"]), 0)
+    intake.receive(route, relative_poses("c", ["b"], x=math.nan), 0)
+    result = intake.snapshot(0).assess().report
+    assert result.status == Status.DEGRADED
+    assert result.reasons[0].startswith("Only unusable data comes from c (/relative_poses: ")
+
+
+def test_a_topic_is_routed_by_pattern_and_type():
+    intake = Intake(Settings(relative_pose_topics=["/*/in"], pose_topics=["/{agent}/in"]))
+    assert intake.route("/a/in", POSE).setting == "pose_topics"
+    assert intake.route("/a/in", TRANSFORM).setting == "relative_pose_topics"
+    assert intake.route("/a/in", "std_msgs/msg/String") is None
+    assert intake.route("/a/out", POSE) is None
