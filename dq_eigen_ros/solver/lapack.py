@@ -9,6 +9,7 @@ from .adjoint import (
     Complexes,
     adjoint,
     adjoint_from_columns,
+    columns_from_quaternions,
     coordinates,
     dual_quaternions_from_columns,
     over_gaps,
@@ -18,7 +19,7 @@ from .result import Solution
 
 # Vectors taken from different pairs are orthogonal as quaternions only to eps / gap. Those closer
 # than this share of the spectral radius are orthogonalised again.
-_CLOSE = 1e-4
+_CLOSE = 2e-3
 
 
 def _runs(bounds: np.ndarray) -> list[slice]:
@@ -42,9 +43,9 @@ def _orthonormal(columns: Complexes) -> Complexes:
     return columns
 
 
-def _diagonalise(matrix: Complexes) -> tuple[Floats, Complexes]:
-    """Eigenvalues and even columns of a unitary quaternion eigenbasis of a Hermitian adjoint."""
-    doubled, pairs = np.linalg.eigh(matrix)
+def _diagonalise(columns: Complexes) -> tuple[Floats, Complexes]:
+    """Eigenvalues and a unitary eigenbasis of a Hermitian matrix, both matrices as even columns."""
+    doubled, pairs = np.linalg.eigh(adjoint_from_columns(columns))
     values = _paired(doubled)
     basis = pairs[:, 0::2].copy()
     # Where m eigenvalues are equal, every second one of LAPACK's 2m vectors need not span the
@@ -86,7 +87,7 @@ def _eigenvalues(standard: Floats, dual: Floats, cluster_tol: float) -> Floats:
 
 
 def _eigenpairs(standard: Floats, dual: Floats, cluster_tol: float) -> tuple[Floats, Floats]:
-    values, basis = _diagonalise(adjoint(standard))
+    values, basis = _diagonalise(columns_from_quaternions(standard))
     bounds = cluster_bounds(values, cluster_tol, 0.0)
     merge(values, bounds)
     projected = coordinates(basis, adjoint(dual) @ basis)
@@ -97,7 +98,7 @@ def _eigenpairs(standard: Floats, dual: Floats, cluster_tol: float) -> tuple[Flo
     for run in _runs(bounds):
         block = projected[2 * run.start : 2 * run.stop, run]
         if block.any():
-            dual_values[run], turn = _diagonalise(adjoint_from_columns(block))
+            dual_values[run], turn = _diagonalise(block)
             for part in (basis, correction):
                 part[:, run] = adjoint_from_columns(part[:, run]) @ turn
     return np.column_stack([values, dual_values]), dual_quaternions_from_columns(basis, correction)

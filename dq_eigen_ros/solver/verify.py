@@ -61,7 +61,7 @@ def verified(
         and dual_residual <= bound * (d_norm + s_norm * np.linalg.norm(needed))
         and np.all(inside <= bound * d_norm + 2.0 * max(residual, 1e-15 * s_norm) * needed)
         and np.abs(overlap).max() <= bound
-        and np.abs(cross).max() <= bound * np.linalg.norm(u)
+        and np.abs(cross).max() <= bound * np.linalg.norm(u, axis=0).max()
         and not np.any((gaps > 0.0) & (gaps < uncertainty))
     )
     order = np.lexsort((values[:, 1], values[:, 0]))

@@ -110,7 +110,9 @@ def test_size_500(case, options):
 
 
 @general
-@pytest.mark.parametrize("gap", [1e-4, 1e-7, 1e-10, 2e-12, 1e-12, 3e-13, 1e-14, 1e-15, 1e-16])
+@pytest.mark.parametrize(
+    "gap", [3e-3, 1.1e-4, 1e-7, 1e-10, 2e-12, 1e-12, 3e-13, 1e-14, 1e-15, 1e-16]
+)
 def test_chains_of_close_eigenvalues(gap, options):
     rng = np.random.default_rng(1)
     standard = np.concatenate([[-1.0, 0.0], 1.0 + gap * np.arange(58)])

@@ -1,5 +1,8 @@
 """The paper's methods and parameters, and the truth of `converged`."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 from eigen_cases import (
@@ -30,14 +33,8 @@ def methods(*names):
 LIMITED = ("classical", "threshold", "power", "rayleigh")
 JACOBI = ("classical", "threshold", "three_step")
 
-POSES = np.array([
-    [0.9359, 0.3033, 0.0112, -0.1785, 0.0739, -0.9213, -1.0193, -1.2419],
-    [-0.6476, 0.3307, 0.6751, -0.1249, -0.2448, -0.0200, -0.3720, -0.7944],
-    [-0.7964, -0.4063, 0.4446, 0.0542, -0.3142, 0.0313, -0.5714, 0.3056],
-    [-0.4627, -0.3857, -0.7755, -0.1891, 0.2159, -0.5179, 0.1159, 0.0530],
-    [-0.4083, -0.4844, -0.7025, -0.3243, -0.1260, 0.1389, 0.0662, -0.1923],
-])  # fmt: skip
-PRINTED = [[-1.6180, 2.1493], [-1.6180, 3.8507], [0.6180, 2.4743], [0.6180, 3.5257], [2.0, 3.0]]
+PAPER = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/paper_data.py"))
+POSES, PRINTED = PAPER["EXAMPLE_POSES"], np.array(PAPER["EXAMPLE_VALUES"])
 
 
 def five_by_five(normalise):
@@ -54,7 +51,7 @@ def test_the_papers_example_gives_its_printed_eigenvalues(method):
     a = five_by_five(normalise=True)
     result = eigh(a, method=method)
     assert_solved(a, result)
-    assert result.eigenvalues.round(4).tolist() == PRINTED
+    np.testing.assert_array_equal(result.eigenvalues.round(4), PRINTED)
     rounded = five_by_five(normalise=False)
     assert np.abs(eigvalsh(rounded, method=method, cluster_tol=1e-3) - PRINTED).max() < 2e-4
     assert np.abs(eigvalsh(rounded, method=method) - PRINTED).max() > 1e-2
