@@ -1,0 +1,115 @@
+"""The `dq-eigen` command line."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+
+from ..formation import Settings
+from ..solver.backend import METHODS
+from . import commands
+from .text import warn
+
+EXIT_CODES = """exit codes:
+  0  STABLE, or solved
+  1  any other verdict, or the method did not converge
+  2  no verdict: unreadable input or a bad option
+  3  STABLE as far as it was read, but some of the input could not be"""
+
+
+def _add_settings(parser: argparse.ArgumentParser, *scopes: str) -> None:
+    group = parser.add_argument_group("settings, named as the node's parameters")
+    group.add_argument("--params-file", type=Path, metavar="FILE", help="the node's parameter file")
+    group.add_argument("--namespace", help="the node's namespace, for that file and for patterns")
+    for setting in fields(Settings):
+        if setting.metadata["scope"] not in scopes:
+            continue
+        flag, doc, default = (
+            f"--{setting.name.replace('_', '-')}",
+            setting.metadata["doc"],
+            setting.default,
+        )
+        if isinstance(default, tuple):
+            doc += f" (default: {' '.join(default)})" if default else ""
+            group.add_argument(flag, nargs="+", action="extend", metavar="NAME", help=doc)
+        elif default is None:
+            group.add_argument(flag, metavar="FILE", help=doc)
+        else:
+            group.add_argument(flag, metavar="X", help=f"{doc} (default: {default:g})")
+
+
+def _parser() -> argparse.ArgumentParser:
+    # Without abbreviations, a new flag cannot break a script that uses the old ones.
+    parser = argparse.ArgumentParser(
+        "dq-eigen",
+        description="Formation stability and dual quaternion eigenvalues, with no ROS.",
+        epilog=EXIT_CODES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        added = subparsers.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog=EXIT_CODES,
+            formatter_class=parser.formatter_class,
+            allow_abbrev=False,
+        )
+        added.set_defaults(run=getattr(commands, name))
+        return added
+
+    analyze = command("analyze", "judge one snapshot of relative poses")
+    analyze.add_argument("file", type=Path, metavar="FILE", help="g2o, TORO 2D or CSV")
+    analyze.add_argument("--json", action="store_true", help="print the whole report as JSON")
+    analyze.add_argument("--plot", type=Path, metavar="FILE", help="draw formation and spectrum")
+    _add_settings(analyze, "analysis")
+
+    bag = command("bag", "show when a recorded formation was weak, and why")
+    bag.add_argument("path", type=Path, metavar="PATH", help="a rosbag2 folder or a bag file")
+    bag.add_argument("--csv", type=Path, metavar="FILE", help="write the series")
+    bag.add_argument("--plot", type=Path, metavar="FILE", help="draw the series")
+    _add_settings(bag, "analysis", "stream")
+
+    solve = command("solve", "print the eigenvalues of a dual quaternion Hermitian matrix")
+    solve.add_argument("matrix", type=Path, metavar="MATRIX.npy", help="of shape (n, n, 8)")
+    solve.add_argument("--method", choices=METHODS, help="default: three_step")
+    solve.add_argument(
+        "--cluster-tol",
+        type=float,
+        metavar="X",
+        help="standard parts this close, relative to the largest, count as equal",
+    )
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        code: int = args.run(args)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except commands.NothingToRead as error:
+        lines = list(error.args)
+    except OSError as error:
+        lines = [f"{error.filename}: {error.strerror}" if error.filename else str(error)]
+    except ValueError as error:
+        lines = [str(error)]
+    except Exception as error:  # left to Python it would exit with 1, and pass for a verdict
+        lines = [f"internal error: {type(error).__name__}: {error}"]
+    else:
+        return code
+    for line in [f"dq-eigen: {lines[0]}", *lines[1:]]:
+        warn(line)
+    return commands.NO_VERDICT

@@ -1,0 +1,162 @@
+"""What each command of `dq-eigen` does. Each returns the exit code."""
+
+import csv
+import threading
+from argparse import Namespace
+from contextlib import ExitStack
+from dataclasses import fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..config import parse_setting, updated
+from ..formation import Settings, Status
+from ..formation.analysis import assess
+from ..formation.topics import TopicPattern
+from ..solver import eigvalsh
+from ..solver.backend import warm_up
+from .extras import require
+from .output import cell, replacing, report_json
+from .parameter_file import read_parameter_file
+from .series import Sample
+from .snapshots import read_snapshot
+from .text import Timeline, report_lines, say, warn
+
+GOOD, BAD_VERDICT, NO_VERDICT, INCOMPLETE = 0, 1, 2, 3
+
+
+class NothingToRead(ValueError):
+    """Its arguments are lines of advice."""
+
+
+def analyze(args: Namespace) -> int:
+    settings, _ = _settings(args)
+    with ExitStack() as stack:
+        plot = _plot_file(args, stack, [args.file])
+        contents = read_snapshot(args.file)
+        for note in contents.notes:
+            warn(f"{args.file}: {note}")
+        _prepare_solver()
+        settings = replace(settings, agents=sorted(contents.agents.union(settings.agents)))
+        assessment = assess(contents.measurements, settings)
+        if args.json:
+            print(report_json(assessment.report))
+        else:
+            for line in report_lines(assessment.report, settings):
+                say(line)
+        if plot:
+            from .plots import plot_snapshot
+
+            plot_snapshot(assessment, args.file.name, *plot)
+    return _exit_code(assessment.report.status, contents.incomplete)
+
+
+def bag(args: Namespace) -> int:
+    require("bags")
+    from .bags import Bag
+    from .replay import Replay
+
+    settings, namespace = _settings(args)
+    source = Bag(args.path)
+    replay, timeline, samples = Replay(source, settings, namespace), Timeline(settings), []
+    with ExitStack() as stack:
+        plot, table = _plot_file(args, stack, source.files), None
+        if args.csv:
+            scratch = stack.enter_context(replacing(args.csv, _inputs(args, source.files)))
+            table = csv.writer(stack.enter_context(scratch.open("w", encoding="utf-8", newline="")))
+            table.writerow(Sample._fields)
+        _prepare_solver()
+        for time, report in replay.reports():
+            timeline.add(time, report)
+            sample = Sample.of(time, report)
+            if table:
+                table.writerow(map(cell, sample))
+            if plot:
+                samples.append(sample._replace(suspect_links="", weakest_cut="", reasons=""))
+
+        for note in [*source.damage, *replay.notes()]:
+            warn(note)
+        if timeline.worst is None:
+            raise NothingToRead(f"{args.path}: no message on a matching topic.", *replay.advice())
+        for line in timeline.summary():
+            say(line)
+        if plot:
+            from .plots import plot_series
+
+            plot_series(samples, settings, args.path.resolve().name, *plot)
+    return _exit_code(timeline.worst, bool(source.damage))
+
+
+def solve(args: Namespace) -> int:
+    try:
+        # Mapped and not loaded, so that an oversized matrix is refused by its shape.
+        matrix = np.lib.format.open_memmap(args.matrix, mode="r")
+    except OSError:
+        raise
+    except Exception as error:  # a damaged header raises errors of many kinds
+        raise ValueError(f"{args.matrix}: not a readable .npy array of numbers: {error}") from None
+    given = {"method": args.method, "cluster_tol": args.cluster_tol}
+    try:
+        eigenvalues = eigvalsh(matrix, **{k: v for k, v in given.items() if v is not None})
+    except np.linalg.LinAlgError as error:
+        warn(f"{args.matrix}: {error}")
+        return BAD_VERDICT
+    except ValueError as error:
+        raise ValueError(f"{args.matrix}: {error}") from None
+    say(f"#{'standard':>23} {'dual':>24}")
+    for standard, dual in eigenvalues.tolist():
+        say(f"{standard!r:>24} {dual!r:>24}")
+    return GOOD
+
+
+def _exit_code(status: Status, incomplete: bool) -> int:
+    return BAD_VERDICT if status != Status.STABLE else INCOMPLETE if incomplete else GOOD
+
+
+def _settings(args: Namespace) -> tuple[Settings, str]:
+    """The defaults, then the parameter file, then the flags; and the monitor's namespace."""
+    flags = {}
+    for setting in fields(Settings):
+        given = getattr(args, setting.name, None)
+        if isinstance(given, list):
+            flags[setting.name] = [name for text in given for name in parse_setting(setting, text)]
+        elif given is not None:
+            flags[setting.name] = parse_setting(setting, given)
+    namespace = None if args.namespace is None else "/" + args.namespace.strip("/")
+    settings = Settings()
+    if args.params_file:
+        values, namespace, unknown = read_parameter_file(args.params_file, namespace)
+        for name in unknown:
+            warn(f"{args.params_file}: ignoring the unknown parameter {name!r}.")
+        try:
+            settings = updated(settings, {k: v for k, v in values.items() if k not in flags})
+        except ValueError as error:
+            raise ValueError(f"{args.params_file}: {error}") from None
+    if namespace not in (None, "/") and not TopicPattern(str(namespace)).literal:
+        raise ValueError(f"namespace: expected a name with no wildcards, got {namespace!r}")
+    return updated(settings, flags), namespace or "/"
+
+
+def _inputs(args: Namespace, data: list[Path]) -> list[Path]:
+    others = (args.params_file, args.target_formation)
+    return [path for path in (*data, *map(Path, filter(None, others))) if path.exists()]
+
+
+def _plot_file(args: Namespace, stack: ExitStack, data: list[Path]) -> tuple[Path, str] | None:
+    """The scratch file and the format for `--plot`, checked before the work begins."""
+    if not args.plot:
+        return None
+    require("plot")
+    from .plots import file_format
+
+    kind = file_format(args.plot)
+    return stack.enter_context(replacing(args.plot, _inputs(args, data))), kind
+
+
+def _prepare_solver() -> None:
+    notice = threading.Timer(4.0, warn, ["Compiling the solver; later runs start at once."])
+    notice.start()
+    try:
+        warm_up()
+    finally:
+        notice.cancel()

@@ -1,0 +1,114 @@
+"""Output for people."""
+
+import math
+import sys
+from collections import defaultdict
+from collections.abc import Iterator
+
+from tqdm import tqdm
+
+from ..formation import Report, Settings, Status
+from ..formation.verdict import link_name, listing, severity
+
+WORST_LINKS = 5
+
+
+def printable(text: str) -> str:
+    """Names come from files, and must not steer the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def say(line: str) -> None:
+    tqdm.write(printable(line), sys.stdout)
+
+
+def warn(line: str) -> None:
+    tqdm.write(printable(line), sys.stderr)
+
+
+def _figure(value: float, unit: str = "") -> str:
+    return "unlimited" if math.isinf(value) else f"{value:.6g} {unit}".strip()
+
+
+def report_lines(report: Report, settings: Settings) -> Iterator[str]:
+    yield report.status.name
+    yield from (f"  {reason}" for reason in report.reasons)
+    unverifiable = sum(not link.verifiable for link in report.links)
+    suspect = sum(link.suspect for link in report.links)
+    untimed = (
+        "" if settings.control_delay or settings.control_period else " (no delay or period given)"
+    )
+    rows = {
+        "agents": str(len(report.agents)),
+        "links": f"{len(report.links)} ({suspect} suspect, {unverifiable} unverifiable)",
+        "algebraic connectivity": _figure(report.algebraic_connectivity),
+        "spectral radius": _figure(report.spectral_radius),
+        "frustration": _figure(round(report.frustration, 12)),
+        "convergence rate": f"{_figure(report.convergence_rate, '1/s')} at gain {settings.gain:g}",
+        "delay margin": _figure(report.delay_margin, "s"),
+        "max control period": _figure(report.max_control_period, "s"),
+        "gain margin": _figure(report.gain_margin) + untimed,
+        "critical agents": listing(report.critical_agents),
+        "critical links": listing([link_name(pair) for pair in report.critical_links]),
+        "weakest cut": listing(report.weakest_cut),
+    }
+    if report.shape_errors:
+        name, distance = max(report.shape_errors.items(), key=lambda item: item[1])
+        rows["worst shape error"] = f"{distance:.3f} m ({name})"
+    yield ""
+    yield from (f"{label:<24}{value or 'none'}" for label, value in rows.items())
+
+    checked = [link for link in report.links if link.verifiable]
+    worst = sorted(
+        checked, key=lambda link: (not link.suspect, -round(severity(link, settings), 6))
+    )
+    if worst:
+        yield ""
+        yield "worst links"
+        width = max(len(link_name(link.agents)) for link in worst[:WORST_LINKS])
+        for link in worst[:WORST_LINKS]:
+            yield (
+                f"  {link_name(link.agents):<{width}}  {link.translation_error:7.3f} m  "
+                f"{link.rotation_error:6.3f} rad{'  suspect' * link.suspect}"
+            )
+
+
+class Timeline:
+    """Prints each change of status as it comes, and keeps the totals."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._status: Status | None = None
+        self._start = self._last = 0.0
+        self._seconds: dict[Status, float] = defaultdict(float)
+        self._worst: Status | None = None
+        self._lowest = (math.inf, 0.0)
+
+    @property
+    def worst(self) -> Status | None:
+        """The worst status so far, but for agents that were not heard in the first `timeout`."""
+        return self._status if self._worst is None else self._worst
+
+    def add(self, time: float, report: Report) -> None:
+        if self._status is None:
+            self._start = time
+            say("    time  status        connectivity")
+        else:
+            self._seconds[self._status] += max(time - self._last, 0.0)
+        if report.status != self._status:
+            say(f"{time:7.2f}s  {report.status.name:<12}  {report.algebraic_connectivity:.6f}")
+            for reason in report.reasons:
+                say(f"          {reason}")
+        gathering = self._worst is None and time - self._start < self._settings.timeout
+        if not gathering or report.status > Status.DISCONNECTED:
+            self._worst = report.status if self._worst is None else min(self._worst, report.status)
+        if report.status != Status.NO_DATA:
+            self._lowest = min(self._lowest, (round(report.algebraic_connectivity, 9), time))
+        self._status, self._last = report.status, time
+
+    def summary(self) -> Iterator[str]:
+        shares = [f"{status.name} {seconds:.1f} s" for status, seconds in self._seconds.items()]
+        yield ""
+        yield f"Read to {self._last:.2f} s{': ' * bool(shares)}{', '.join(shares)}."
+        if math.isfinite(self._lowest[0]):
+            yield "Lowest algebraic connectivity: {:.6f}, first at {:.2f} s.".format(*self._lowest)

@@ -1,0 +1,45 @@
+"""Write the demo's 30 s as a rosbag2 folder, with no ROS: `python write_demo_bag.py demo_bag`."""
+
+import sys
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+from rosbags.rosbag2 import Writer
+
+from dq_eigen_ros.config import read_target_formation
+from dq_eigen_ros.formation.intake import RELATIVE_POSES
+from dq_eigen_ros.offline.bags import typestore
+from dq_eigen_ros.ros.simulation import DURATION, Simulation
+
+store = typestore(ros1=False)
+
+
+def make(type_name, *values):
+    return store.types[type_name.replace("/", "/msg/")](*values)
+
+
+def relative_poses(observer, seen):
+    header = make("std_msgs/Header", make("builtin_interfaces/Time", 0, 0), observer)
+    poses = [
+        make(
+            "geometry_msgs/Pose",
+            make("geometry_msgs/Point", *m.translation),
+            make("geometry_msgs/Quaternion", *m.rotation_xyzw),
+        )
+        for m in seen
+    ]
+    return store.types[RELATIVE_POSES](header, [m.target for m in seen], poses, np.zeros(0))
+
+
+slots = read_target_formation(Path(__file__).resolve().parents[1] / "config/demo_formation.yaml")
+fleet = Simulation(slots, gain=0.15, period=0.05)
+with Writer(sys.argv[1], version=8) as bag:
+    topics = {
+        name: bag.add_connection(f"/{name}/relative_poses", RELATIVE_POSES, typestore=store)
+        for name in fleet.names
+    }
+    while (now := fleet.time) < DURATION:
+        for name, seen in groupby(fleet.step(), lambda m: m.observer):
+            data = store.serialize_cdr(relative_poses(name, list(seen)), RELATIVE_POSES)
+            bag.write(topics[name], round(now * 1e9), data)

@@ -1,0 +1,83 @@
+"""`dq-eigen solve`, plots, output files and missing extras."""
+
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from dq_eigen_ros.solver.backend import MAX_SIZE
+
+FLEET = Path(__file__).resolve().parents[2] / "examples" / "fleet.csv"
+
+
+@pytest.mark.parametrize("options", [(), ("--method", "lapack"), ("--method", "rayleigh")])
+def test_solve(cli, options):
+    matrix = np.zeros((2, 2, 8))
+    matrix[0, 1, [2, 6]], matrix[1, 0, [2, 6]] = (2, 3), (-2, -3)  # (2 + 3 eps) j
+    matrix[[0, 1], [0, 1], 0] = 1
+    np.save("m.npy", matrix)
+    result = cli("solve", "m.npy", *options)
+    assert result.code == 0
+    assert np.allclose(np.loadtxt(result.out.splitlines()), [[-1, -3], [3, 3]])
+
+
+def test_a_method_that_does_not_converge_prints_no_values(cli):
+    matrix = np.zeros((2, 2, 8))
+    matrix[..., 0], matrix[..., 4] = np.eye(2), [[0, 1], [1, 0]]
+    np.save("m.npy", matrix)
+    result = cli("solve", "m.npy", "--method", "power")
+    assert (result.code, result.out) == (1, "")
+    assert "did not converge" in result.err
+
+
+def test_unreadable_matrices(cli):
+    np.save("shape.npy", np.zeros((2, 2)))
+    np.save("skew.npy", np.ones((2, 2, 8)))
+    np.save("pickle.npy", np.array([{}]), allow_pickle=True)
+    np.lib.format.open_memmap("huge.npy", "w+", np.int8, (MAX_SIZE + 1, MAX_SIZE + 1, 8))
+    Path("cut.npy").write_bytes(Path("skew.npy").read_bytes()[:-9])
+    causes = {
+        "shape": "(n, n, 8)",
+        "skew": "Hermitian",
+        "pickle": "not a readable",
+        "huge": "size limit",
+        "cut": "not a readable",
+        "none": "No such file",
+    }
+    for name, cause in causes.items():
+        result = cli("solve", f"{name}.npy")
+        assert result.code == 2
+        assert result.err.startswith(f"dq-eigen: {name}.npy: ")
+        assert cause in result.err
+
+
+def test_the_plot_marks_the_suspect_and_keeps_names_as_text(cli):
+    pytest.importorskip("matplotlib")
+    Path("f.csv").write_text(FLEET.read_text().replace("robot8", r"$\frac$<b>"))
+    assert cli("analyze", "f.csv", "--plot", "f.svg").code == 1
+    picture = Path("f.svg").read_text()
+    assert "link suspect (1)" in picture
+    assert "<b>" not in picture
+    assert r"$\frac$&lt;b&gt;" in picture
+
+
+def test_a_failed_run_leaves_the_output_as_it_was(cli):
+    pytest.importorskip("matplotlib")
+    Path("old.png").write_text("precious")
+    Path("bad.csv").write_text("rubbish")
+    assert cli("analyze", "bad.csv", "--plot", "old.png").code == 2
+    assert Path("old.png").read_text() == "precious"
+    assert sorted(os.listdir()) == ["bad.csv", "old.png"]
+    assert "picture type" in cli("analyze", FLEET, "--plot", "bad.csv").err
+    assert "cannot be written" in cli("analyze", FLEET, "--plot", "no/where.png").err
+    assert cli("analyze", FLEET, "--plot", "old.png").code == 1
+    assert Path("old.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_missing_extra_gets_its_install_command(cli, monkeypatch):
+    for module in ("matplotlib", "rosbags.rosbag2"):
+        monkeypatch.setitem(sys.modules, module, None)
+    assert "pip install '.[plot]'" in cli("analyze", FLEET, "--plot", "f.png").err
+    assert "pip install '.[bags]'" in cli("bag", ".").err
