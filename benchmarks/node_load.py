@@ -23,10 +23,10 @@ import numpy as np
 import psutil
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from dq_eigen_ros.msg import Eigenvalues, RelativePoses, Stability
 from rclpy.serialization import deserialize_message, serialize_message
 
 from dq_eigen_ros.formation import Status
-from dq_eigen_ros.msg import Eigenvalues, RelativePoses, Stability
 
 ROUND_WEIGHT = 1e-5
 
@@ -120,6 +120,8 @@ def main():
         (t, {v.key: v.value for status in array.status for v in status.values})
         for t, array in diagnostics(start, end)
     ]
+    if len(values) < 2:
+        sys.exit("The node sent fewer than two diagnostics: measure for more seconds.")
     (first_time, first), (last_time, last) = values[0], values[-1]
     offered = args.agents * np.count_nonzero((sent > start) & (sent < end)) / (end - start)
     taken = (int(last["received"]) - int(first["received"])) / (last_time - first_time)

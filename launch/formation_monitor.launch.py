@@ -8,12 +8,12 @@ from dataclasses import fields
 from pathlib import Path
 
 import yaml
-from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 from launch_ros.actions import Node
 
 from dq_eigen_ros.config import MAX_YAML_BYTES, parse_setting, read_text
 from dq_eigen_ros.formation import Settings
+from launch import LaunchContext, LaunchDescription
 
 OTHER_ARGUMENTS = {
     "namespace": "Namespace of the node",
@@ -74,12 +74,9 @@ def _monitor(context: LaunchContext) -> list[Node]:
 
 def generate_launch_description() -> LaunchDescription:
     arguments = OTHER_ARGUMENTS | {s.name: s.metadata["doc"] for s in fields(Settings)}
-    return LaunchDescription(
-        [
-            *(
-                DeclareLaunchArgument(name, default_value="", description=description)
-                for name, description in arguments.items()
-            ),
-            OpaqueFunction(function=_monitor),
-        ]
-    )
+    declarations = [
+        DeclareLaunchArgument(name, default_value="", description=description)
+        for name, description in arguments.items()
+    ]
+    # The group keeps these empty defaults from reaching a launch file that includes this one.
+    return LaunchDescription([GroupAction([*declarations, OpaqueFunction(function=_monitor)])])

@@ -48,7 +48,7 @@ def diagnose(component: Component, settings: Settings) -> Diagnosis:
 
     # Between two faults, a sound measurement can look worst until both are out.
     guilty = [group for group in groups if len(group) > 1 or (errors[group] > limits).any()]
-    suspect = (disagreement > limits).any(axis=1)
+    suspect = (disagreement / limits).max(axis=1) > 1
     for group in guilty or groups:
         suspect[group] = True
 
@@ -67,7 +67,7 @@ def diagnose(component: Component, settings: Settings) -> Diagnosis:
 
 def _leave_out_faults(fit: PoseFit, limits: Floats) -> tuple[list[Ints], bool]:
     """Groups of measurements that hold one fault each, and whether the rounds ran out."""
-    groups = []
+    groups: list[Ints] = []
     for _ in range(MAX_ROUNDS):
         worst = _worst(fit, limits)
         if not worst:

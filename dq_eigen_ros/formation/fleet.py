@@ -203,7 +203,8 @@ class Fleet:
         if self._refusal:
             yield f"The picture is incomplete: {self._refusal[1]}."
         if self._lossy:
-            yield f"The picture is incomplete: messages on {listing(sorted(self._lossy))} go unread."
+            topics = listing(sorted(self._lossy))
+            yield f"The picture is incomplete: messages on {topics} go unread."
         garbled = sorted(self._garbled.keys() - heard)
         if garbled:
             example = self._garbled[garbled[0]][1]

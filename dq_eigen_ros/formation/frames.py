@@ -15,14 +15,9 @@ FIXED_FRAMES = ("earth", "map", "odom", "world")
 @lru_cache(maxsize=8192)
 def clean_frame(frame: str, role: str) -> str:
     """The frame's name without the slashes that ROS 1 habits put around it."""
-    name = checked_name(frame.strip().strip("/"), role)
-    # rclpy decodes bytes that are not UTF-8 as U+FFFD.
-    if len(frame) > MAX_NAME_LENGTH or not name.isprintable() or "\ufffd" in name:
-        raise BadInput(
-            f"{role} must be at most {MAX_NAME_LENGTH} printable characters, got {name!r:.80}",
-            "name",
-        )
-    return name
+    if len(frame) > MAX_NAME_LENGTH:
+        raise BadInput(f"{role} is over {MAX_NAME_LENGTH} characters: {frame!r:.80}", "name")
+    return checked_name(frame.strip().strip("/"), role)
 
 
 def agent_of(frame: str) -> str:

@@ -1,6 +1,7 @@
 """One relative pose, and the checks that every input passes."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,8 @@ from typing import Any
 MAX_COORDINATE = 1e9
 MIN_WEIGHT, MAX_WEIGHT = 1e-9, 1e9
 NORM_TOLERANCE = 0.01
+# Control characters, and what rclpy makes of bytes that are not UTF-8.
+_NOT_IN_NAMES = re.compile("[\x00-\x1f\x7f-\x9f\ufffd]")
 
 Pose = tuple[tuple[float, ...], tuple[float, ...]]
 """A translation in m and a unit `rotation_xyzw`."""
@@ -76,6 +79,8 @@ def checked_link(observer: str, target: str, weight: Any) -> float:
 def checked_name(name: str, role: str) -> str:
     if not isinstance(name, str) or not name.strip():
         raise BadInput(f"{role} must be a name that is not empty, got {name!r:.80}", "name")
+    if _NOT_IN_NAMES.search(name):
+        raise BadInput(f"{role} must be printable text, got {name!r:.80}", "name")
     return name
 
 

@@ -9,6 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.time import Time
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
@@ -33,6 +34,10 @@ from .parameters import declare_settings, warn_of_unknown
 POLL_PERIOD = 0.05  # s
 DISCOVERY_PERIOD = 0.25  # s
 WARNING_PERIOD = 5.0  # s between warnings about one topic
+
+
+def _seconds(moment: Time) -> float:
+    return moment.nanoseconds * 1e-9
 
 
 class FormationMonitor(Node):
@@ -62,15 +67,13 @@ class FormationMonitor(Node):
         self._report = no_data([], "The monitor is starting.").report
         self._solve_time = self._poll_time = 0.0
         self._reported_drops = 0
-        self._clock_moved = (self._now(), time.monotonic())
+        self._clock_moved = (self.get_clock().now(), time.monotonic())
 
         # Timers on simulated time would stop with it, and leave the last status standing.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._report_timer = self.create_timer(1.0, self._tick, clock=steady)
         self._poll_timer = self.create_timer(1.0, self._poll, clock=steady)
-        self.create_timer(
-            DISCOVERY_PERIOD, lambda: self._inputs.discover(self._now()), clock=steady
-        )
+        self.create_timer(DISCOVERY_PERIOD, self._discover, clock=steady)
         self.create_timer(1.0, self._diagnose, clock=steady)
         self._reconfigure(settings)
         self.get_logger().info(f"Ready, solving by {self._method}.")
@@ -82,9 +85,9 @@ class FormationMonitor(Node):
         super().destroy_node()
 
     def _tick(self) -> None:
-        now = self._poll()
-        snapshot = self._intake.snapshot(now, self._inputs.complaints)
-        timeout, clock = self._settings.timeout, time.monotonic()
+        now, clock = self._poll()
+        snapshot = self._intake.snapshot(_seconds(now), self._inputs.complaints)
+        timeout = self._settings.timeout
         if self._job and not self._job.done():
             # Never queue a second one. The next tick that finds the worker free has newer data.
             if clock - self._job_start > timeout:
@@ -95,7 +98,9 @@ class FormationMonitor(Node):
             self._publish_no_data(snapshot.agents, reason)
         else:
             self._job_start = clock
-            self._job = self._worker.submit(self._analyze, snapshot, self._header(), clock)
+            self._job = self._worker.submit(
+                self._analyze, snapshot, Header(stamp=now.to_msg()), clock
+            )
 
     def _analyze(self, snapshot: Snapshot, header: Header, start: float) -> None:
         try:
@@ -124,17 +129,21 @@ class FormationMonitor(Node):
             header = Header(stamp=header.stamp, frame_id=frame)
             self._markers.publish(marker_array(report, poses, header, lifetime))
 
-    def _poll(self) -> float:
+    def _poll(self) -> tuple[Time, float]:
+        """Read what has arrived, and return when that began: on the node's clock, and monotonic."""
         # Intake and analysis share the interpreter lock, and NumPy gives it up at every step. A
         # running analysis gets as long as the last poll took, or heavy traffic would starve it.
         if self._job:
             wait([self._job], self._poll_time)
-        now, start = self._now(), time.monotonic()
+        now, start = self.get_clock().now(), time.monotonic()
         if now != self._clock_moved[0]:
             self._clock_moved = (now, start)
-        self._inputs.poll(now)
+        self._inputs.poll(_seconds(now))
         self._poll_time = time.monotonic() - start
-        return now
+        return now, start
+
+    def _discover(self) -> None:
+        self._inputs.discover(_seconds(self.get_clock().now()))
 
     def _diagnose(self) -> None:
         name, drops = self.get_fully_qualified_name(), self._intake.drops_by_kind.total()
@@ -173,9 +182,6 @@ class FormationMonitor(Node):
             self._warned[topic] = clock
             count = self._intake.drops_by_topic[topic]
             self.get_logger().warning(f"Dropped from {topic} ({count} so far): {error}")
-
-    def _now(self) -> float:
-        return self.get_clock().now().nanoseconds * 1e-9
 
     def _header(self) -> Header:
         return Header(stamp=self.get_clock().now().to_msg())

@@ -25,7 +25,7 @@ def overrides(node: Node) -> dict[str, Parameter]:
 
 
 def declare_settings(node: Node, on_change: Callable[[Settings], None]) -> Settings:
-    """Declare every setting. A bad value is a ValueError now, and is refused with a reason later."""
+    """Declare every setting. A bad value is a ValueError now, and is refused if set later."""
     given = {name: _value(p) for name, p in overrides(node).items() if name in _SETTINGS}
     settings = updated(Settings(), given)
     for name, setting in _SETTINGS.items():

@@ -1,5 +1,6 @@
 """Running a node as a process: start-up errors, signals and shutdown."""
 
+import gc
 import importlib
 import os
 import signal
@@ -38,6 +39,7 @@ def run(module: str, class_name: str) -> int:
         print(f"{os.path.basename(sys.argv[0])}: {error}", file=sys.stderr)
         return 2
 
+    gc.freeze()  # a full collection would walk all of numba and SciPy, and delay a report
     # The context stays valid after a signal, so a node can say goodbye.
     signals: list[int] = []
     _on_signals(lambda number, _: signals.append(number))

@@ -15,8 +15,8 @@ def scenario(seed):
     """A noisy fleet with loops, a tail, repeats, uneven weights, a target and up to two faults."""
     rng = np.random.default_rng(seed)
     n = int(rng.integers(7, 16))
-    pairs = fleets.random_graph(n - 1, int(rng.integers(n - 1, 2 * n)), rng) + [(0, n - 1)]
-    pairs += [(j, i) for i, j in pairs[:3]]
+    pairs = fleets.random_graph(n - 1, int(rng.integers(n - 1, 2 * n)), rng)
+    pairs += [(0, n - 1), *((j, i) for i, j in pairs[:3])]
     poses = fleets.random_poses(n, rng)
     measurements = fleets.measure(poses, pairs, rng, rng.uniform(0.5, 2, len(pairs)))
     for k in rng.choice(len(pairs), seed % 3, replace=False):

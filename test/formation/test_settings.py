@@ -72,7 +72,8 @@ def test_the_example_file_holds_every_default():
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
 def test_target_formation(tmp_path, encoding):
-    text = "agents:\r\n  007: [1e1, 2, 3]\r\n  no: {translation: [0, 0, 0], rotation_xyzw: [0, 0, 1, 0]}"
+    text = "agents:\r\n  007: [1e1, 2, 3]\r\n"
+    text += "  no: {translation: [0, 0, 0], rotation_xyzw: [0, 0, 1, 0]}"
     (tmp_path / "t.yaml").write_bytes(text.encode(encoding))
     assert read_target_formation(tmp_path / "t.yaml") == {
         "007": ((10, 2, 3), (0, 0, 0, 1)),

@@ -15,13 +15,13 @@ pytest.importorskip("rclpy")
 
 import live
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from dq_eigen_ros.msg import Stability
 from rcl_interfaces.msg import ParameterType
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import Marker, MarkerArray
 
 from dq_eigen_ros.formation import Report, Settings, Status, analyze
-from dq_eigen_ros.msg import Stability
 
 CONFIG = Path(__file__).resolve().parents[2] / "config"
 CIRCLE = fleets.measure(fleets.circle_poses(6), fleets.ring(6))
@@ -117,7 +117,8 @@ def test_a_bad_parameter_stops_the_start(bench, argument, cause):
 
 def test_parameter_files(bench, tmp_path):
     (tmp_path / "own.yaml").write_text(
-        "formation_monitor:\n  ros__parameters:\n    gain: 2\n    links: []\n    control_dealy: 1.0\n"
+        "formation_monitor:\n  ros__parameters:\n"
+        "    gain: 2\n    links: []\n    control_dealy: 1.0\n"
     )
     files = [CONFIG / "formation_monitor.yaml", tmp_path / "own.yaml"]
     monitor = bench.monitor(*(word for file in files for word in ("--params-file", str(file))))

@@ -208,7 +208,8 @@ def test_an_unsupported_type_is_named_and_a_new_type_is_followed(bench):
     monitor = bench.monitor()
     with live.Bench("unsupported") as robot:
         robot.stream("/a/relative_poses", PoseArray())
-        text = "/a/relative_poses matches relative_pose_topics, but its type geometry_msgs/msg/PoseArray"
+        text = "/a/relative_poses matches relative_pose_topics, but its type "
+        text += "geometry_msgs/msg/PoseArray"
         monitor.expect(Status.NO_DATA, lambda report: report.reasons[1].startswith(text))
     for message in (PAIR, TFMessage(transforms=[PAIR])):
         with live.Bench("supported") as robot:

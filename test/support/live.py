@@ -22,6 +22,7 @@ for variable in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
 
 import rclpy  # noqa: E402
 from ament_index_python.packages import get_package_prefix  # noqa: E402
+from dq_eigen_ros.msg import Eigenvalues, RelativePoses, Stability  # noqa: E402
 from geometry_msgs.msg import PoseStamped, TransformStamped  # noqa: E402
 from rcl_interfaces.srv import SetParameters  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
@@ -29,7 +30,6 @@ from rclpy.parameter import Parameter  # noqa: E402
 from rclpy.qos import QoSProfile, ReliabilityPolicy  # noqa: E402
 from std_msgs.msg import Header  # noqa: E402
 
-from dq_eigen_ros.msg import Eigenvalues, RelativePoses, Stability  # noqa: E402
 from dq_eigen_ros.ros.conversions import pose_message  # noqa: E402
 
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -5,11 +5,10 @@ import sys
 import time
 
 import rclpy
+from dq_eigen_ros.msg import RelativePoses
 from geometry_msgs.msg import Point, Pose
 from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import Header
-
-from dq_eigen_ros.msg import RelativePoses
 
 name, topic, *seen = sys.argv[1:]
 message = RelativePoses(

@@ -1,0 +1,68 @@
+"""The demo's story, live and again from a bag of it."""
+
+import csv
+import itertools
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+pytest.importorskip("rosbags")
+
+import live
+from dq_eigen_ros.msg import RelativePoses
+from rosbags.rosbag2 import Writer
+
+from dq_eigen_ros.formation import Status
+from dq_eigen_ros.formation.intake import RELATIVE_POSES
+from dq_eigen_ros.offline.bags import typestore
+from dq_eigen_ros.offline.cli import main
+
+CONFIG = Path(__file__).resolve().parents[2] / "config"
+PARAMETERS = ["--params-file", str(CONFIG / "demo.yaml")]
+TARGET = str(CONFIG / "demo_formation.yaml")
+
+
+def test_a_bag_of_the_simulator_gives_the_live_verdicts(bench, tmp_path):
+    monitor = bench.monitor(*PARAMETERS, target_formation=TARGET)
+    topics, recorded = [f"/robot{k}/relative_poses" for k in range(1, 7)], []
+
+    def recorder(topic):
+        return lambda data: recorded.append((time.time_ns(), topic, data))
+
+    for topic in topics:
+        bench.node.create_subscription(
+            RelativePoses, topic, recorder(topic), live.BEST_EFFORT, raw=True
+        )
+    console = bench.start([live.executable("formation_console")])
+    arguments = ["--ros-args", *PARAMETERS, "-p", f"target_formation:={TARGET}"]
+    assert bench.start([live.executable("formation_simulator"), *arguments]).popen.wait(90) == 0
+    for line in (
+        "Out of position",
+        "Link robot2 - robot3 is off",
+        "Cut off from the largest: robot5",
+    ):
+        assert line in console.output
+
+    with Writer(tmp_path / "bag", version=8) as bag:
+        ids = {t: bag.add_connection(t, RELATIVE_POSES, typestore=typestore(False)) for t in topics}
+        for stamp, topic, data in recorded:
+            bag.write(ids[topic], stamp, data)
+    table = tmp_path / "series.csv"
+    flags = [*PARAMETERS, "--target-formation", TARGET, "--csv", str(table)]
+    assert main(["bag", str(tmp_path / "bag"), *flags]) == 1
+    rows = list(csv.DictReader(table.read_text().splitlines()))
+
+    stamps = [(report.header.stamp, report.status) for _, report in monitor.reports]
+    times = np.array([t.sec + 1e-9 * (t.nanosec - recorded[0][0]) for t, _ in stamps])
+    story = []
+    for status, group in itertools.groupby(rows, lambda row: row["status"]):
+        start, *_, end = 2 * [float(row["time"]) for row in group]
+        # The two sample at different instants, so they may differ around a change.
+        inside = np.flatnonzero((times > start + 0.6) & (times < end - 0.6))
+        if inside.size:
+            assert {Status(stamps[k][1]).name for k in inside} == {status}
+            story.append(status)
+    assert story == ["DEGRADED", "STABLE", "DEGRADED", "STABLE", "DISCONNECTED", "STABLE"]

@@ -1,0 +1,97 @@
+"""The examples in the manual run, and print what the manual shows."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+from dq_eigen_ros.config import parse_setting, read_target_formation, updated
+from dq_eigen_ros.formation import Report, Settings
+from dq_eigen_ros.offline.cli import main
+from dq_eigen_ros.offline.series import Sample
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+
+
+def blocks(page, language):
+    text = PAGES[page].read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def pages_with(language):
+    # test/ros/test_controller.py runs the one example that needs ROS.
+    return [page for page in PAGES if blocks(page, language) and page != "controller.md"]
+
+
+@pytest.fixture
+def workplace(tmp_path, monkeypatch):
+    for folder in ("config", "examples"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_python_examples(page, workplace):
+    """The examples carry their own assertions."""
+    code = "\n".join(blocks(page, "python"))
+    assert "assert " in code
+    exec(code, {})
+
+
+@pytest.mark.parametrize("page", pages_with("console"))
+def test_console_examples(page, workplace, capsys):
+    """Each `$` line is followed by its output, in which a line `...` stands for any lines."""
+    pytest.importorskip("rosbags")
+    pytest.importorskip("matplotlib")
+    for example in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]:
+        command, *shown = example.replace("\\\n", "").splitlines()
+        program, *arguments = shlex.split(command)
+        if program == "python":
+            subprocess.run([sys.executable, *arguments], check=True)
+            continue
+        assert program == "dq-eigen"
+        assert main(arguments) in (0, 1)
+        pattern = "".join("(.*\n)*" if line == "..." else re.escape(line) + "\n" for line in shown)
+        printed = capsys.readouterr().out
+        assert re.fullmatch(pattern, printed), printed
+
+
+def test_launch_examples_use_valid_settings():
+    settings = {setting.name: setting for setting in fields(Settings)}
+    text = "".join(block for page in PAGES for block in blocks(page, "bash")).replace("\\\n", "")
+    commands = re.findall(r"formation_monitor\.launch\.py (.*:=.*)", text)
+    assert commands
+    for command in commands:
+        given = dict(word.split(":=") for word in shlex.split(command, comments=True))
+        names = given.keys() - {"namespace", "params_file", "use_sim_time"}
+        updated(Settings(), {name: parse_setting(settings[name], given[name]) for name in names})
+
+
+def test_the_target_formation_example(tmp_path):
+    (tmp_path / "t.yaml").write_text(blocks("node.md", "yaml")[0])
+    assert read_target_formation(tmp_path / "t.yaml")["robot2"] == ((0, 1.5, 0), (0, 0, 0, 1))
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("node.md", [setting.name for setting in fields(Settings)]),
+        ("indicators.md", [field.name for field in fields(Report)]),
+        ("command-line.md", Sample._fields),
+    ],
+)
+def test_every_name_is_documented(page, names):
+    text = PAGES[page].read_text(encoding="utf-8")
+    assert [name for name in names if f"`{name}`" not in text] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", PAGES[page].read_text(encoding="utf-8"))
+    assert [target for target in targets if not (PAGES[page].parent / target).exists()] == []
