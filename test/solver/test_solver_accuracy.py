@@ -166,6 +166,9 @@ def test_the_ends_of_the_number_range(options):
     ones[..., 0] = ones[..., 4] = 1.0
     assert eigvalsh(5e-324 * ones, **options).tolist() == [[0, 0], [0, 0], [1.5e-323, 1.5e-323]]
     assert eigvalsh(5e307 * ones, **options)[2] == pytest.approx([1.5e308, 1.5e308], rel=1e-14)
+    tiny = diagonal([1e-320, 1.0, 2.0], np.zeros(3))
+    tiny[..., 4] = 1.0
+    check(tiny, [[0.0, 1.0], [1.0, 1.0], [2.0, 1.0]], options)
     assert not eigh(1e308 * ones, **options).converged
     with pytest.raises(np.linalg.LinAlgError):
         eigvalsh(1e308 * ones, **options)

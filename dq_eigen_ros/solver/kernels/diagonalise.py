@@ -14,7 +14,7 @@ from .simd import conj, dot, get, put
 from .tridiagonal import solve_tridiagonal, sort_rows
 
 # From this size on, the tridiagonal start is quicker than rotating from the identity.
-CROSSOVER = 3
+CROSSOVER = 4
 # Without a `tol`, the tridiagonal basis needs no rotations if its relative residual is below this.
 ROUNDING = 1e-13
 

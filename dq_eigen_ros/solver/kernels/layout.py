@@ -11,7 +11,7 @@ from ...algebra import Floats
 from ..inputs import HERMITIAN_TOL, MAX_EXPONENT
 from .jit import kernel
 from .matrices import zeros
-from .simd import conj, dot, get, get_packed, magnitude, put, put_packed
+from .simd import LANES, conj, dot, get, get_packed, lanes, load, magnitude, put, put_packed
 
 
 @kernel
@@ -41,13 +41,16 @@ def read_part(a: Floats, part: int) -> tuple[Floats, int, bool]:
 
 @kernel
 def write_part(vectors: Floats, part: int, source: Floats, exponent: int) -> bool:
-    """Store `source` times 2**exponent as one part of `vectors`. Returns whether that is finite."""
+    """Scale `source` by 2**exponent and copy it to `vectors`. Returns whether it is finite."""
     # In two factors, since 2**exponent itself may be out of range.
     first, second = math.ldexp(1.0, exponent // 2), math.ldexp(1.0, exponent - exponent // 2)
-    n, finite = len(vectors), True
+    n = len(vectors)
+    zero_if_finite = lanes(0.0)
     for i in range(n):
+        for k in range(0, n, LANES):
+            q = second * (first * load(source, i, k))
+            put(source, i, k, q)
+            zero_if_finite = zero_if_finite + 0.0 * q
         for k in range(n):
-            q = second * (first * get(source, i, k))
-            put_packed(vectors, 2 * (i * n + k) + part, q)
-            finite &= magnitude(q) < np.inf
-    return finite
+            put_packed(vectors, 2 * (i * n + k) + part, get(source, i, k))
+    return dot(zero_if_finite, zero_if_finite) == 0.0

@@ -254,6 +254,14 @@ def dot(builder: ir.IRBuilder, p: list, q: list) -> ir.Value:
     return _across_lanes(builder, builder.fadd(*_sum(builder, [w, x], [y, z])))
 
 
+@_operation(_Q, _Q)
+def over_real(builder: ir.IRBuilder, q: list, divisor: list) -> list:
+    """Lanes of q over the real parts of `divisor`, and zero where those are zero."""
+    zero, one = (_splat(builder, _DOUBLE(value), LANES) for value in (0.0, 1.0))
+    is_zero = builder.fcmp_ordered("==", divisor[0], zero)
+    return _product(builder, builder.select(is_zero, zero, builder.fdiv(one, divisor[0])), q)
+
+
 @_operation(_Q, types.Integer)
 def head(builder: ir.IRBuilder, q: list, count: ir.Value) -> list:
     """The first `count` lanes, and zero in the others."""

@@ -19,7 +19,7 @@ from .layout import read_part, write_part
 from .matrices import block, norm, off_diagonal_norm, paste, zeros
 from .products import hermitian_product, product
 from .rotations import rotation_limit
-from .simd import conj, get, put
+from .simd import LANES, conj, get, head, load, over_real, put, real
 
 kernel(cluster_bounds)
 kernel(merge)
@@ -31,14 +31,13 @@ INVALID, UNCONVERGED, CONVERGED = -1, 0, 1
 def _over_gaps(g: Floats, values: Floats) -> Floats:
     """X: entry (i, j) of G over `values[j] - values[i]`, and 0 inside clusters."""
     n = len(g)
-    x, inverse = zeros(n, n), np.zeros(n)
+    x, row = zeros(n, n), zeros(1, n)
+    for j in range(n):
+        row[0, 0, j] = values[j]
     for i in range(n):
-        for j in range(n):
-            gap = values[j] - values[i]
-            inverse[j] = 1.0 / gap if gap != 0.0 else 0.0
-        for c in range(4):
-            for j in range(n):
-                x[i, c, j] = g[i, c, j] * inverse[j]
+        for j in range(0, n, LANES):
+            gaps = head(load(row, 0, j) - real(values[i]), n - j)
+            put(x, i, j, over_real(load(g, i, j), gaps))
     return x
 
 
