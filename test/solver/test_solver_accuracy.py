@@ -102,8 +102,16 @@ def test_both_sides_of_each_change_of_algorithm(case, options):
         check(*CASES[case](n, np.random.default_rng(n)), options)
 
 
-@fast
-@pytest.mark.parametrize("case", ["random", "one large cluster"])
+@pytest.mark.parametrize(
+    ("case", "options"),
+    [
+        ("one large cluster", {"method": "lapack"}),
+        *[
+            pytest.param(case, {}, marks=needs_numba)
+            for case in ("random", "one large cluster", "reducible", "graded")
+        ],
+    ],
+)
 def test_size_500(case, options):
     a, expected = CASES[case](500, np.random.default_rng(0))
     assert_solved(a, eigh(a, **options), expected)

@@ -1,0 +1,80 @@
+"""Where `eigh` spends its time, and the size at which the tridiagonal start overtakes Jacobi."""
+
+from functools import partial
+
+import numba
+import numpy as np
+from baseline import random_hermitian
+from solver_report import digits, hardware, interleaved, parse_arguments, publish, table
+from threadpoolctl import threadpool_limits
+
+from dq_eigen_ros.solver import eigh
+from dq_eigen_ros.solver.backend import warm_up
+from dq_eigen_ros.solver.kernels.back_transform import back_transform
+from dq_eigen_ros.solver.kernels.householder import tridiagonalise
+from dq_eigen_ros.solver.kernels.layout import read_part
+from dq_eigen_ros.solver.kernels.matrices import block
+from dq_eigen_ros.solver.kernels.products import hermitian_product, product
+from dq_eigen_ros.solver.kernels.tridiagonal import solve_tridiagonal
+
+STAGES = (
+    "input checks",
+    "Householder reduction",
+    "tridiagonal eigenproblem",
+    "back-transformation",
+    "three matrix products",
+)
+REPEATS = 20  # Inside one compiled call, for small n, so that calling it costs next to nothing.
+
+
+@numba.njit
+def first_stages(a, count, repeats):
+    """Run the first `count` stages of `eigh`."""
+    n = len(a)
+    for _ in range(repeats):
+        standard, dual = read_part(a, 0)[0], read_part(a, 1)[0]
+        if count == 1:
+            continue
+        reflectors = block(standard, 0, n)
+        values, off_diagonal, phases = tridiagonalise(reflectors)
+        if count == 2:
+            continue
+        z = solve_tridiagonal(values, off_diagonal, True)[0]
+        if count == 3:
+            continue
+        basis = back_transform(reflectors, phases, z)
+        if count == 4:
+            continue
+        product(basis, hermitian_product(basis, product(dual, basis, n), n), n)
+
+
+def shares(a):
+    repeats = REPEATS if len(a) < 50 else 1
+    calls = [partial(first_stages, a, k + 1, repeats) for k in range(len(STAGES))]
+    *partial_sums, whole = interleaved([*calls, partial(eigh, a)], 15)
+    return np.diff([0.0, *np.divide(partial_sums, repeats), whole]) / whole
+
+
+def main():
+    write = parse_arguments(__doc__).write
+    warm_up()
+    rng = np.random.default_rng(0)
+    with threadpool_limits(1):
+        sizes = (5, 20, 100, 500)
+        columns = [[f"{share:.0%}" for share in shares(random_hermitian(n, rng))] for n in sizes]
+        rows = zip([*STAGES, "the rest"], *columns, strict=True)
+        text = table(["stage", *(f"n = {n}" for n in sizes)], rows)
+        publish("performance.md", "solver stages", f"{text}\n\n{hardware()}", write)
+
+        sizes, starts, columns = (2, 3, 4, 5, 10, 20, 100), ("identity", "tridiagonal"), []
+        for n in sizes:
+            a = random_hermitian(n, rng)
+            seconds = interleaved([partial(eigh, a, start=start) for start in starts], 15)
+            columns.append([digits(1e6 * value) for value in seconds])
+        rows = zip([f"{start}, µs" for start in starts], *columns, strict=True)
+        text = table(["start", *(f"n = {n}" for n in sizes)], rows)
+        publish("performance.md", "solver starts", text, write)
+
+
+if __name__ == "__main__":
+    main()
