@@ -104,7 +104,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         lines = list(error.args)
     except OSError as error:
         lines = [f"{error.filename}: {error.strerror}" if error.filename else str(error)]
-    except ValueError as error:
+    except (ValueError, ImportError) as error:
         lines = [str(error)]
     except Exception as error:  # left to Python it would exit with 1, and pass for a verdict
         lines = [f"internal error: {type(error).__name__}: {error}"]

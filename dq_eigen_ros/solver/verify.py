@@ -56,12 +56,14 @@ def verified(
 
     bound = max(_WORKING_PRECISION, len(values) * options.tol)
     gaps = np.diff(values[:, 0])
+    # Where the two parts commute, U is nothing but rounding, on the scale of |D| / |S|.
+    u_scale = max(np.linalg.norm(u, axis=0).max(), d_norm / (s_norm or 1.0))
     converged = (
         residual <= bound * s_norm
         and dual_residual <= bound * (d_norm + s_norm * np.linalg.norm(needed))
         and np.all(inside <= bound * d_norm + 2.0 * max(residual, 1e-15 * s_norm) * needed)
         and np.abs(overlap).max() <= bound
-        and np.abs(cross).max() <= bound * np.linalg.norm(u, axis=0).max()
+        and np.abs(cross).max() <= bound * u_scale
         and not np.any((gaps > 0.0) & (gaps < uncertainty))
     )
     order = np.lexsort((values[:, 1], values[:, 0]))

@@ -210,3 +210,13 @@ def test_the_start_changes_at_the_crossover():
     below, above = (random_matrix(CROSSOVER + k, np.random.default_rng(0)) for k in (-1, 0))
     assert eigh(below).iterations > 0 == eigh(below, start="tridiagonal").iterations
     assert eigh(above).iterations == 0 < eigh(above, start="identity").iterations
+
+
+@methods(*METHODS)
+def test_parts_that_commute_converge(method):
+    a = random_matrix(4, np.random.default_rng(0))
+    a[..., 4:] = 3 * a[..., :4]
+    result = eigh(a, method=method)
+    assert result.converged
+    standard = np.linalg.eigvalsh(complex_form(a[..., :4]))[::2]
+    np.testing.assert_allclose(result.eigenvalues, np.outer(standard, [1, 3]), atol=1e-12)
