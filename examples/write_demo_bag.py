@@ -8,11 +8,11 @@ import numpy as np
 from rosbags.rosbag2 import Writer
 
 from dq_eigen_ros.config import read_target_formation
-from dq_eigen_ros.formation.intake import RELATIVE_POSES
+from dq_eigen_ros.formation.cdr import RELATIVE_POSES
 from dq_eigen_ros.offline.bags import typestore
 from dq_eigen_ros.ros.simulation import DURATION, Simulation
 
-store = typestore(ros1=False)
+store = typestore()
 
 
 def make(type_name, *values):

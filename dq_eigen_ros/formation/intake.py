@@ -1,27 +1,29 @@
-"""From topics and messages to the fleet. The node and the bag reader both feed this.
-
-A message is any object with the fields of its ROS type, so rclpy is not needed.
-"""
+"""From topics and messages to the fleet. The node and the bag reader both feed this."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from .cdr import (
+    COVARIANT_POSE,
+    ODOMETRY,
+    POSE,
+    RELATIVE_POSES,
+    TF_MESSAGE,
+    TRANSFORM,
+    Reading,
+    read,
+)
 from .fleet import Fleet
-from .measurement import BadInput, Pose
+from .measurement import BadInput
 from .settings import Settings
 from .snapshot import Snapshot
 from .topics import TopicPattern
 from .verdict import MAX_LISTED, listing
 
-TRANSFORM = "geometry_msgs/msg/TransformStamped"
-TF_MESSAGE = "tf2_msgs/msg/TFMessage"
-RELATIVE_POSES = "dq_eigen_ros/msg/RelativePoses"
-POSE = "geometry_msgs/msg/PoseStamped"
-ODOMETRY = "nav_msgs/msg/Odometry"
 TYPES = {
     "relative_pose_topics": (TRANSFORM, TF_MESSAGE, RELATIVE_POSES),
-    "pose_topics": (POSE, "geometry_msgs/msg/PoseWithCovarianceStamped", ODOMETRY),
+    "pose_topics": (POSE, COVARIANT_POSE, ODOMETRY),
 }
 STATIC_TOPIC = "/tf_static"
 MAX_COUNTED_TOPICS = 1000
@@ -39,10 +41,6 @@ class Route(NamedTuple):
 
 
 STATIC_ROUTE = Route(STATIC_TOPIC, TF_MESSAGE, "")
-
-
-def _pose(p: Any, q: Any) -> Pose:
-    return (p.x, p.y, p.z), (q.x, q.y, q.z, q.w)
 
 
 class Intake:
@@ -86,25 +84,18 @@ class Intake:
         supported = ", ".join(name.rpartition("/")[2] for name in TYPES[setting])
         return f"{topic} matches {setting}, but its type {type_name} is not one of {supported}."
 
-    def receive(self, route: Route, message: Any, now: float, age: float = 0.0) -> None:
-        """Take a message that arrived `age` before `now`. Bad parts are dropped one by one."""
+    def receive(self, route: Route, data: bytes, now: float, age: float = 0.0) -> None:
+        """Take a CDR message that arrived `age` before `now`. Bad parts are dropped one by one."""
         self.received += 1
         self.fleet.advance(now)
         try:
-            if route.type_name == TF_MESSAGE:
-                parts, read = message.transforms, self._transform
-            elif route.type_name == TRANSFORM:
-                parts, read = [message], self._transform
-            elif route.type_name == RELATIVE_POSES:
-                parts, read = _targets(message), self._relative
-            else:
-                parts, read = [message], self._pose
+            readings = read(route.type_name, data)
         except BadInput as error:
             self.drop(route.topic, error)
             return
-        for part in parts:
+        for reading in readings:
             try:
-                read(route, part, now - age)
+                self._add(route, reading, now - age)
             except BadInput as error:
                 self.drop(route.topic, error)
 
@@ -132,40 +123,19 @@ class Intake:
                 if sender is not None:
                     yield setting, pattern, sender
 
-    def _transform(self, route: Route, part: Any, arrival: float) -> None:
-        frames = (part.header.frame_id, part.child_frame_id)
-        pose = _pose(part.transform.translation, part.transform.rotation)
-        if route == STATIC_ROUTE:
-            self.fleet.add_mount(arrival, frames, pose)
+    def _add(self, route: Route, reading: Reading, arrival: float) -> None:
+        parent, child, pose, weight = reading
+        if route.setting == "relative_pose_topics":
+            self.fleet.add_relative(
+                arrival,
+                route.topic,
+                (parent, child),
+                pose,
+                weight,
+                sender=route.sender,
+                likely_sender=route.likely_sender,
+            )
+        elif route.setting == "pose_topics":
+            self.fleet.add_pose(arrival, route.topic, str(route.sender), parent, pose, child)
         else:
-            self._relative(route, (frames, pose, 1.0), arrival)
-
-    def _relative(self, route: Route, part: Any, arrival: float) -> None:
-        self.fleet.add_relative(
-            arrival, route.topic, *part, sender=route.sender, likely_sender=route.likely_sender
-        )
-
-    def _pose(self, route: Route, part: Any, arrival: float) -> None:
-        pose = part.pose if route.type_name == POSE else part.pose.pose
-        self.fleet.add_pose(
-            arrival,
-            route.topic,
-            str(route.sender),
-            part.header.frame_id,
-            _pose(pose.position, pose.orientation),
-            part.child_frame_id if route.type_name == ODOMETRY else "",
-        )
-
-
-def _targets(message: Any) -> list[tuple[tuple[str, str], Pose, float]]:
-    count = len(message.targets)
-    if len(message.poses) != count or len(message.weights) not in (0, count):
-        raise BadInput(
-            f"{count} targets came with {len(message.poses)} poses "
-            f"and {len(message.weights)} weights"
-        )
-    weights = message.weights if len(message.weights) else [1.0] * count
-    return [
-        ((message.header.frame_id, target), _pose(pose.position, pose.orientation), weight)
-        for target, pose, weight in zip(message.targets, message.poses, weights, strict=True)
-    ]
+            self.fleet.add_mount(arrival, (parent, child), pose)

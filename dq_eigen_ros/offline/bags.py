@@ -13,15 +13,12 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from tqdm import tqdm
 
 from ..config import read_yaml
-from ..formation.intake import RELATIVE_POSES, TF_MESSAGE
+from ..formation.cdr import RELATIVE_POSES, TF_MESSAGE
 from .salvage import Record, salvage, unpack, unpack_file
 
-DEFINITIONS = {
-    TF_MESSAGE: "geometry_msgs/TransformStamped[] transforms",
-    RELATIVE_POSES: (
-        "std_msgs/Header header\nstring[] targets\ngeometry_msgs/Pose[] poses\nfloat64[] weights"
-    ),
-}
+RELATIVE_POSES_FIELDS = (
+    "std_msgs/Header header\nstring[] targets\ngeometry_msgs/Pose[] poses\nfloat64[] weights"
+)
 _ZSTD = b"\x28\xb5\x2f\xfd"
 _MAGIC = {b"SQLite format 3": "sqlite3", b"\x89MCAP": "mcap", b"#ROSBAG V2": "ros1", _ZSTD: "zstd"}
 _BAR: dict[str, Any] = {"disable": None, "leave": False, "unit": " messages"}  # only on a terminal
@@ -29,12 +26,10 @@ _STORAGE_NAME = re.compile(r".*\.(db3|mcap|bag)(\.zstd|\.active)?")
 
 
 @cache
-def typestore(ros1: bool) -> Any:
+def typestore() -> Any:
     """Every type that is read has one fixed layout, so a bag need not hold its definitions."""
-    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
-    for name, definition in DEFINITIONS.items():
-        if name not in store.fielddefs:
-            store.register(get_types_from_msg(definition, name))
+    store = get_typestore(Stores.ROS2_JAZZY)
+    store.register(get_types_from_msg(RELATIVE_POSES_FIELDS, RELATIVE_POSES))
     return store
 
 
@@ -97,12 +92,12 @@ class Bag:
                         self.damage.append(f"{file.name} could not be decompressed to its end.")
                 yield from self._file_records(plain, wanted)
 
-    def decode(self, record: Record) -> Any:
-        """The message of the record that was yielded last. Raises if it is damaged."""
+    def as_cdr(self, record: Record) -> bytes:
+        """The record that was yielded last, as ROS 2 would send it. Raises if it is damaged."""
         if self._ros1:
-            return typestore(True).deserialize_ros1(record.data, record.type_name)
-        data = unpack("zstd", record.data) if record.data[:4] == _ZSTD else record.data
-        return typestore(False).deserialize_cdr(data, record.type_name)
+            return bytes(typestore().ros1_to_cdr(record.data, record.type_name))
+        data = bytes(record.data)
+        return unpack("zstd", data) if data.startswith(_ZSTD) else data
 
     def _file_records(self, file: Path, wanted: Callable[[str, str], object]) -> Iterator[Record]:
         kind = _kind(file)

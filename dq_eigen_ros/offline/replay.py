@@ -41,11 +41,11 @@ class Replay:
             elif route != STATIC_ROUTE:
                 tick = math.floor(now * self._settings.rate) + 1
             try:
-                message = bag.decode(record)
+                data = bag.as_cdr(record)
             except Exception as error:
                 intake.drop(record.topic, BadInput(f"cannot be decoded: {error}"))
             else:
-                intake.receive(route, message, now)
+                intake.receive(route, data, now)
         if tick is not None:
             # The last messages get their report even if the bag ends before the next tick.
             last = max(self._seconds(bag.end), (tick + 0.5) / self._settings.rate)

@@ -15,7 +15,6 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSPolicyKind, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
-from rclpy.serialization import deserialize_message
 
 from ..formation.intake import STATIC_ROUTE, Intake, Route
 from ..formation.measurement import BadInput
@@ -24,7 +23,6 @@ from .parameters import overrides
 # One topic may carry a whole round of the fleet's edges; a pose is void once the next has come.
 DEPTHS = {"relative_pose_topics": 5000, "pose_topics": 20}
 MAX_BATCH = 5000  # messages decoded per poll, which bounds the time between reports
-MAX_MESSAGE_BYTES = 1_000_000
 TOPICS_PER_AGENT = 4  # subscriptions allowed per agent of `max_agents`
 LINGER = 10.0  # s that a subscription outlives its publishers, so that a restart loses nothing
 
@@ -119,14 +117,7 @@ class Inputs:
 
     def _deliver(self, held: _Input, messages: list[bytes], now: float, age: float) -> None:
         for data in messages:
-            try:
-                if len(data) > MAX_MESSAGE_BYTES:
-                    raise ValueError(f"it has {len(data)} bytes, over {MAX_MESSAGE_BYTES}")
-                message = deserialize_message(data, held.subscription.msg_type)
-            except Exception as error:
-                self._intake.drop(held.route.topic, BadInput(f"cannot be decoded: {error}"))
-            else:
-                self._intake.receive(held.route, message, now, age)
+            self._intake.receive(held.route, data, now, age)
 
     def _follow(self, topic: str, now: float) -> list[str]:
         """Subscribe with the publishers' type, and complain of any type that is left unread."""

@@ -1,6 +1,5 @@
 """The formation_monitor node: snapshot, analyze, publish."""
 
-import math
 import time
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -34,6 +33,7 @@ from .parameters import declare_settings, warn_of_unknown
 POLL_PERIOD = 0.05  # s
 DISCOVERY_PERIOD = 0.25  # s
 WARNING_PERIOD = 5.0  # s between warnings about one topic
+MAX_WARNINGS = 50  # in that time, about all topics together
 
 
 def _seconds(moment: Time) -> float:
@@ -58,7 +58,7 @@ class FormationMonitor(Node):
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_service(Trigger, "~/reset", self._reset)
 
-        self._warned: dict[str, float] = {}
+        self._warned: dict[str, float] = {}  # by topic, oldest first
         self._intake = Intake(settings, self._warn_of_drop, self._pattern)
         self._inputs = Inputs(self, self._intake)
         self._worker = ThreadPoolExecutor(1)
@@ -102,12 +102,13 @@ class FormationMonitor(Node):
                 self._analyze, snapshot, Header(stamp=now.to_msg()), clock
             )
 
-    def _analyze(self, snapshot: Snapshot, header: Header, start: float) -> None:
+    def _analyze(self, snapshot: Snapshot, header: Header, gathered: float) -> None:
         try:
+            start = time.monotonic()
             report, poses = snapshot.assess()
-            self._solve_time = time.monotonic() - start
-            if self._solve_time > snapshot.settings.timeout:
-                reason = f"This report is {self._solve_time:.2f} s old, which is over timeout."
+            self._solve_time, age = time.monotonic() - start, time.monotonic() - gathered
+            if age > snapshot.settings.timeout:
+                reason = f"This report is {age:.2f} s old, which is over timeout."
                 report = demote(report, Status.DEGRADED, reason)
             self._publish(Assessment(report, poses), header, snapshot)
         except Exception as error:
@@ -178,7 +179,9 @@ class FormationMonitor(Node):
     def _warn_of_drop(self, topic: str, error: BadInput) -> None:
         # rclpy throttles by line of code, so one noisy topic would hide the others.
         clock = time.monotonic()
-        if clock - self._warned.get(topic, -math.inf) >= WARNING_PERIOD:
+        while self._warned and clock - next(iter(self._warned.values())) >= WARNING_PERIOD:
+            del self._warned[next(iter(self._warned))]
+        if topic not in self._warned and len(self._warned) < MAX_WARNINGS:
             self._warned[topic] = clock
             count = self._intake.drops_by_topic[topic]
             self.get_logger().warning(f"Dropped from {topic} ({count} so far): {error}")

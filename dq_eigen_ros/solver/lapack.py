@@ -27,7 +27,7 @@ def _runs(bounds: np.ndarray) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(bounds.tolist()) if stop - start > 1]
 
 
-def _paired(doubled: Floats) -> Floats:
+def _paired(doubled: np.ndarray) -> Floats:
     """The adjoint has each eigenvalue twice."""
     return 0.5 * (doubled[0::2] + doubled[1::2])
 

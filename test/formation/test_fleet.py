@@ -1,13 +1,14 @@
 """Freshness, naming and bounds, with time as an argument."""
 
 import math
-from types import SimpleNamespace as Message
+import struct
 
 import pytest
 
 from dq_eigen_ros.formation import Settings, Status
+from dq_eigen_ros.formation.cdr import POSE, RELATIVE_POSES, TRANSFORM
 from dq_eigen_ros.formation.fleet import Fleet
-from dq_eigen_ros.formation.intake import POSE, RELATIVE_POSES, TRANSFORM, Intake
+from dq_eigen_ros.formation.intake import Intake
 from dq_eigen_ros.formation.measurement import BadInput
 from dq_eigen_ros.formation.topics import TopicPattern
 
@@ -144,9 +145,26 @@ def test_patterns(pattern, topic, agent):
 
 
 def relative_poses(frame, targets, weights=(), x=1.0):
-    pose = Message(position=Message(x=x, y=0, z=0), orientation=Message(x=0, y=0, z=0, w=1))
-    poses = [pose] * len(targets)
-    return Message(header=Message(frame_id=frame), targets=targets, poses=poses, weights=weights)
+    """The message in CDR."""
+    data = bytearray(8)
+
+    def put(code, *values):
+        for value in values:
+            data.extend(bytes(-len(data) % struct.calcsize(code)) + struct.pack(f"<{code}", value))
+
+    def put_string(text):
+        put("I", len(text) + 1)
+        data.extend(text.encode() + b"\0")
+
+    put_string(frame)
+    put("I", len(targets))
+    for target in targets:
+        put_string(target)
+    put("I", len(targets))
+    put("d", *[x, 0, 0, *UPRIGHT] * len(targets))
+    put("I", len(weights))
+    put("d", *weights)
+    return b"\0\1\0\0" + bytes(data)
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,8 @@ pytest.importorskip("rosbags")
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from dq_eigen_ros.formation.intake import ODOMETRY, POSE, RELATIVE_POSES, TF_MESSAGE
-from dq_eigen_ros.offline.bags import DEFINITIONS, Bag
+from dq_eigen_ros.formation.cdr import ODOMETRY, POSE, RELATIVE_POSES, TF_MESSAGE
+from dq_eigen_ros.offline.bags import RELATIVE_POSES_FIELDS, Bag
 from dq_eigen_ros.offline.salvage import salvage
 
 MSG = Path(__file__).resolve().parents[2] / "msg"
@@ -43,7 +43,7 @@ class Recorder:
             RELATIVE_POSES: (MSG / "RelativePoses.msg").read_text(),
         }
         if TF_MESSAGE not in self.store.fielddefs:
-            definitions[TF_MESSAGE] = DEFINITIONS[TF_MESSAGE]
+            definitions[TF_MESSAGE] = "geometry_msgs/TransformStamped[] transforms"
         for name, text in definitions.items():
             self.store.register(get_types_from_msg(text, name))
         self.path, self._topics = Path("run.bag" if self.ros1 else "run"), {}
@@ -248,5 +248,5 @@ def test_plot(cli):
 
 def test_the_built_in_definition_is_the_message():
     text = (MSG / "RelativePoses.msg").read_text()
-    built_in = DEFINITIONS[RELATIVE_POSES]
+    built_in = RELATIVE_POSES_FIELDS
     assert get_types_from_msg(built_in, RELATIVE_POSES) == get_types_from_msg(text, RELATIVE_POSES)

@@ -16,7 +16,7 @@ from dq_eigen_ros.msg import RelativePoses
 from rosbags.rosbag2 import Writer
 
 from dq_eigen_ros.formation import Status
-from dq_eigen_ros.formation.intake import RELATIVE_POSES
+from dq_eigen_ros.formation.cdr import RELATIVE_POSES
 from dq_eigen_ros.offline.bags import typestore
 from dq_eigen_ros.offline.cli import main
 
@@ -47,7 +47,7 @@ def test_a_bag_of_the_simulator_gives_the_live_verdicts(bench, tmp_path):
         assert line in console.output
 
     with Writer(tmp_path / "bag", version=8) as bag:
-        ids = {t: bag.add_connection(t, RELATIVE_POSES, typestore=typestore(False)) for t in topics}
+        ids = {t: bag.add_connection(t, RELATIVE_POSES, typestore=typestore()) for t in topics}
         for stamp, topic, data in recorded:
             bag.write(ids[topic], stamp, data)
     table = tmp_path / "series.csv"
