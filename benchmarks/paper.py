@@ -64,11 +64,9 @@ def comparison(rng, plot_path):
         rotations = last.result.iterations
         steps = np.linspace(0, rotations - 1, 80).astype(int)
         history = [run(a, method, max_iterations=step) for step in steps]
-        for name, style in (("r", "-"), ("e", "--")):
+        for name, style, label in (("r", "-", "off-diagonal R"), ("e", "--", "residual e")):
             values = [getattr(state, name) for state in history]
-            axes.semilogy(
-                steps, values, colour + style, label=f"{method}, {name.replace('r', 'R')}"
-            )
+            axes.semilogy(steps, values, colour + style, label=f"{method}: {label}")
         before = history[-1]
         cells = [beside(rotations, count, "d"), beside(before.e, e), beside(before.r, r)]
         rows.append([f"`{method}`", *cells, f"{last.e:.1e}", last.result.converged])

@@ -48,7 +48,7 @@ def test_python_examples(page, workplace):
 def test_console_examples(page, workplace, capsys):
     """Each `$` line is followed by its output, in which a line `...` stands for any lines."""
     pytest.importorskip("rosbags")
-    pytest.importorskip("matplotlib")
+    pytest.importorskip("matplotlib", "3.6")
     for example in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]:
         command, *shown = example.replace("\\\n", "").splitlines()
         program, *arguments = shlex.split(command)

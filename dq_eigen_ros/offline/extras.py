@@ -1,17 +1,30 @@
 """Optional dependencies."""
 
 import importlib
+import re
+from importlib.metadata import version
 
-_MODULES = {"bags": ("rosbags.rosbag2", "Reading bags"), "plot": ("matplotlib", "Plotting")}
-_REQUIREMENTS = {"bags": "rosbags>=0.11.9", "plot": "matplotlib>=3.7"}
+# What needs each extra, the module that it uses, and the oldest release that will do.
+_EXTRAS = {
+    "bags": ("Reading bags", "rosbags.rosbag2", "0.11.9"),
+    "plot": ("Plotting", "matplotlib", "3.6"),
+}
+
+
+def _numbers(release: str) -> list[int]:
+    return [int(part) for part in re.findall("[0-9]+", release)]
 
 
 def require(extra: str) -> None:
-    module, purpose = _MODULES[extra]
+    purpose, module, oldest = _EXTRAS[extra]
+    package = module.partition(".")[0]
     try:
         importlib.import_module(module)
+        usable = _numbers(version(package)) >= _numbers(oldest)
     except ImportError:
+        usable = False
+    if not usable:
         raise ValueError(
             f"{purpose} needs the `{extra}` extra: run pip install '.[{extra}]' in a clone of "
-            f"dq_eigen_ros, or pip install '{_REQUIREMENTS[extra]}'."
-        ) from None
+            f"dq_eigen_ros, or pip install '{package}>={oldest}'."
+        )

@@ -175,4 +175,7 @@ def plot_series(
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
         seen = {sample.status for sample in samples}
         key = [Patch(facecolor=c, edgecolor=GREY, label=s) for s, c in SHADES.items() if s in seen]
-        figure.legend(handles=key, loc="outside lower center", ncols=5, frameon=False)
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.4), "frameon": False}
+        spare = angle.twinx()  # an axes has only one legend
+        spare.set_axis_off()
+        spare.legend(handles=key, ncols=len(key), **below)

@@ -240,7 +240,7 @@ def test_the_nodes_parameter_file(cli):
 
 
 def test_plot(cli):
-    pytest.importorskip("matplotlib")
+    pytest.importorskip("matplotlib", "3.6")
     cli("bag", record("mcap"), *FLAGS, "--control-period", "0.1", "--plot", "run.svg")
     picture = Path("run.svg").read_text()
     assert all(word in picture for word in ("DISCONNECTED", "gain margin", "worst link"))

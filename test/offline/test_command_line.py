@@ -54,7 +54,7 @@ def test_unreadable_matrices(cli):
 
 
 def test_the_plot_marks_the_suspect_and_keeps_names_as_text(cli):
-    pytest.importorskip("matplotlib")
+    pytest.importorskip("matplotlib", "3.6")
     Path("f.csv").write_text(FLEET.read_text().replace("robot8", r"$\frac$<b>"))
     assert cli("analyze", "f.csv", "--plot", "f.svg").code == 1
     picture = Path("f.svg").read_text()
@@ -64,7 +64,7 @@ def test_the_plot_marks_the_suspect_and_keeps_names_as_text(cli):
 
 
 def test_a_failed_run_leaves_the_output_as_it_was(cli):
-    pytest.importorskip("matplotlib")
+    pytest.importorskip("matplotlib", "3.6")
     Path("old.png").write_text("precious")
     Path("bad.csv").write_text("rubbish")
     assert cli("analyze", "bad.csv", "--plot", "old.png").code == 2
