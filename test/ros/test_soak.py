@@ -87,11 +87,12 @@ def test_soak(bench, request):
         robot.stop(signal.SIGKILL)
         time.sleep(GRACE)
         unhealthy.append((since + GRACE, time.monotonic()))
-        memory.append(node.memory_full_info().uss / 1e6)
+        usage = node.memory_info()  # less the libraries, whose pages come and go
+        memory.append((usage.rss - usage.shared) / 1e6)
 
     judged = [r for t, r in monitor.reports if any(a < t < b for a, b in unhealthy)]
     print(f"{len(monitor.reports)} reports, {len(judged)} while unhealthy, {len(memory)} cycles")
-    print("private memory in MB:", " ".join(f"{m:.1f}" for m in memory[:: 1 + len(memory) // 20]))
+    print("heap in MB:", " ".join(f"{m:.1f}" for m in memory[:: 1 + len(memory) // 20]))
     assert len(judged) > 10 * len(memory)
     assert [r for r in judged if r.status == Status.STABLE] == []
     assert {name for _, report in monitor.reports for name in report.agents} == set("abcd")
