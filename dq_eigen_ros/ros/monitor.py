@@ -46,7 +46,7 @@ class FormationMonitor(Node):
     def __init__(self) -> None:
         super().__init__("formation_monitor")
         self._settings = settings = declare_settings(self, self._reconfigure)
-        frame = ParameterDescriptor(description="frame_id of the markers", dynamic_typing=True)
+        frame = ParameterDescriptor(description="frame_id of the markers")
         self.declare_parameter("marker_frame", "formation", frame)
         warn_of_unknown(self)
         self.get_logger().info("Preparing the solver; the first start compiles it.")
@@ -157,8 +157,8 @@ class FormationMonitor(Node):
         self._diagnostics.publish(DiagnosticArray(header=self._header(), status=statuses))
 
     def _reconfigure(self, settings: Settings) -> None:
+        self._intake.configure(settings)  # first, since it may still refuse a topic name
         self._settings = settings
-        self._intake.configure(settings)
         self._report_timer.timer_period_ns = round(1e9 / settings.rate)
         self._poll_timer.timer_period_ns = round(1e9 * min(POLL_PERIOD, settings.timeout / 4))
         for timer in (self._report_timer, self._poll_timer):
@@ -174,7 +174,10 @@ class FormationMonitor(Node):
     def _pattern(self, text: str) -> TopicPattern:
         """A pattern in this node's namespace. A plain name follows remapping too."""
         pattern = TopicPattern(text, self.get_namespace())
-        return TopicPattern(self.resolve_topic_name(text)) if pattern.literal else pattern
+        try:
+            return TopicPattern(self.resolve_topic_name(text)) if pattern.literal else pattern
+        except RuntimeError:
+            raise ValueError(f"{text!r} is not a valid ROS topic name") from None
 
     def _warn_of_drop(self, topic: str, error: BadInput) -> None:
         # rclpy throttles by line of code, so one noisy topic would hide the others.

@@ -44,10 +44,11 @@ def declare_settings(node: Node, on_change: Callable[[Settings], None]) -> Setti
         changes = {p.name: p.value for p in parameters if p.name in _SETTINGS}
         if changes:
             try:
-                settings = updated(settings, changes)
+                candidate = updated(settings, changes)
+                on_change(candidate)
             except ValueError as error:
                 return SetParametersResult(successful=False, reason=str(error))
-            on_change(settings)
+            settings = candidate
         return SetParametersResult(successful=True)
 
     node.add_on_set_parameters_callback(on_set)

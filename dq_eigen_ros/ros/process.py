@@ -27,15 +27,15 @@ def run(module: str, class_name: str) -> int:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
     import rclpy
+    from rclpy.exceptions import ParameterException
     from rclpy.executors import SingleThreadedExecutor
-    from rclpy.impl.implementation_singleton import rclpy_implementation
     from rclpy.signals import SignalHandlerOptions
 
     node_type = getattr(importlib.import_module(f"{__package__}.{module}"), class_name)
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         node = node_type()
-    except (ValueError, RuntimeError, rclpy_implementation.UnknownROSArgsError) as error:
+    except (ValueError, RuntimeError, ParameterException) as error:
         print(f"{os.path.basename(sys.argv[0])}: {error}", file=sys.stderr)
         return 2
 

@@ -105,6 +105,8 @@ def test_ctrl_c_during_start_up_is_quiet(bench):
         ("gain:=-1.0", "gain: expected a number from"),
         ("pose_topics:=['/a b']", "pose_topics: '/a b' is no topic pattern"),
         ("target_formation:=/nowhere.yaml", "/nowhere.yaml: No such file"),
+        ("pose_topics:=['/1st']", "'/1st' is not a valid ROS topic name"),
+        ("marker_frame:=7", "marker_frame"),
         ("gain", "Couldn't parse parameter override rule"),
     ],
 )
@@ -149,6 +151,7 @@ def test_parameters_change_while_running(bench):
         result = monitor.set(name, value)
         assert not result.successful
         assert name in result.reason
+    assert "'/1st' is not a valid" in monitor.set("relative_pose_topics", ["/1st"]).reason
     assert monitor.set("gain", 5).successful
     assert monitor.expect(Status.UNSTABLE).gain_margin == pytest.approx(np.pi / 4)
 
