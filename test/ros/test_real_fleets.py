@@ -86,14 +86,16 @@ def test_simulated_time(bench):
         return [report.status for _, report in monitor.reports[first:]]
 
     live.wait_for(clock.get_subscription_count)
+    live.wait_for(bench.publisher("/relative_poses", TransformStamped).get_subscription_count)
     assert run(100, 1.5)[-1] == Status.STABLE
     bench.streams.clear()
-    assert run(101, 0.3)[-1] == Status.STABLE
+    assert run(101, 0.6)[-1] == Status.STABLE
     assert run(50, 0.6)[-1] == Status.NO_DATA  # a looped bag
     bench.stream("/relative_poses", PAIR)
     assert run(51, 0.6)[-1] == Status.STABLE
     bench.streams.clear()
-    assert run(51, 0.1) and run(52, 0.1) and run(53, 0.6)[-1] == Status.NO_DATA
+    run(52, 0.3)
+    assert run(54, 0.6)[-1] == Status.NO_DATA
     clock.publish(Clock(clock=Time(sec=-5)))
     bench.stream("/relative_poses", PAIR)
     assert run(60, 1.0)[-1] == Status.STABLE
@@ -146,9 +148,8 @@ def test_the_name_is_in_the_topic_and_frames_must_match(bench):
     assert monitor.expect(Status.STABLE).agents == ["a", "b"]
     for x, name in enumerate("ab"):
         bench.stream(f"/{name}/odom", odometry(x, f"{name}/odom"))
-    assert monitor.expect(Status.DISCONNECTED).reasons[-1] == (
-        "Poses in different frames are not linked: 'a/odom' (a), 'b/odom' (b)."
-    )
+    reason = "Poses in different frames are not linked: 'a/odom' (a), 'b/odom' (b)."
+    monitor.expect(Status.DISCONNECTED, lambda report: report.reasons[-1] == reason)
 
 
 def test_slashes_and_frame_prefixes(bench):

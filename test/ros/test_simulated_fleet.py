@@ -29,16 +29,23 @@ def test_a_bag_of_the_simulator_gives_the_live_verdicts(bench, tmp_path):
     monitor = bench.monitor(*PARAMETERS, target_formation=TARGET)
     topics, recorded = [f"/robot{k}/relative_poses" for k in range(1, 7)], []
 
-    def recorder(topic):
-        return lambda data: recorded.append((time.time_ns(), topic, data))
+    def record(topic):
+        def keep(data):
+            recorded.append((time.time_ns(), topic, data))
 
-    for topic in topics:
-        bench.node.create_subscription(
-            RelativePoses, topic, recorder(topic), live.BEST_EFFORT, raw=True
-        )
+        bench.node.create_subscription(RelativePoses, topic, keep, live.BEST_EFFORT, raw=True)
+
+    # The simulator waits for a subscriber on every topic. The last is left to the monitor, so that
+    # the story cannot begin without it.
+    for topic in topics[:-1]:
+        record(topic)
     console = bench.start([live.executable("formation_console")])
+    console.wait_for_output("NO_DATA")
     arguments = ["--ros-args", *PARAMETERS, "-p", f"target_formation:={TARGET}"]
-    assert bench.start([live.executable("formation_simulator"), *arguments]).popen.wait(90) == 0
+    simulator = bench.start([live.executable("formation_simulator"), *arguments])
+    simulator.wait_for_output("robots start")
+    record(topics[-1])
+    assert simulator.popen.wait(90) == 0
     for line in (
         "Out of position",
         "Link robot2 - robot3 is off",
