@@ -86,7 +86,7 @@ class Fleet:
             if distance > limit:
                 raise BadInput(f"{distance:g} m is over max_distance {limit:g} m", "translation")
         except BadInput as error:
-            self._note_garbled(arrival, observer.agent, topic, error)
+            self.note_garbled(arrival, observer.agent, topic, error)
             raise
         key = (topic, parent, child)
         self._admit(
@@ -96,17 +96,11 @@ class Fleet:
         )
         self._sightings[key] = (arrival, Sighting(observer, target, pose, weight))
 
-    def add_pose(
-        self, arrival: float, topic: str, agent: str, frame: str, pose: Pose, body: str = ""
-    ) -> None:
+    def add_pose(self, arrival: float, agent: str, frame: str, pose: Pose, body: str = "") -> None:
         """Take the pose in `frame` of an agent, or of the frame `body` that is mounted on it."""
-        try:
-            frame = clean_frame(frame, "the frame") if frame.strip(" /") else ""
-            body = clean_frame(body, "the child frame") if body.strip(" /") else ""
-            pose = valid_pose(*pose)
-        except BadInput as error:
-            self._note_garbled(arrival, agent, topic, error)
-            raise
+        frame = clean_frame(frame, "the frame") if frame.strip(" /") else ""
+        body = clean_frame(body, "the child frame") if body.strip(" /") else ""
+        pose = valid_pose(*pose)
         mount = self._mounts.resolve(body).pose
         if mount:
             base = algebra.product(algebra.from_pose(*pose), algebra.conjugate(mount))
@@ -195,7 +189,8 @@ class Fleet:
         self._refusal = (arrival, cause)
         raise BadInput(cause, "capacity")
 
-    def _note_garbled(self, arrival: float, sender: str, topic: str, error: BadInput) -> None:
+    def note_garbled(self, arrival: float, sender: str, topic: str, error: BadInput) -> None:
+        """The sender exists. Unless something usable places it, the picture lacks it."""
         if sender in self._garbled or len(self._garbled) < self.settings.max_agents:
             self._garbled[sender] = (arrival, f"{topic}: {error}")
 

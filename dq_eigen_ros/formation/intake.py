@@ -91,13 +91,19 @@ class Intake:
         try:
             readings = read(route.type_name, data)
         except BadInput as error:
-            self.drop(route.topic, error)
+            self.reject(route, error, now - age)
             return
         for reading in readings:
             try:
                 self._add(route, reading, now - age)
             except BadInput as error:
-                self.drop(route.topic, error)
+                self.reject(route, error, now - age)
+
+    def reject(self, route: Route, error: BadInput, arrival: float) -> None:
+        """Drop unusable data, and hold it against the agent that the topic names."""
+        if route.sender and error.kind != "capacity":
+            self.fleet.note_garbled(arrival, route.sender, route.topic, error)
+        self.drop(route.topic, error)
 
     def drop(self, topic: str, error: BadInput, count: int = 1) -> None:
         if topic not in self.drops_by_topic and len(self.drops_by_topic) >= MAX_COUNTED_TOPICS:
@@ -136,6 +142,6 @@ class Intake:
                 likely_sender=route.likely_sender,
             )
         elif route.setting == "pose_topics":
-            self.fleet.add_pose(arrival, route.topic, str(route.sender), parent, pose, child)
+            self.fleet.add_pose(arrival, str(route.sender), parent, pose, child)
         else:
             self.fleet.add_mount(arrival, (parent, child), pose)

@@ -43,7 +43,7 @@ class Replay:
             try:
                 data = bag.as_cdr(record)
             except Exception as error:
-                intake.drop(record.topic, BadInput(f"cannot be decoded: {error}"))
+                intake.reject(route, BadInput(f"cannot be decoded: {error}"), now)
             else:
                 intake.receive(route, data, now)
         if tick is not None:

@@ -58,9 +58,9 @@ def test_a_jump_back_drops_measurements_and_keeps_agents():
 
 def test_one_agent_is_no_data_and_two_without_a_radius_are_told_why():
     fleet = Fleet(Settings())
-    fleet.add_pose(0, "/a", "a", "map", at(0))
+    fleet.add_pose(0, "a", "map", at(0))
     assert report(fleet, 0).status == Status.NO_DATA
-    fleet.add_pose(0, "/b", "b", "/map", at(1))
+    fleet.add_pose(0, "b", "/map", at(1))
     assert report(fleet, 0).status == Status.DISCONNECTED
     assert report(fleet, 0).reasons[1:] == (
         "Poses are arriving, but neither sensing_radius nor links is set.",
@@ -70,7 +70,7 @@ def test_one_agent_is_no_data_and_two_without_a_radius_are_told_why():
 def test_radius_and_links_add_up():
     fleet = Fleet(Settings(sensing_radius=2, links=["c:a", "a:b", "a:far"]))
     for name, x in {"a": 0, "b": 2, "c": 4.001, "far": 1e6}.items():
-        fleet.add_pose(0, f"/{name}", name, "map", at(x))
+        fleet.add_pose(0, name, "map", at(x))
     result = report(fleet, 0)
     assert [link.agents for link in result.links] == [("a", "b"), ("a", "c")]
     assert result.reasons[-1] == "Longer than max_distance 10000 m: a - far."
@@ -121,7 +121,7 @@ def test_mounts_stop_at_the_robot():
 def test_a_pose_of_a_mounted_frame_is_referred_to_the_base():
     fleet = Fleet(Settings())
     fleet.add_mount(0, ("a/base_link", "a/antenna"), at(1))
-    fleet.add_pose(0, "/a", "a", "map", at(5), "a/antenna")
+    fleet.add_pose(0, "a", "map", at(5), "a/antenna")
     assert fleet.snapshot(0).anchors["a"][0] == pytest.approx((4, 0, 0))
 
 
@@ -212,6 +212,23 @@ def test_a_robot_that_sends_only_rubbish_is_missed():
     result = intake.snapshot(0).assess().report
     assert result.status == Status.DEGRADED
     assert result.reasons[0].startswith("Only unusable data comes from c (/relative_poses: ")
+
+
+@pytest.mark.parametrize(
+    ("topic", "type_name", "data"),
+    [
+        ("/c/pose", POSE, b"\0\1\0\0 cut short"),
+        ("/c/seen", RELATIVE_POSES, b"no CDR"),
+        ("/c/seen", RELATIVE_POSES, relative_poses("\x1b", ["a"])),
+    ],
+)
+def test_a_robot_that_its_topic_names_is_missed_whatever_the_fault(topic, type_name, data):
+    intake = Intake(Settings(relative_pose_topics=["/{agent}/seen"], pose_topics=["/{agent}/pose"]))
+    intake.receive(intake.route("/a/seen", RELATIVE_POSES), relative_poses("a", ["b"]), 0)
+    intake.receive(intake.route(topic, type_name), data, 0)
+    result = intake.snapshot(0).assess().report
+    assert result.status == Status.DEGRADED
+    assert result.reasons[0].startswith(f"Only unusable data comes from c ({topic}: ")
 
 
 def test_a_topic_is_routed_by_pattern_and_type():

@@ -100,7 +100,7 @@ def test_moving_the_world_origin_by_1000_km():
     def report(positions, rotations, settings):
         fleet = Fleet(settings)
         for k, pose in enumerate(zip(positions, rotations.as_quat(), strict=True)):
-            fleet.add_pose(0.0, "/pose", fleets.name(k), "world", pose)
+            fleet.add_pose(0.0, fleets.name(k), "world", pose)
         return fleet.snapshot(0.0).assess().report
 
     for seed in range(20):
