@@ -131,6 +131,17 @@ def test_chains_of_close_eigenvalues(gap, options):
     assert result.eigenvalues[:, 1].sum() == pytest.approx(np.trace(a[..., 4]), abs=1e-10)
 
 
+@needs_numba
+@pytest.mark.parametrize("gap", [1e-7, 1e-10, 2e-12, 1e-14])
+def test_tight_clusters_at_size_500(gap):
+    rng = np.random.default_rng(1)
+    standard = np.concatenate([[-1.0, 0.0], 1.0 + gap * np.arange(498)])
+    a = with_spectrum(standard, rng.standard_normal(500), rng)
+    result = eigh(a)
+    assert_solved(a, result)
+    np.testing.assert_allclose(result.eigenvalues[:, 0], standard, rtol=0, atol=1e-12)
+
+
 @general
 @pytest.mark.parametrize("n", [12, 60])
 def test_graded_entries_and_graded_spectra(n, options):
