@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from dq_eigen_ros.formation import analysis, analyze
-from dq_eigen_ros.offline.snapshots import read_snapshot
+from dq_eigen_ros.offline.snapshots.reader import read_snapshot
 from dq_eigen_ros.solver import eigvalsh
 from dq_eigen_ros.solver.backend import warm_up
 

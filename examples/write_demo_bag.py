@@ -8,9 +8,9 @@ import numpy as np
 from rosbags.rosbag2 import Writer
 
 from dq_eigen_ros.config import read_target_formation
-from dq_eigen_ros.formation.cdr import RELATIVE_POSES
-from dq_eigen_ros.offline.bags import typestore
-from dq_eigen_ros.ros.simulation import DURATION, Simulation
+from dq_eigen_ros.fleet.cdr import RELATIVE_POSES
+from dq_eigen_ros.offline.bags.reader import typestore
+from dq_eigen_ros.ros.demo.simulation import DURATION, Simulation
 
 store = typestore()
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..algebra import Floats
 from ..solver import eigvalsh
-from ..solver.backend import MAX_SIZE
+from ..solver.limits import MAX_SIZE
 from . import margins, spectrum
 from .faults import Diagnosis, diagnose
 from .graph import Component, Edges, build_graph

@@ -1,15 +1,15 @@
 """Every setting, defined once. ROS parameters and command-line flags are made from these fields."""
 
 import numbers
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
-from ..solver.backend import MAX_SIZE
+from ..solver.limits import MAX_SIZE
 from .measurement import Pose, checked_name, checked_pose
-from .topics import TopicPattern
 
 
 def link_ends(link: str) -> tuple[str, str]:
@@ -18,6 +18,14 @@ def link_ends(link: str) -> tuple[str, str]:
     if len(ends) != 2 or not all(ends) or ends[0] == ends[1]:
         raise ValueError(f"expected two different agents, as in 'a:b', got {link!r}")
     return ends[0], ends[1]
+
+
+def check_pattern(text: str) -> None:
+    plain = text.replace("{agent}", "x").replace("*", "x")
+    if not re.fullmatch(r"/?\w+(/\w+)*", plain, re.ASCII) or text.count("{agent}") > 1:
+        raise ValueError(
+            f"{text!r} is no topic pattern: expected a topic name, with *, ** or one {{agent}}"
+        )
 
 
 def _number(default: float, low: float, high: float, doc: str, scope: str = "analysis") -> Any:
@@ -67,12 +75,12 @@ class Settings:
 
     relative_pose_topics: Sequence[str] = _names(
         ("/relative_poses", "/*/relative_poses"),
-        TopicPattern,
+        check_pattern,
         "Patterns of the topics that carry relative poses",
         "stream",
     )
     pose_topics: Sequence[str] = _names(
-        (), TopicPattern, "Patterns of the topics that carry one agent's pose each", "stream"
+        (), check_pattern, "Patterns of the topics that carry one agent's pose each", "stream"
     )
     sensing_radius: float = _number(
         0.0, 0.0, 1e9, "Agents of pose_topics within this distance are linked, in m", "stream"

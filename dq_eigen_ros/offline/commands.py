@@ -10,16 +10,16 @@ from pathlib import Path
 import numpy as np
 
 from ..config import parse_setting, updated
+from ..fleet.topics import TopicPattern
 from ..formation import Settings, Status
 from ..formation.analysis import assess
-from ..formation.topics import TopicPattern
 from ..solver import eigvalsh
 from ..solver.backend import warm_up
 from .extras import require
 from .output import cell, replacing, report_json
 from .parameter_file import read_parameter_file
 from .series import Sample
-from .snapshots import read_snapshot
+from .snapshots.reader import read_snapshot
 from .text import Timeline, report_lines, say, warn
 
 GOOD, BAD_VERDICT, NO_VERDICT, INCOMPLETE = 0, 1, 2, 3
@@ -45,7 +45,7 @@ def analyze(args: Namespace) -> int:
             for line in report_lines(assessment.report, settings):
                 say(line)
         if plot:
-            from .plots import plot_snapshot
+            from .plots.snapshot import plot_snapshot
 
             plot_snapshot(assessment, args.file.name, *plot)
     return _exit_code(assessment.report.status, contents.incomplete)
@@ -53,8 +53,8 @@ def analyze(args: Namespace) -> int:
 
 def bag(args: Namespace) -> int:
     require("bags")
-    from .bags import Bag
-    from .replay import Replay
+    from .bags.reader import Bag
+    from .bags.replay import Replay
 
     settings, namespace = _settings(args)
     source = Bag(args.path)
@@ -81,7 +81,7 @@ def bag(args: Namespace) -> int:
         for line in timeline.summary():
             say(line)
         if plot:
-            from .plots import plot_series
+            from .plots.run import plot_series
 
             plot_series(samples, settings, args.path.resolve().name, *plot)
     return _exit_code(timeline.worst, bool(source.damage))
@@ -147,7 +147,7 @@ def _plot_file(args: Namespace, stack: ExitStack, data: list[Path]) -> tuple[Pat
     if not args.plot:
         return None
     require("plot")
-    from .plots import file_format
+    from .plots.canvas import file_format
 
     kind = file_format(args.plot)
     return stack.enter_context(replacing(args.plot, _inputs(args, data))), kind

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
+from ..fleet.intake import Intake
 from ..formation import Report, Status
-from ..formation.intake import Intake
 
 MAX_TOPICS_SHOWN = 20
 _LEVELS = {Status.STABLE: DiagnosticStatus.OK, Status.DEGRADED: DiagnosticStatus.WARN}

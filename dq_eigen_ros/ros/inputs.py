@@ -16,7 +16,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSPolicyKind, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
-from ..formation.intake import STATIC_ROUTE, Intake, Route
+from ..fleet.intake import STATIC_ROUTE, Intake, Route
 from ..formation.measurement import BadInput
 from .parameters import overrides
 

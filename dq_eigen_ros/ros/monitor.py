@@ -15,13 +15,13 @@ from visualization_msgs.msg import MarkerArray
 
 from dq_eigen_ros.msg import Eigenvalues, Stability
 
+from ..fleet.intake import Intake
+from ..fleet.snapshot import Snapshot
+from ..fleet.topics import TopicPattern
 from ..formation import Settings, Status
 from ..formation.analysis import Assessment, no_data
-from ..formation.intake import Intake
 from ..formation.layout import arrange
 from ..formation.measurement import BadInput
-from ..formation.snapshot import Snapshot
-from ..formation.topics import TopicPattern
 from ..formation.verdict import demote
 from ..solver.backend import warm_up
 from .conversions import eigenvalues_message, stability_message

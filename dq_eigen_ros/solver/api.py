@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..algebra import Floats
-from . import lapack, vector_iteration
+from . import lapack
 from .backend import COMPILED_METHODS, METHODS, default_method, numba_failure, three_step_kernel
+from .comparison import vector_iteration
 from .inputs import as_matrix, scaled, unscaled
 from .options import CLUSTER_TOL, DELTA, REPEATS, RHO, Options, checked_options
 from .result import EighResult, Solution
@@ -42,7 +43,7 @@ def _solve(a: Floats, method: str, options: Options, want_vectors: bool) -> Solu
     elif method in ("power", "rayleigh"):
         solution = vector_iteration.solve(standard, dual, options, method == "rayleigh")
     else:
-        from . import givens  # Compiles its kernel.
+        from .comparison import givens  # Compiles its kernel.
 
         solution = givens.solve(standard, dual, options, method == "classical")
     return unscaled(solution, exponents)

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-MAX_SIZE = 4000
 METHODS = ("three_step", "classical", "threshold", "power", "rayleigh", "lapack")
 COMPILED_METHODS = METHODS[:3]
 

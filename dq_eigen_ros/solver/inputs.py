@@ -6,13 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..algebra import Floats, conjugate
-from .backend import MAX_SIZE
+from .limits import HERMITIAN_TOL, MAX_EXPONENT, MAX_SIZE
 from .result import Solution
-
-# Largest accepted difference from the conjugate transpose, relative to the part's largest number.
-HERMITIAN_TOL = 1e-10
-# Scale factors are powers of two, which are exact. They and their inverses must be finite.
-MAX_EXPONENT = 1000
 
 _PARTS = {"standard": slice(0, 4), "dual": slice(4, 8)}
 

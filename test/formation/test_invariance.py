@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from dq_eigen_ros.fleet.state import Fleet
 from dq_eigen_ros.formation import Settings, analyze
-from dq_eigen_ros.formation.fleet import Fleet
 
 
 def scenario(seed):

@@ -13,9 +13,9 @@ pytest.importorskip("rosbags")
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from dq_eigen_ros.formation.cdr import ODOMETRY, POSE, RELATIVE_POSES, TF_MESSAGE
-from dq_eigen_ros.offline.bags import RELATIVE_POSES_FIELDS, Bag
-from dq_eigen_ros.offline.salvage import salvage
+from dq_eigen_ros.fleet.cdr import ODOMETRY, POSE, RELATIVE_POSES, TF_MESSAGE
+from dq_eigen_ros.offline.bags.reader import RELATIVE_POSES_FIELDS, Bag
+from dq_eigen_ros.offline.bags.salvage import salvage
 
 MSG = Path(__file__).resolve().parents[2] / "msg"
 START = 1_700_000_000

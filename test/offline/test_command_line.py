@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dq_eigen_ros.solver.backend import MAX_SIZE
+from dq_eigen_ros.solver.limits import MAX_SIZE
 
 FLEET = Path(__file__).resolve().parents[2] / "examples" / "fleet.csv"
 

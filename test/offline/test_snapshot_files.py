@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from dq_eigen_ros.formation import Report
-from dq_eigen_ros.offline import snapshots
-from dq_eigen_ros.solver.backend import MAX_SIZE
+from dq_eigen_ros.offline.snapshots import reader as snapshots
+from dq_eigen_ros.solver.limits import MAX_SIZE
 
 # A triangle: b is 1.5 m ahead of a and turned left, and c is 2 m ahead of b.
 S = "0.70710678"

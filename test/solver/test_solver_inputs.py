@@ -8,7 +8,8 @@ from eigen_cases import assert_solved, diagonal, needs_numba, random_matrix, ref
 
 from dq_eigen_ros import solver
 from dq_eigen_ros.solver import eigh, eigvalsh
-from dq_eigen_ros.solver.backend import COMPILED_METHODS, MAX_SIZE, METHODS
+from dq_eigen_ros.solver.backend import COMPILED_METHODS, METHODS
+from dq_eigen_ros.solver.limits import MAX_SIZE
 
 
 @pytest.fixture(params=METHODS)

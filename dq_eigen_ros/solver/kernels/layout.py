@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ...algebra import Floats
-from ..inputs import HERMITIAN_TOL, MAX_EXPONENT
+from ..limits import HERMITIAN_TOL, MAX_EXPONENT
 from .jit import kernel
 from .matrices import zeros
 from .simd import LANES, conj, dot, get, get_packed, lanes, load, magnitude, put, put_packed

@@ -6,12 +6,12 @@ from collections import Counter
 from collections.abc import Generator, Iterator
 from functools import cache, partial
 
-from ..formation import Report, Settings
-from ..formation.intake import STATIC_ROUTE, TYPES, Intake
-from ..formation.measurement import BadInput
-from ..formation.topics import TopicPattern
-from ..formation.verdict import MAX_LISTED, listing
-from .bags import Bag
+from ...fleet.intake import STATIC_ROUTE, TYPES, Intake
+from ...fleet.topics import TopicPattern
+from ...formation import Report, Settings
+from ...formation.measurement import BadInput
+from ...formation.verdict import MAX_LISTED, listing
+from .reader import Bag
 
 
 class Replay:

@@ -5,8 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from ..formation import Measurement
-from ..formation.verdict import listing
+from ...formation import Measurement
+from ...formation.verdict import listing
 from .contents import Contents, LineError
 from .numbers import NumberReader
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..formation import Measurement
-from ..formation.verdict import listing
+from ...formation import Measurement
+from ...formation.verdict import listing
 from .contents import Contents, LineError
 from .numbers import NumberReader
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..algebra import Floats
-from .adjoint import (
+from ...algebra import Floats
+from ..adjoint import (
     Complexes,
     adjoint,
     adjoint_from_columns,
@@ -11,9 +11,9 @@ from .adjoint import (
     dual_quaternions_from_columns,
     over_gaps,
 )
-from .clusters import cluster_bounds, merge
-from .options import Options
-from .result import Solution
+from ..clusters import cluster_bounds, merge
+from ..options import Options
+from ..result import Solution
 
 _WORKING_PRECISION = 1e-12
 

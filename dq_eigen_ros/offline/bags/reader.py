@@ -12,8 +12,8 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from tqdm import tqdm
 
-from ..config import read_yaml
-from ..formation.cdr import RELATIVE_POSES, TF_MESSAGE
+from ...config import read_yaml
+from ...fleet.cdr import RELATIVE_POSES, TF_MESSAGE
 from .salvage import Record, salvage, unpack, unpack_file
 
 RELATIVE_POSES_FIELDS = (

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..config import read_text
+from ...config import read_text
 from .contents import Contents, LineError
 from .pose_graph import is_pose_graph, read_pose_graph
 from .table import COLUMNS, find_header, read_table

@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from .. import algebra
-from .measurement import BadInput, Pose, checked_name
+from ..formation.measurement import BadInput, Pose, checked_name
 
 MAX_NAME_LENGTH = 256
 BASE_FRAMES = ("base_link", "base_footprint")

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from ..formation import Measurement
-from ..solver.backend import MAX_SIZE
+from ...formation import Measurement
+from ...solver.limits import MAX_SIZE
 
 MAX_MEASUREMENTS = 500_000
 

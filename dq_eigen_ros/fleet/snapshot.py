@@ -9,13 +9,13 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .. import algebra
-from .analysis import Assessment, assess_edges, no_data
+from ..formation.analysis import Assessment, assess_edges, no_data
+from ..formation.graph import Edges
+from ..formation.measurement import Pose
+from ..formation.report import Status
+from ..formation.settings import Settings, link_ends
+from ..formation.verdict import demote, link_name, listing
 from .frames import Mount
-from .graph import Edges
-from .measurement import Pose
-from .report import Status
-from .settings import Settings, link_ends
-from .verdict import demote, link_name, listing
 
 _IDENTITY = (1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 

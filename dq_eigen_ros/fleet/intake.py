@@ -4,6 +4,9 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from ..formation.measurement import BadInput
+from ..formation.settings import Settings
+from ..formation.verdict import MAX_LISTED, listing
 from .cdr import (
     COVARIANT_POSE,
     ODOMETRY,
@@ -14,12 +17,9 @@ from .cdr import (
     Reading,
     read,
 )
-from .fleet import Fleet
-from .measurement import BadInput
-from .settings import Settings
 from .snapshot import Snapshot
+from .state import Fleet
 from .topics import TopicPattern
-from .verdict import MAX_LISTED, listing
 
 TYPES = {
     "relative_pose_topics": (TRANSFORM, TF_MESSAGE, RELATIVE_POSES),

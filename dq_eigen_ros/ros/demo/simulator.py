@@ -9,10 +9,10 @@ from std_msgs.msg import Header
 
 from dq_eigen_ros.msg import RelativePoses
 
-from ..config import updated
-from ..formation import Settings
-from .conversions import pose_message
-from .process import Finished
+from ...config import updated
+from ...formation import Settings
+from ..conversions import pose_message
+from ..process import Finished
 from .simulation import DURATION, Simulation
 
 

@@ -3,9 +3,9 @@
 from numba import types
 
 from ...algebra import Floats
-from .jit import entry_point, kernel
-from .matrices import identity, norm, zeros
-from .rotations import (
+from ..kernels.jit import entry_point, kernel
+from ..kernels.matrices import identity, norm, zeros
+from ..kernels.rotations import (
     annihilate,
     next_pivot,
     restore_columns,
@@ -13,7 +13,7 @@ from .rotations import (
     rotation_limit,
     threshold_floor,
 )
-from .simd import LANES, Quaternion, conj, dot, get, get_packed, load, mul_add, put, real
+from ..kernels.simd import LANES, Quaternion, conj, dot, get, get_packed, load, mul_add, put, real
 
 
 @kernel

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..formation import Measurement
-from ..formation.measurement import Pose
+from ...formation import Measurement
+from ...formation.measurement import Pose
 
 DURATION = 30.0  # s
 BAD_SENSOR = (11.0, 16.0)  # s

@@ -2,6 +2,7 @@
 
 import re
 
+from ..formation.settings import check_pattern
 from .frames import agent_of
 
 
@@ -16,14 +17,10 @@ def _regex(segment: str) -> str:
 class TopicPattern:
     def __init__(self, text: str, namespace: str = "/") -> None:
         """A pattern with no leading slash lies under `namespace`."""
-        plain = text.replace("{agent}", "x").replace("*", "x")
-        if not re.fullmatch(r"/?\w+(/\w+)*", plain, re.ASCII) or text.count("{agent}") > 1:
-            raise ValueError(
-                f"{text!r} is no topic pattern: expected a topic name, with *, ** or one {{agent}}"
-            )
+        check_pattern(text)
         self.text = text if text.startswith("/") else f"{namespace.rstrip('/')}/{text}"
-        self.literal = plain == text
         self.names_agent = "{agent}" in text
+        self.literal = not self.names_agent and "*" not in text
         self._regex = re.compile("".join(map(_regex, self.text.split("/")[1:])))
 
     def sender(self, topic: str) -> str | None:

@@ -5,12 +5,12 @@ import struct
 
 import pytest
 
+from dq_eigen_ros.fleet.cdr import POSE, RELATIVE_POSES, TRANSFORM
+from dq_eigen_ros.fleet.intake import Intake
+from dq_eigen_ros.fleet.state import Fleet
+from dq_eigen_ros.fleet.topics import TopicPattern
 from dq_eigen_ros.formation import Settings, Status
-from dq_eigen_ros.formation.cdr import POSE, RELATIVE_POSES, TRANSFORM
-from dq_eigen_ros.formation.fleet import Fleet
-from dq_eigen_ros.formation.intake import Intake
 from dq_eigen_ros.formation.measurement import BadInput
-from dq_eigen_ros.formation.topics import TopicPattern
 
 UPRIGHT = (0, 0, 0, 1)
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..algebra import Floats, conjugate
-from .adjoint import adjoint_from_columns, columns_from_quaternions, over_gaps
-from .clusters import cluster_bounds, merge
-from .kernels.dual_jacobi import dual_jacobi
-from .options import Options
-from .result import Solution
+from ...algebra import Floats, conjugate
+from ..adjoint import adjoint_from_columns, columns_from_quaternions, over_gaps
+from ..clusters import cluster_bounds, merge
+from ..options import Options
+from ..result import Solution
+from .dual_jacobi import dual_jacobi
 from .verify import verified
 
 

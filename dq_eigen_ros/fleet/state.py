@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
 from .. import algebra
-from .analysis import expected_agents
+from ..formation.analysis import expected_agents
+from ..formation.measurement import BadInput, Pose, checked_link, checked_pose, valid_pose
+from ..formation.settings import Settings, link_ends
+from ..formation.verdict import listing
 from .frames import BASE_FRAMES, Mount, Mounts, clean_frame
-from .measurement import BadInput, Pose, checked_link, checked_pose, valid_pose
-from .settings import Settings, link_ends
 from .snapshot import Sighting, Snapshot, by_frame
-from .verdict import listing
 
 # Room for measurements, and for static frames, per agent of `max_agents`.
 ENTRIES_PER_AGENT = 100

@@ -1,0 +1,1 @@
+"""Recorded runs: reading their files, and playing them through the fleet's logic."""

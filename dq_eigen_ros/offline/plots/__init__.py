@@ -1,0 +1,1 @@
+"""Pictures of a formation and of a run. Needs matplotlib."""

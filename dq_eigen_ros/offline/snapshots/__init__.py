@@ -1,0 +1,1 @@
+"""Files that hold one snapshot of relative poses."""

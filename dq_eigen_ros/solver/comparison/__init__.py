@@ -1,0 +1,1 @@
+"""The methods that the three-step method is compared with."""
