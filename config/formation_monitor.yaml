@@ -16,8 +16,13 @@
     sensing_radius: 0.0          # m; links every pair that is within it
     links: [""]                  # such as ["robot1:robot2", "robot2:robot3"]
 
+    # The frame tree: sensor mounts, joined origins and landmarks.
+    tf_topics: ["/tf_static", "/*/tf_static"]    # add "/tf" to follow a mount that moves
+    fixed_frames: [earth, map, odom, world, mocap, optitrack, qualisys, vicon]
+
     # Who belongs. A robot that is not listed here is missed only once it has been heard.
     agents: [""]
+    only_agents: false           # true drops every other name
     forget_after: 0.0            # s of silence; 0 for never
     max_agents: 1000
 

@@ -13,6 +13,11 @@ from .formation import Settings
 FORMAT_VERSION = 1
 MAX_YAML_BYTES = 2_000_000
 
+TRUTHS = {
+    **dict.fromkeys(("true", "yes", "y", "on", "1"), True),
+    **dict.fromkeys(("false", "no", "n", "off", "0"), False),
+}
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -94,11 +99,21 @@ def read_target_formation(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path}: {str(error).removeprefix('target_formation: ')}") from None
 
 
+def parse_truth(name: str, text: str) -> bool:
+    """True or false, in any of the spellings that ROS takes."""
+    word = text.strip().lower()
+    if word not in TRUTHS:
+        raise ValueError(f"{name}: expected true or false, got {text!r}")
+    return TRUTHS[word]
+
+
 def parse_setting(setting: Field[Any], text: str) -> Any:
     """A value as typed on a command line. A list is `a,b` or `[a, b]`."""
     if isinstance(setting.default, tuple):
         items = text.strip().removeprefix("[").removesuffix("]").split(",")
         return [item.strip().strip("'\"") for item in items]
+    if isinstance(setting.default, bool):
+        return parse_truth(setting.name, text)
     if "range" not in setting.metadata:
         return text
     try:

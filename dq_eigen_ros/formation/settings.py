@@ -32,6 +32,10 @@ def _number(default: float, low: float, high: float, doc: str, scope: str = "ana
     return field(default=default, metadata={"doc": doc, "range": (low, high), "scope": scope})
 
 
+def _flag(doc: str, scope: str = "analysis") -> Any:
+    return field(default=False, metadata={"doc": doc, "scope": scope})
+
+
 def _names(
     default: tuple[str, ...], check: Callable[[str], object], doc: str, scope: str = "analysis"
 ) -> Any:
@@ -80,8 +84,21 @@ class Settings:
         "stream",
     )
     pose_topics: Sequence[str] = _names(
-        (), check_pattern, "Patterns of the topics that carry one agent's pose each", "stream"
+        (), check_pattern, "Patterns of the topics that carry poses in a fixed frame", "stream"
     )
+    tf_topics: Sequence[str] = _names(
+        ("/tf_static", "/*/tf_static"),
+        check_pattern,
+        "Patterns of the topics that carry mounts and origins; add /tf for those that move",
+        "stream",
+    )
+    fixed_frames: Sequence[str] = _names(
+        ("earth", "map", "odom", "world", "mocap", "optitrack", "qualisys", "vicon"),
+        lambda name: checked_name(name, "a frame"),
+        "Frames that belong to no robot",
+        "stream",
+    )
+    only_agents: bool = _flag("Drop every name that is not listed in agents", "stream")
     sensing_radius: float = _number(
         0.0, 0.0, 1e9, "Agents of pose_topics within this distance are linked, in m", "stream"
     )
@@ -118,6 +135,10 @@ def _checked(setting: Field[Any], value: Any) -> Any:
             kind = "a whole number" if whole else "a number"
             raise ValueError(f"expected {kind} from {low:g} to {high:g}, got {value!r}")
         return int(value) if whole else float(value)
+    if isinstance(setting.default, bool):
+        if not isinstance(value, bool | np.bool_):
+            raise ValueError(f"expected true or false, got {value!r:.80}")
+        return bool(value)
     if "check" in setting.metadata:
         is_list = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
         names = tuple(value) if is_list else (value,)

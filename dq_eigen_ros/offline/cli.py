@@ -6,8 +6,10 @@ import os
 import sys
 from collections.abc import Sequence
 from dataclasses import fields
+from itertools import zip_longest
 from pathlib import Path
 
+from ..config import TRUTHS
 from ..formation import Settings
 from ..solver.backend import METHODS
 from . import commands
@@ -20,6 +22,19 @@ EXIT_CODES = """exit codes:
   3  STABLE as far as it was read, but some of the input could not be"""
 
 
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _with_switches_closed(words: Sequence[str]) -> list[str]:
+    """A switch may stand alone, and must not take the file after it for its value."""
+    switches = {_flag(s.name) for s in fields(Settings) if isinstance(s.default, bool)}
+    return [
+        f"{word}=true" if word in switches and following.lower() not in TRUTHS else word
+        for word, following in zip_longest(words, words[1:], fillvalue="")
+    ]
+
+
 def _add_settings(parser: argparse.ArgumentParser, *scopes: str) -> None:
     group = parser.add_argument_group("settings, named as the node's parameters")
     group.add_argument("--params-file", type=Path, metavar="FILE", help="the node's parameter file")
@@ -27,14 +42,12 @@ def _add_settings(parser: argparse.ArgumentParser, *scopes: str) -> None:
     for setting in fields(Settings):
         if setting.metadata["scope"] not in scopes:
             continue
-        flag, doc, default = (
-            f"--{setting.name.replace('_', '-')}",
-            setting.metadata["doc"],
-            setting.default,
-        )
+        flag, doc, default = _flag(setting.name), setting.metadata["doc"], setting.default
         if isinstance(default, tuple):
             doc += f" (default: {' '.join(default)})" if default else ""
             group.add_argument(flag, nargs="+", action="extend", metavar="NAME", help=doc)
+        elif isinstance(default, bool):
+            group.add_argument(flag, nargs="?", const="true", metavar="true|false", help=doc)
         elif default is None:
             group.add_argument(flag, metavar="FILE", help=doc)
         else:
@@ -89,7 +102,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = _parser().parse_args(argv)
+    args = _parser().parse_args(_with_switches_closed(sys.argv[1:] if argv is None else argv))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -56,9 +56,9 @@ def read_parameter_file(path: Path, namespace: str | None) -> ParameterFile:
     for setting in fields(Settings):
         if setting.name in given:
             value = given.pop(setting.name)
-            is_number = isinstance(value, str) and "range" in setting.metadata
+            is_scalar = isinstance(value, str) and isinstance(setting.default, int | float)
             try:
-                result[setting.name] = parse_setting(setting, value) if is_number else value
+                result[setting.name] = parse_setting(setting, value) if is_scalar else value
             except ValueError as error:
                 raise ValueError(f"{path}: {error}") from None
     return ParameterFile(result, namespace, [n for n in given if not n.startswith(_NODE_ONLY)])
