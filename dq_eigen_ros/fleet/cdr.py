@@ -17,6 +17,15 @@ POSE = "geometry_msgs/msg/PoseStamped"
 COVARIANT_POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 ODOMETRY = "nav_msgs/msg/Odometry"
 
+RELATIVE_TYPES = (TRANSFORM, TF_MESSAGE, RELATIVE_POSES)
+FRAME_TYPES = (TRANSFORM, TF_MESSAGE)
+OWN_POSE_TYPES = (POSE, COVARIANT_POSE, ODOMETRY)
+"""One pose, of the agent that the topic names."""
+NAMED_POSE_TYPES: tuple[str, ...] = ()
+"""The poses of many agents, each under its name."""
+OWN_ORIGIN_TYPES: tuple[str, ...] = ()
+"""Those of OWN_POSE_TYPES whose frame is the sender's own, and never shared."""
+
 MAX_BYTES = 1_000_000
 _BYTE_ORDER = {b"\x00\x01": "<", b"\x00\x00": ">"}
 
@@ -28,6 +37,8 @@ class Reading(NamedTuple):
     child: str
     pose: Pose
     weight: float = 1.0
+    stamp: float = 0.0
+    """When it was measured, in s on the sender's clock; 0 if the sender does not say."""
 
 
 class _Cursor:
@@ -56,10 +67,11 @@ class _Cursor:
         self._at = start + 8 * count
         return struct.unpack_from(f"{self._order}{count}d", self._data, start)
 
-    def header(self) -> str:
-        """The frame. The stamp is passed over."""
+    def header(self) -> tuple[float, str]:
+        """The stamp and the frame."""
         self._at = (self._at + 3 & ~3) + 8
-        return self.string()
+        seconds, nanoseconds = struct.unpack_from(f"{self._order}iI", self._data, self._at - 8)
+        return seconds + 1e-9 * nanoseconds, self.string()
 
     def pose(self, unused: int = 0) -> Pose:
         """A Pose or a Transform, and `unused` more numbers after it."""
@@ -67,12 +79,13 @@ class _Cursor:
         return values[:3], values[3:7]
 
 
-def _transform(cursor: _Cursor) -> Reading:
-    return Reading(cursor.header(), cursor.string(), cursor.pose())
+def _stamped(cursor: _Cursor, has_child: bool, unused: int = 0) -> Reading:
+    stamp, parent = cursor.header()
+    return Reading(parent, cursor.string() if has_child else "", cursor.pose(unused), 1.0, stamp)
 
 
 def _relative_poses(cursor: _Cursor) -> list[Reading]:
-    observer = cursor.header()
+    stamp, observer = cursor.header()
     targets = [cursor.string() for _ in range(cursor.count())]
     values = cursor.doubles(7 * cursor.count())
     weights = cursor.doubles(cursor.count())
@@ -81,7 +94,7 @@ def _relative_poses(cursor: _Cursor) -> list[Reading]:
             f"{len(targets)} targets came with {len(values) // 7} poses and {len(weights)} weights"
         )
     return [
-        Reading(observer, target, (values[k : k + 3], values[k + 3 : k + 7]), weight)
+        Reading(observer, target, (values[k : k + 3], values[k + 3 : k + 7]), weight, stamp)
         for target, k, weight in zip(
             targets, range(0, len(values), 7), weights or [1.0] * len(targets), strict=True
         )
@@ -89,12 +102,12 @@ def _relative_poses(cursor: _Cursor) -> list[Reading]:
 
 
 _LAYOUTS: dict[str, Callable[[_Cursor], list[Reading]]] = {
-    TRANSFORM: lambda c: [_transform(c)],
-    TF_MESSAGE: lambda c: [_transform(c) for _ in range(c.count())],
+    TRANSFORM: lambda c: [_stamped(c, True)],
+    TF_MESSAGE: lambda c: [_stamped(c, True) for _ in range(c.count())],
     RELATIVE_POSES: _relative_poses,
-    POSE: lambda c: [Reading(c.header(), "", c.pose())],
-    COVARIANT_POSE: lambda c: [Reading(c.header(), "", c.pose(36))],
-    ODOMETRY: lambda c: [Reading(c.header(), c.string(), c.pose(36 + 6 + 36))],
+    POSE: lambda c: [_stamped(c, False)],
+    COVARIANT_POSE: lambda c: [_stamped(c, False, 36)],
+    ODOMETRY: lambda c: [_stamped(c, True, 36 + 6 + 36)],
 }
 
 

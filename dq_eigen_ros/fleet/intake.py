@@ -130,7 +130,7 @@ class Intake:
                     yield setting, pattern, sender
 
     def _add(self, route: Route, reading: Reading, arrival: float) -> None:
-        parent, child, pose, weight = reading
+        parent, child, pose, weight, _ = reading
         if route.setting == "relative_pose_topics":
             self.fleet.add_relative(
                 arrival,
