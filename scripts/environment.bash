@@ -53,7 +53,7 @@ install_packages() {
     command -v colcon >/dev/null || requirements+=(colcon-common-extensions)
   fi
   command -v cmake >/dev/null || requirements+=("cmake<4")
-  rm -rf "$home"/{build,install} "$home"/*.done
+  rm -rf "$home"/{build,install,messages} "$home"/*.done
   step "Making a Python environment in $venv" "$python" -m venv "${options[@]}" "$venv"
   step "Installing packages (about a minute)" "$venv/bin/python" -m pip install "${requirements[@]}"
   [ "$flavour" != "$wheels" ] || step "Adapting the wheels" "$venv/bin/python" -c '
@@ -80,6 +80,29 @@ build() {
   step "Building with colcon" colcon --log-base "$home/log" build --symlink-install \
     --paths "${packages[@]}" --build-base "$home/build" --install-base "$home/install" \
     --cmake-force-configure --cmake-args "-DPython3_EXECUTABLE=$venv/bin/python"
+}
+
+# Stand-ins for the other projects' messages that the monitor reads, where those are not installed.
+# They have a workspace of their own, which a change to the package does not build again.
+enter_messages() {
+  local name state paths=()
+  for name in mocap4r2_msgs motion_capture_tracking_interfaces px4_msgs vision_msgs; do
+    if [ "$flavour" = "$wheels" ] || ! python -c "import $name.msg" 2>/dev/null; then
+      paths+=("$root/scripts/$name")
+    fi
+  done
+  [ ${#paths[@]} -gt 0 ] || return 0
+  state=$(find "$root/scripts/messages.cmake" "${paths[@]}" -type f | sort | xargs -d '\n' cat | cksum)
+  if stale messages "$state"; then
+    rm -rf "$home/messages"
+    step "Building other projects' messages, once" colcon --log-base "$home/log" build \
+      --paths "${paths[@]}" --build-base "$home/messages/build" \
+      --install-base "$home/messages/install" --cmake-args "-DPython3_EXECUTABLE=$venv/bin/python"
+    done_with messages "$state"
+  fi
+  set +u
+  source "$home/messages/install/local_setup.bash"
+  set -u
 }
 
 enter() {
@@ -122,6 +145,7 @@ enter() {
     build
     done_with build "$state"
   fi
+  [ "${0##*/}" = demo ] || enter_messages # which the demo need not wait for
   exec 9>&-
 
   set +u

@@ -1,14 +1,18 @@
 """The input messages, read from their serialised form (plain CDR, as ROS 2 sends and records it).
 
 rclpy takes over 50 microseconds to build the objects of a message with four poses, which would be
-most of the node's load. A released message type never changes, so the layouts can be fixed here.
+most of the node's load. So the layouts are fixed here. Those of ROS and our own never change; those
+of other projects do, and are checked here by their bytes and in `definitions` by their fields.
 """
 
+import math
 import struct
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ..formation.measurement import BadInput, Pose
+from .cursor import Cursor, StrictCursor
+from .px4 import ros_pose
 
 TRANSFORM = "geometry_msgs/msg/TransformStamped"
 TF_MESSAGE = "tf2_msgs/msg/TFMessage"
@@ -16,18 +20,26 @@ RELATIVE_POSES = "dq_eigen_ros/msg/RelativePoses"
 POSE = "geometry_msgs/msg/PoseStamped"
 COVARIANT_POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 ODOMETRY = "nav_msgs/msg/Odometry"
+DETECTIONS = "vision_msgs/msg/Detection3DArray"
+NAMED_POSES = "motion_capture_tracking_interfaces/msg/NamedPoseArray"
+RIGID_BODIES = "mocap4r2_msgs/msg/RigidBodies"
+OLD_RIGID_BODIES = "mocap_msgs/msg/RigidBodies"  # the package's name until 2024
+VEHICLE_ODOMETRY = "px4_msgs/msg/VehicleOdometry"
 
-RELATIVE_TYPES = (TRANSFORM, TF_MESSAGE, RELATIVE_POSES)
+RELATIVE_TYPES = (TRANSFORM, TF_MESSAGE, RELATIVE_POSES, DETECTIONS)
 FRAME_TYPES = (TRANSFORM, TF_MESSAGE)
-OWN_POSE_TYPES = (POSE, COVARIANT_POSE, ODOMETRY)
+OWN_POSE_TYPES = (POSE, COVARIANT_POSE, ODOMETRY, VEHICLE_ODOMETRY)
 """One pose, of the agent that the topic names."""
-NAMED_POSE_TYPES: tuple[str, ...] = ()
+NAMED_POSE_TYPES = (NAMED_POSES, RIGID_BODIES, OLD_RIGID_BODIES)
 """The poses of many agents, each under its name."""
-OWN_ORIGIN_TYPES: tuple[str, ...] = ()
+OWN_ORIGIN_TYPES = (VEHICLE_ODOMETRY,)
 """Those of OWN_POSE_TYPES whose frame is the sender's own, and never shared."""
+FOREIGN_TYPES = frozenset((DETECTIONS, *NAMED_POSE_TYPES, VEHICLE_ODOMETRY))
+"""Those whose layout may differ between releases."""
 
 MAX_BYTES = 1_000_000
 _BYTE_ORDER = {b"\x00\x01": "<", b"\x00\x00": ">"}
+_NO_POSE: Pose = (math.nan,) * 3, (math.nan,) * 4
 
 
 class Reading(NamedTuple):
@@ -41,50 +53,12 @@ class Reading(NamedTuple):
     """When it was measured, in s on the sender's clock; 0 if the sender does not say."""
 
 
-class _Cursor:
-    """Each number is aligned to its own size, counted from the end of the 4-byte preamble."""
-
-    def __init__(self, data: bytes, order: str) -> None:
-        self._data, self._order, self._at = data[4:], order, 0
-        self._unsigned = f"{order}I"
-
-    def count(self) -> int:
-        self._at = (self._at + 3 & ~3) + 4
-        (count,) = struct.unpack_from(self._unsigned, self._data, self._at - 4)
-        if count > len(self._data) - self._at:
-            raise struct.error
-        return count
-
-    def string(self) -> str:
-        size = self.count()  # with the closing NUL
-        self._at += size
-        return self._data[self._at - size : self._at - 1].decode(errors="replace")
-
-    def doubles(self, count: int) -> tuple[float, ...]:
-        if not count:
-            return ()
-        start = self._at + 7 & ~7
-        self._at = start + 8 * count
-        return struct.unpack_from(f"{self._order}{count}d", self._data, start)
-
-    def header(self) -> tuple[float, str]:
-        """The stamp and the frame."""
-        self._at = (self._at + 3 & ~3) + 8
-        seconds, nanoseconds = struct.unpack_from(f"{self._order}iI", self._data, self._at - 8)
-        return seconds + 1e-9 * nanoseconds, self.string()
-
-    def pose(self, unused: int = 0) -> Pose:
-        """A Pose or a Transform, and `unused` more numbers after it."""
-        values = self.doubles(7 + unused)
-        return values[:3], values[3:7]
-
-
-def _stamped(cursor: _Cursor, has_child: bool, unused: int = 0) -> Reading:
+def _stamped(cursor: Cursor, has_child: bool, unused: int = 0) -> Reading:
     stamp, parent = cursor.header()
     return Reading(parent, cursor.string() if has_child else "", cursor.pose(unused), 1.0, stamp)
 
 
-def _relative_poses(cursor: _Cursor) -> list[Reading]:
+def _relative_poses(cursor: Cursor) -> list[Reading]:
     stamp, observer = cursor.header()
     targets = [cursor.string() for _ in range(cursor.count())]
     values = cursor.doubles(7 * cursor.count())
@@ -101,13 +75,75 @@ def _relative_poses(cursor: _Cursor) -> list[Reading]:
     ]
 
 
-_LAYOUTS: dict[str, Callable[[_Cursor], list[Reading]]] = {
+def _named_poses(cursor: Cursor) -> list[Reading]:
+    stamp, frame = cursor.header()
+    return [
+        Reading(frame, cursor.string(), cursor.pose(), 1.0, stamp) for _ in range(cursor.count())
+    ]
+
+
+def _rigid_bodies(cursor: Cursor) -> list[Reading]:
+    stamp, frame = cursor.header()
+    cursor.numbers("I")  # frame_number
+    readings = []
+    for _ in range(cursor.count()):
+        name = cursor.string()
+        for _ in range(cursor.count()):  # markers
+            cursor.numbers("b"), cursor.numbers("i"), cursor.string(), cursor.doubles(3)
+        readings.append(Reading(frame, name, cursor.pose(), 1.0, stamp))
+    return readings
+
+
+def _detections(cursor: Cursor) -> list[Reading]:
+    """Marker detectors fill a hypothesis, and lidar detectors and trackers the box and `id`.
+
+    Some that fill the hypothesis put pixels in the box, so the box counts only in a message where
+    no hypothesis has a position. A position of exactly 0 was never filled.
+    """
+    array_stamp, array_frame = cursor.header()
+    readings, boxes = [], []
+    for _ in range(cursor.count()):
+        stamp, frame = cursor.header()
+        results = [
+            (cursor.string(), cursor.doubles(1), cursor.pose(36)) for _ in range(cursor.count())
+        ]
+        label, _, pose = max(results, key=lambda r: r[1], default=("", (), ((), ())))
+        boxes.append(cursor.pose(3))
+        # A class like "tag_7" is one thing. "person" is not, and would link all who see one.
+        name = cursor.string() or (label if any(map(str.isdigit, label)) else "")
+        readings.append(Reading(frame or array_frame, name, pose, 1.0, stamp or array_stamp))
+    poses = [reading.pose for reading in readings]
+    return [
+        reading._replace(pose=pose if any(pose[0]) else _NO_POSE)
+        for reading, pose in zip(
+            readings, poses if any(any(pose[0]) for pose in poses) else boxes, strict=True
+        )
+    ]
+
+
+def _vehicle_odometry(cursor: StrictCursor) -> list[Reading]:
+    published, sampled = cursor.numbers("Q", 2)  # in microseconds
+    (frame,), values = cursor.numbers("B"), cursor.numbers("f", 7)
+    cursor.numbers("B"), cursor.numbers("f", 15), cursor.numbers("B", 2)
+    cursor.finish()  # before `frame` is judged, which in another layout is something else
+    pose = ros_pose(frame, values[:3], values[3:])
+    return [Reading("odom", "", pose, 1.0, 1e-6 * (sampled or published))]
+
+
+_LAYOUTS: dict[str, Callable[[Cursor], list[Reading]]] = {
     TRANSFORM: lambda c: [_stamped(c, True)],
     TF_MESSAGE: lambda c: [_stamped(c, True) for _ in range(c.count())],
     RELATIVE_POSES: _relative_poses,
     POSE: lambda c: [_stamped(c, False)],
     COVARIANT_POSE: lambda c: [_stamped(c, False, 36)],
     ODOMETRY: lambda c: [_stamped(c, True, 36 + 6 + 36)],
+}
+_FOREIGN_LAYOUTS: dict[str, Callable[[StrictCursor], list[Reading]]] = {
+    DETECTIONS: _detections,
+    NAMED_POSES: _named_poses,
+    RIGID_BODIES: _rigid_bodies,
+    OLD_RIGID_BODIES: _rigid_bodies,
+    VEHICLE_ODOMETRY: _vehicle_odometry,
 }
 
 
@@ -118,6 +154,11 @@ def read(type_name: str, data: bytes) -> Sequence[Reading]:
     if data[:2] not in _BYTE_ORDER:
         raise BadInput(f"cannot be decoded: it begins with 0x{data[:2].hex()}, not as plain CDR")
     try:
-        return _LAYOUTS[type_name](_Cursor(data, _BYTE_ORDER[data[:2]]))
+        if type_name in _LAYOUTS:
+            return _LAYOUTS[type_name](Cursor(data, _BYTE_ORDER[data[:2]]))
+        cursor = StrictCursor(data, _BYTE_ORDER[data[:2]])
+        readings = _FOREIGN_LAYOUTS[type_name](cursor)
+        cursor.finish()
+        return readings
     except struct.error:
         raise BadInput(f"cannot be decoded: its {len(data)} bytes end too early") from None
