@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from dq_eigen_ros.formation import Report
 from dq_eigen_ros.offline.snapshots import reader as snapshots
@@ -44,6 +45,9 @@ SAME = {
     "g2o with vertices": "# comment\nVERTEX_SE3:QUAT a 9 9 9 0 0 0 1\nFIX a\n" + G2O,
     "g2o with decimal commas": G2O.replace(".", ",").encode("utf-16"),
     "SE2": SE2,
+    "GTSAM": SE2.replace("EDGE_SE2", "ODOMETRY").replace("\n", " 1 0 0 1 0 1\n"),
+    "TORO 3D": "VERTEX3 a 0 0 0 0 0 0\n"
+    + re.sub(r"_SE2(.*) (.*)", r"3\1 0 0 0 \2" + " 1" * 21, SE2),
     "TORO": "VERTEX2 a 0 0 0\n" + SE2.replace("_SE2", "2").replace("\n", " 1 0 1 1 0 0\n"),
 }
 
@@ -125,13 +129,49 @@ def test_a_file_cannot_steer_the_terminal(cli):
     assert "\\x1b[2J" in result.err
 
 
-def test_skipped_records_are_counted_and_skipped_edges_spoil_the_exit_code(cli):
-    result = cli("analyze", save(SE2 + "EQUIV a b\nEQUIV b c\nFIX a"))
-    assert (result.code, result.err) == (
-        0,
-        "f: Skipped 3 records of other types: EQUIV (2), FIX (1).\n",
-    )
-    assert cli("analyze", save(SE2 + "EDGE_SE2_XY a l 1 2 1 0 1")).code == 3
+@pytest.mark.parametrize(
+    "record",
+    [
+        "EQUIV a b",
+        "BR a l 0.1 2 0.01 0.1",
+        "LANDMARK a l 1 2 0.4 0 0.4",
+        "EDGE_SE2_XY a l 1 2 1 0 1",
+        "EDGE_SE3_OFFSET a b 0 0 1 0 0 0 0 0 1",
+        "RANGE a b 7.5",
+    ],
+)
+def test_a_skipped_link_spoils_the_exit_code(cli, record):
+    result = cli("analyze", save(f"{SE2}{record}\n{record}"))
+    note = f"f: Skipped 2 links that are no relative poses: {record.split()[0]} (2).\n"
+    assert (result.code, result.err) == (3, note)
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        "FIX a b c 4",
+        "EDGE_PRIOR_SE2 a 0 0 0 1 0 0 1 0 1",
+        "EDGE_SE3_PRIOR a 0 0 0 0 0 0 0 1",
+        "PARAMS_SE3OFFSET 0 0 0 0 0 0 0 1",
+        "VERTEX_XY l 1 2",
+        "Exported from run 7 on Monday",
+    ],
+)
+def test_other_records_are_only_counted(cli, record):
+    result = cli("analyze", save(SE2 + record))
+    note = f"f: Skipped 1 records of other types: {record.split()[0]} (1).\n"
+    assert (result.code, result.err) == (0, note)
+
+
+def test_odometry_closes_a_loop(cli):
+    assert cli("analyze", save(SE2 + "ODOMETRY a c 9 0 0 1 0 0 1 0 1")).code == 1
+
+
+def test_the_angles_of_toro_3d_are_roll_pitch_and_yaw(tmp_path):
+    (tmp_path / "f").write_text("EDGE3 a b 1 2 3 0.3 -0.7 2.1")
+    (edge,) = snapshots.read_snapshot(tmp_path / "f").measurements
+    expected = Rotation.from_euler("ZYX", [2.1, -0.7, 0.3]).as_quat()
+    assert abs(np.dot(edge.rotation_xyzw, expected)) == pytest.approx(1)
 
 
 def test_a_vertex_with_no_edge_is_cut_off(cli):

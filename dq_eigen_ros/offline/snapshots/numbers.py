@@ -6,6 +6,10 @@ _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
+def is_number(text: str) -> bool:
+    return _NUMBER.fullmatch(text.replace("\N{MINUS SIGN}", "-")) is not None
+
+
 class NumberReader:
     """Reads one file's numbers, all of which must have the same decimal mark, point or comma."""
 
