@@ -13,6 +13,7 @@ from ..config import parse_setting, updated
 from ..fleet.topics import TopicPattern
 from ..formation import Settings, Status
 from ..formation.analysis import assess
+from ..formation.verdict import listing
 from ..solver import eigvalsh
 from ..solver.backend import warm_up
 from .extras import require
@@ -74,8 +75,11 @@ def bag(args: Namespace) -> int:
             if plot:
                 samples.append(sample._replace(suspect_links="", weakest_cut="", reasons=""))
 
-        for note in [*source.damage, *replay.notes()]:
+        for note in [*source.damage, *source.notes, *replay.notes()]:
             warn(note)
+        if replay.resets:
+            times = listing([f"{time:.2f} s" for time in replay.resets])
+            warn(f"The recorded clock goes back after {times}. The runs follow each other.")
         if timeline.worst is None:
             raise NothingToRead(f"{args.path}: no message on a matching topic.", *replay.advice())
         for line in timeline.summary():

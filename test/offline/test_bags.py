@@ -14,8 +14,8 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from dq_eigen_ros.fleet.cdr import ODOMETRY, POSE, RELATIVE_POSES, TF_MESSAGE
-from dq_eigen_ros.offline.bags.reader import RELATIVE_POSES_FIELDS, Bag
-from dq_eigen_ros.offline.bags.salvage import salvage
+from dq_eigen_ros.offline.bags.reader import Bag
+from dq_eigen_ros.offline.bags.serialization import RELATIVE_POSES_FIELDS
 
 MSG = Path(__file__).resolve().parents[2] / "msg"
 START = 1_700_000_000
@@ -146,11 +146,21 @@ def test_a_truncated_bag_gives_what_is_there(cli, form):
 
 
 @pytest.mark.parametrize("form", ["sqlite3", "mcap storage", "ros1 lz4"])
-def test_salvage_finds_what_rosbags_does(cli, form):
+def test_the_readers_find_what_rosbags_does(cli, form):
     file = storage_file(record(form, ballast=9000))
-    expected = [(*r[:3], bytes(r.data)) for r in Bag(file).records(lambda *_: True)]
+    with (rosbag1 if "ros1" in form else rosbag2).Reader(file) as reader:
+        expected = sorted((c.topic, c.msgtype, t, bytes(d)) for c, t, d in reader.messages())
     assert len(expected) == 800
-    assert sorted(salvage(file, form.split()[0])) == sorted(expected)
+    assert sorted(r[:4] for r in Bag(file).records(lambda *_: True)) == expected
+
+    data = bytearray(file.read_bytes())
+    if form == "sqlite3":
+        data[100] = 0  # the kind of the schema's page
+    file.write_bytes(data if form == "sqlite3" else data[:-5])
+    bag = Bag(file)
+    assert sorted(r[:4] for r in bag.records(lambda *_: True)) == expected
+    assert "damaged or cut short" in bag.damage[0]
+    assert "uint8[] cells" in bag.definitions["/battery"]
 
 
 @pytest.mark.parametrize("form", ["sqlite3", "mcap", "ros1"])
@@ -179,8 +189,8 @@ def test_split_files_and_missing_parts(cli):
     result = cli("bag", path, *FLAGS)
     assert changes(result) == [*STORY, (10.1, "DISCONNECTED")]
     assert "run.mcap is missing" in result.err
-    (path / "metadata.yaml").unlink()
-    assert "metadata.yaml is missing" in cli("bag", path, *FLAGS).err
+    (path / "metadata.yaml").write_text("")
+    assert "metadata.yaml is broken" in cli("bag", path, *FLAGS).err
 
 
 @pytest.mark.parametrize("form", ["mcap", "ros1"])

@@ -1,156 +1,163 @@
-"""Streaming the messages of rosbag2 and ROS 1 bags."""
+"""The messages of rosbag2 and ROS 1 bags, run after run and in the order of time."""
 
-import contextlib
-import re
+import sqlite3
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from tqdm import tqdm
 
-from ...config import read_yaml
-from ...fleet.cdr import RELATIVE_POSES, TF_MESSAGE
-from .salvage import Record, salvage, unpack, unpack_file
+from ...formation.verdict import listing
+from . import mcap, ros1, sqlite
+from .folder import METADATA, find_recordings
+from .merging import Series, chain, merge, separate_trials
+from .runs import NEVER, Run, split
+from .serialization import to_cdr
+from .serialization import typestore as typestore
+from .spool import Spool
+from .storage import ZSTD_MAGIC, Channel, Lost, Message, Wanted, unpack_file
 
-RELATIVE_POSES_FIELDS = (
-    "std_msgs/Header header\nstring[] targets\ngeometry_msgs/Pose[] poses\nfloat64[] weights"
-)
-_ZSTD = b"\x28\xb5\x2f\xfd"
-_MAGIC = {b"SQLite format 3": "sqlite3", b"\x89MCAP": "mcap", b"#ROSBAG V2": "ros1", _ZSTD: "zstd"}
+_MAGICS = (sqlite.MAGIC, mcap.MAGIC, ros1.MAGIC, ZSTD_MAGIC)
 _BAR: dict[str, Any] = {"disable": None, "leave": False, "unit": " messages"}  # only on a terminal
-_STORAGE_NAME = re.compile(r".*\.(db3|mcap|bag)(\.zstd|\.active)?")
 
 
-@cache
-def typestore() -> Any:
-    """Every type that is read has one fixed layout, so a bag need not hold its definitions."""
-    store = get_typestore(Stores.ROS2_JAZZY)
-    store.register(get_types_from_msg(RELATIVE_POSES_FIELDS, RELATIVE_POSES))
-    return store
+class Record(NamedTuple):
+    topic: str
+    type_name: str
+    time: int
+    """When it was recorded, in ns. It is before the run's origin if there was no clock yet."""
+    data: bytes
+    channel: Channel
+    run: Run
 
 
-def _kind(path: Path) -> str | None:
+def _magic(path: Path) -> bytes | None:
     with path.open("rb") as file:
-        start = file.read(16)
-    return next((kind for magic, kind in _MAGIC.items() if start.startswith(magic)), None)
+        return next(filter(file.read(16).startswith, _MAGICS), None)
 
 
-def _natural_order(path: Path) -> list[Any]:
-    parts = re.split("([0-9]+)", path.name)
-    return [int(part) if k % 2 else part for k, part in enumerate(parts)]
+def _read(path: Path, wanted: Wanted, packed: bool = True) -> Iterator[Message | Lost]:
+    """One storage file, in the order of writing."""
+    magic = _magic(path)
+    if magic == ZSTD_MAGIC and packed:
+        with tempfile.TemporaryDirectory() as folder:
+            whole = unpack_file(path, plain := Path(folder, "plain"))
+            yield from _read(plain, wanted, packed=False)
+            if not whole:
+                yield Lost("it could not be decompressed to its end")
+    elif magic == sqlite.MAGIC:
+        yield from sqlite.read_sqlite(path, wanted)
+    elif magic in (mcap.MAGIC, ros1.MAGIC):
+        with path.open("rb") as file:
+            yield from mcap.Mcap(file, wanted) if magic == mcap.MAGIC else ros1.Ros1(file, wanted)
+    else:
+        yield Lost("it is empty, or no bag file")
 
 
 class Bag:
-    """A bag's folder, or one storage file. Its attributes fill in as `records` runs."""
+    """A folder, or one storage file. Its attributes fill in before `records` yields its first."""
 
     def __init__(self, path: Path) -> None:
         self.topics: set[tuple[str, str]] = set()
-        """Names and types."""
-        self.start: int | None = None
-        self.end = 0
-        """Times of the first and the last message on any topic, in ns."""
+        """Names and types of those that have messages."""
+        self.definitions: dict[str, str] = {}
+        """By topic, the .msg or IDL text stored with its latest record, or else with its first."""
+        self.start = 0
+        """When the first run begins, in ns."""
         self.damage: list[str] = []
-        """What could not be read."""
-        self._ros1 = False
-        path = path.parent if path.name == "metadata.yaml" and path.is_file() else path
-        if not path.is_dir():
-            if _kind(path) is None:
-                raise ValueError(f"{path}: not a bag; expected rosbag2 (sqlite3, MCAP) or ROS 1")
-            self.files = [path]
-            return
-        found = (file for file in path.iterdir() if _STORAGE_NAME.fullmatch(file.name))
-        self.files = sorted((file for file in found if file.is_file()), key=_natural_order)
+        """What could not be read, or casts doubt on what was."""
+        self.notes: list[str] = []
+        """How the files were put together."""
+        path = path.parent if path.name == METADATA and path.is_file() else path
+        self._folder = path if path.is_dir() else path.parent
+        if path.is_dir():
+            self._recordings, self._faults = find_recordings(path)
+        elif _magic(path):
+            self._recordings, self._faults = [[path]], []
+        else:
+            raise ValueError(f"{path}: not a bag; expected rosbag2 (sqlite3, MCAP) or ROS 1")
+        self.files = [file for files in self._recordings for file in files if file.is_file()]
         if not self.files:
             raise ValueError(f"{path}: the folder has no .db3, .mcap or .bag file")
-        if self.files[0].suffix != ".bag":
-            self._follow_metadata(path)
-
-    def _follow_metadata(self, folder: Path) -> None:
-        try:
-            listed = read_yaml(folder / "metadata.yaml")["rosbag2_bagfile_information"]
-            files = [folder / Path(name).name for name in listed["relative_file_paths"]]
-        except (ValueError, KeyError, TypeError):
-            self.damage.append(
-                "metadata.yaml is missing or broken: the recording may be cut short."
-            )
-            return
-        self.damage += [f"{file.name} is missing." for file in files if file not in self.files]
-        self.files = [file for file in files if file in self.files] or self.files
 
     def records(self, wanted: Callable[[str, str], object]) -> Iterator[Record]:
-        """The messages whose topic and type are wanted, in the order of recording."""
-        for file in self.files:
-            with contextlib.ExitStack() as stack:
-                plain = file
-                if _kind(file) == "zstd":
-                    plain = Path(stack.enter_context(tempfile.TemporaryDirectory()), file.stem)
-                    if not unpack_file(file, plain):
-                        self.damage.append(f"{file.name} could not be decompressed to its end.")
-                yield from self._file_records(plain, wanted)
+        """The messages whose topic and type are wanted."""
+        self.damage[:], self.notes[:] = self._faults, []
+        try:
+            with closing(Spool()) as spool:
+                runs = self._gather(cache(lambda c: bool(wanted(c.topic, c.type_name))), spool)
+                self.start = runs[0].origin
+                rows = ((run, row) for run in runs for row in spool.by_time(run.rows))
+                for run, (channel, time, data) in tqdm(rows, "Analysing", spool.count, **_BAR):
+                    if channel.definition:
+                        self.definitions[channel.topic] = channel.definition
+                    yield Record(channel.topic, channel.type_name, time, data, channel, run)
+        except sqlite3.OperationalError as error:
+            raise ValueError(f"Cannot sort the messages in TMPDIR: {error}") from None
 
     def as_cdr(self, record: Record) -> bytes:
-        """The record that was yielded last, as ROS 2 would send it. Raises if it is damaged."""
-        if self._ros1:
-            return bytes(typestore().ros1_to_cdr(record.data, record.type_name))
-        data = bytes(record.data)
-        return unpack("zstd", data) if data.startswith(_ZSTD) else data
+        """The record as ROS 2 would send it. Raises if it is damaged."""
+        return to_cdr(record.channel, record.data)
 
-    def _file_records(self, file: Path, wanted: Callable[[str, str], object]) -> Iterator[Record]:
-        kind = _kind(file)
-        if kind in (None, "zstd"):
-            self.damage.append(f"{file.name} is empty, or no bag file.")
-            return
-        self._ros1 = kind == "ros1"
-        log = file.with_name(f"{file.name}-wal")
-        if log.is_file() and log.stat().st_size:
-            self.damage.append(f"The last messages are still in {log.name}, which was not read.")
-        done = -1
-        try:
-            for record in self._indexed(file, wanted):
-                done = record.time
-                yield record
-            return
-        except Exception as error:  # rosbags, SQLite and the decompressors each have their own
-            cause = str(error).replace(f" {file}", "").rstrip(".") or type(error).__name__
-        count = 0
-        for record in tqdm(salvage(file, str(kind)), file.name, **_BAR):
-            count += 1
-            record = Record(*self._register(*record[:2]), *record[2:])
-            self._cover(record.time, record.time)
-            if record.time > done and wanted(*record[:2]):
-                yield record
-        reach = f", up to {(self.end - (self.start or 0)) * 1e-9:.1f} s" if count else ""
-        self.damage.append(
-            f"{file.name} is damaged or cut short ({cause}). {count} messages were recovered"
-            f"{reach}; the rest is lost."
+    def _gather(self, wanted: Wanted, spool: Spool) -> list[Run]:
+        recordings = separate_trials(
+            [
+                series
+                for files in self._recordings
+                for series in chain([self._spool(file, wanted, spool) for file in files])
+            ]
         )
+        measuring = [series for series in recordings if series.topics]
+        names = listing([series.name for series in measuring])
+        if len(measuring) > 1:
+            self.notes.append(f"Merged by time: {names}.")
+        if len({len(series.runs) for series in measuring}) > 1:
+            self.damage.append(f"{names} differ in their clock resets, so runs may be mismatched.")
+        return merge(recordings)
 
-    def _indexed(self, file: Path, wanted: Callable[[str, str], object]) -> Iterator[Record]:
-        with rosbag1.Reader(file) if self._ros1 else rosbag2.Reader(file) as reader:
-            names = {c.id: self._register(c.topic, c.msgtype) for c in reader.connections}
-            chosen = [c for c in reader.connections if wanted(*names[c.id])]
-            if not reader.message_count:
-                return
-            self._cover(reader.start_time, reader.start_time)
-            messages = reader.messages(chosen) if chosen else ()
-            total = sum(connection.msgcount for connection in chosen)
-            for connection, time, data in tqdm(messages, file.name, total, **_BAR):
-                yield Record(*names[connection.id], time, data)
-            self._cover(reader.start_time, reader.end_time)
+    def _spool(self, file: Path, wanted: Wanted, spool: Spool) -> Series:
+        name = str(file.relative_to(self._folder))
+        if not file.is_file():
+            self.damage.append(f"{name} is missing.")
+            return Series(name, [Run(holes=[(-NEVER, NEVER)])])
+        causes: dict[str, None] = {}
 
-    def _register(self, topic: str, type_name: str) -> tuple[str, str]:
-        """The topic and type as ROS 2 spells them."""
-        named = (
-            f"/{topic.lstrip('/')}",
-            TF_MESSAGE if type_name == "tf/msg/tfMessage" else type_name,
-        )
-        self.topics.add(named)
-        return named
+        def noted() -> Iterator[Message | Lost]:
+            channels = set()
+            for item in tqdm(_read(file, wanted), name, **_BAR):
+                if isinstance(item, Lost):
+                    causes[item.cause] = None
+                elif (channel := item[0]) not in channels:
+                    channels.add(channel)
+                    self.topics.add((channel.topic, channel.type_name))
+                    if channel.definition:
+                        self.definitions.setdefault(channel.topic, channel.definition)
+                yield item
 
-    def _cover(self, start: int, end: int) -> None:
-        self.start = start if self.start is None else self.start
-        self.end = max(self.end, end)
+        runs = split(noted(), spool)
+        if causes:
+            self.damage.append(
+                f"{name} is damaged or cut short ({listing(list(causes))}). {_losses(runs)}."
+            )
+        return Series(name, runs)
+
+
+def _losses(runs: list[Run]) -> str:
+    """In seconds from the start of each run in the file."""
+    if runs[0].start == NEVER and not runs[0].has_zero:
+        return "Nothing of it could be read"
+    gaps = [
+        "its beginning"
+        if start == -NEVER
+        else f"{(start - run.origin) / 1e9:.1f} s to {(end - run.origin) / 1e9:.1f} s"
+        for run in runs
+        for start, end in run.holes
+        if end != NEVER
+    ]
+    last = runs[-1]
+    reach = f"It was read up to {max(last.end - last.origin, 0) / 1e9:.1f} s"
+    cut = any(end == NEVER for _, end in last.holes)
+    return reach + f", but for {listing(gaps)}" * bool(gaps) + "; the rest is lost" * cut

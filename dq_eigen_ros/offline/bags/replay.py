@@ -3,65 +3,69 @@
 import math
 import shlex
 from collections import Counter
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from functools import cache, partial
+from itertools import groupby
+from operator import attrgetter
 
 from ...fleet.intake import STATIC_ROUTE, TYPES, Intake
 from ...fleet.topics import TopicPattern
 from ...formation import Report, Settings
 from ...formation.measurement import BadInput
 from ...formation.verdict import MAX_LISTED, listing
-from .reader import Bag
+from .reader import Bag, Record
+from .runs import Run
+from .schedule import Schedule
 
 
 class Replay:
     def __init__(self, bag: Bag, settings: Settings, namespace: str) -> None:
         self._bag, self._settings = bag, settings
+        self.resets: list[float] = []
+        """The times at which a new run begins."""
         self._causes: dict[str, str] = {}
         pattern = partial(TopicPattern, namespace=namespace)
         self._intake = Intake(settings, self._remember_cause, pattern)
         self._route = cache(self._intake.route)
 
     def reports(self) -> Iterator[tuple[float, Report]]:
-        """A report every 1 / `rate` s, with its time from the bag's start.
+        """A report every 1 / `rate` s, with its time from the bag's start, run after run."""
+        rate, last = self._settings.rate, None
+        for run, records in groupby(self._bag.records(self._route), attrgetter("run")):
+            shift = 0
+            if last is not None:
+                shift = last - math.floor(self._seconds(run.origin) * rate)
+                self.resets.append(last / rate)
+            schedule = Schedule(
+                self._intake, self._settings, run, self._bag.start, last is not None
+            )
+            for tick, report in self._play(run, records, schedule):
+                last = tick + shift
+                yield last / rate, report
 
-        They begin after the first measurement. A gap in which nothing is fresh gets only one.
-        """
-        bag, intake = self._bag, self._intake
-        tick, now = None, 0.0
-        for record in bag.records(self._route):
+    def _play(
+        self, run: Run, records: Iterator[Record], schedule: Schedule
+    ) -> Iterator[tuple[int, Report]]:
+        bag, intake, origin = self._bag, self._intake, run.origin
+        # What precedes the clock is of unknown age: its agents and mounts count, its poses not.
+        stale = self._seconds(origin) - self._settings.timeout
+        for record in records:
             route = self._route(record.topic, record.type_name)
             assert route is not None
-            time = self._seconds(record.time)
-            if time < now - self._settings.timeout:  # the recorder's clock jumped back
-                tick, now = None, time
-            now = max(now, time)
-            if tick is not None:
-                tick = yield from self._catch_up(tick, now)
-            elif route != STATIC_ROUTE:
-                tick = math.floor(now * self._settings.rate) + 1
+            now = stale if record.time < origin else self._seconds(record.time)
+            yield from schedule.until(now)
+            if route != STATIC_ROUTE:
+                schedule.measured(now)
             try:
                 data = bag.as_cdr(record)
             except Exception as error:
                 intake.reject(route, BadInput(f"cannot be decoded: {error}"), now)
             else:
                 intake.receive(route, data, now)
-        if tick is not None:
-            # The last messages get their report even if the bag ends before the next tick.
-            last = max(self._seconds(bag.end), (tick + 0.5) / self._settings.rate)
-            yield from self._catch_up(tick, last)
-
-    def _catch_up(self, tick: int, until: float) -> Generator[tuple[float, Report], None, int]:
-        rate = self._settings.rate
-        while tick / rate < until:
-            snapshot = self._intake.snapshot(tick / rate)
-            yield tick / rate, snapshot.assess().report
-            idle = not (snapshot.sightings or snapshot.poses)
-            tick = max(tick + 1, math.floor(until * rate) + 1) if idle else tick + 1
-        return tick
+        yield from schedule.finish()
 
     def _seconds(self, time: int) -> float:
-        return (time - (self._bag.start or 0)) / 1e9
+        return (time - self._bag.start) / 1e9
 
     def _remember_cause(self, topic: str, error: BadInput) -> None:
         self._causes.setdefault(topic, str(error))

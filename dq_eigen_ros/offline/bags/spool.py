@@ -1,0 +1,47 @@
+"""Sorting more messages than fit in memory."""
+
+import sqlite3
+from collections.abc import Iterator
+
+from .storage import Channel
+
+
+class Spool:
+    """Numbers its rows from 0. They stay in memory while they are few, then in a temporary file."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._channels: dict[Channel, int] = {}
+        self._database = sqlite3.connect("")
+        self._database.executescript(
+            "PRAGMA journal_mode = OFF; PRAGMA temp_store = FILE; PRAGMA cache_size = -8000;"
+            "CREATE TABLE messages (id INTEGER PRIMARY KEY, channel, time, data);"
+            "CREATE TABLE spans (start, stop);"
+        )
+
+    def add(self, channel: Channel, time: int, data: bytes) -> None:
+        number = self._channels.setdefault(channel, len(self._channels))
+        row = self.count, number, time, data
+        self._database.execute("INSERT INTO messages VALUES (?, ?, ?, ?)", row)
+        self.count += 1
+
+    def postpone(self, first: int, time: int) -> None:
+        """Let no row from `first` on be earlier than `time`."""
+        self._database.execute(
+            "UPDATE messages SET time = max(time, ?) WHERE id >= ?", (time, first)
+        )
+
+    def by_time(self, spans: list[range]) -> Iterator[tuple[Channel, int, bytes]]:
+        channels = list(self._channels)
+        self._database.execute("DELETE FROM spans")
+        self._database.executemany(
+            "INSERT INTO spans VALUES (?, ?)", [(span.start, span.stop) for span in spans]
+        )
+        for number, time, data in self._database.execute(
+            "SELECT channel, time, data FROM spans CROSS JOIN messages "
+            "WHERE id >= start AND id < stop ORDER BY time, id"
+        ):
+            yield channels[number], time, data
+
+    def close(self) -> None:
+        self._database.close()

@@ -1,0 +1,93 @@
+"""What the readers of the storage formats yield, and the decompression that they share."""
+
+import bz2
+import struct
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import lz4.frame
+
+from ...fleet.cdr import TF_MESSAGE
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+MAX_UNPACKED = 1 << 30  # bytes of one chunk or message
+ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_DECOMPRESSORS: dict[str, Any] = {
+    "zstd": zstd.ZstdDecompressor,
+    "lz4": lz4.frame.LZ4FrameDecompressor,
+    "bz2": bz2.BZ2Decompressor,
+}
+
+
+class Channel(NamedTuple):
+    topic: str
+    type_name: str
+    definition: str
+    """Empty if the file has none."""
+    ros1: bool
+    """Whether the messages are serialized as in ROS 1."""
+
+    @classmethod
+    def of(cls, topic: str, type_name: str, definition: str, ros1: bool = False) -> "Channel":
+        """With the topic and type as ROS 2 spells them."""
+        if type_name.count("/") == 1:
+            type_name = type_name.replace("/", "/msg/")
+        type_name = TF_MESSAGE if type_name == "tf/msg/tfMessage" else type_name
+        return cls(f"/{topic.lstrip('/')}", type_name, definition * bool(definition.strip()), ros1)
+
+
+class Lost(NamedTuple):
+    """Stands where messages could not be read."""
+
+    cause: str
+
+    @classmethod
+    def to(cls, error: Exception) -> "Lost":
+        return cls(str(error).rstrip(".") or type(error).__name__)
+
+
+Message = tuple[Channel, int, bytes | None]
+"""The time of recording is in ns. The data is None unless the channel is wanted."""
+Wanted = Callable[[Channel], bool]
+
+
+def sized(data: bytes, at: int) -> tuple[bytes, int]:
+    """The bytes after a 32-bit length, and where they end."""
+    end = at + 4 + struct.unpack_from("<I", data, at)[0]
+    if end > len(data):
+        raise ValueError("a field is longer than its record")
+    return data[at + 4 : end], end
+
+
+def unpack(compression: str, data: bytes, size: int = MAX_UNPACKED) -> bytes:
+    """As much as can be decompressed, up to `size`, of a stream that may be cut short."""
+    if compression in ("", "none"):
+        return data
+    if compression not in _DECOMPRESSORS:
+        raise ValueError(f"unknown compression {compression!r:.40}")
+    if compression == "lz4":  # it allocates the whole limit, and packs 255 to 1 at best
+        size = min(size, 256 * len(data))
+    frames, room = [], min(size, MAX_UNPACKED)
+    while data and room:
+        decompressor = _DECOMPRESSORS[compression]()
+        # One byte more, so that it gets to the checksum at the frame's end.
+        frames.append(decompressor.decompress(data, max_length=room + 1))
+        data, room = decompressor.unused_data, max(room - len(frames[-1]), 0)
+    return b"".join(frames)
+
+
+def unpack_file(source: Path, target: Path) -> bool:
+    """Decompress a `.zstd` storage file, and tell whether it was whole."""
+    with zstd.open(source) as packed, target.open("wb") as plain:
+        try:
+            while block := packed.read1(1 << 16):
+                plain.write(block)
+        except (EOFError, zstd.ZstdError):
+            return False
+    return True
