@@ -85,7 +85,8 @@ def split(items: Iterable[Message | Lost], spool: Spool) -> list[Run]:
             lost = True
             continue
         channel, time, data = item
-        time = min(time, NEVER - 1)
+        if time >= NEVER:
+            time = NEVER - 1
         if time < piece.end - SLACK:
             finish()
             piece.holes += [(-NEVER, NEVER)] * lost
@@ -105,7 +106,9 @@ def split(items: Iterable[Message | Lost], spool: Spool) -> list[Run]:
             piece.start = time
         if data is not None and not channel.topic.endswith("/tf_static"):
             first, last = piece.topics.get(channel.topic, (time, time))
-            piece.topics[channel.topic] = min(first, time), max(last, time)
+            piece.topics[channel.topic] = (
+                (first, time) if time >= last else (min(first, time), last)
+            )
     if strays and _strayed(piece, runs[-1], NEVER):  # a publisher that lags had the last word
         spool.postpone(first_row, runs[-1].end)
         piece = Run(holes=piece.holes)

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 
 from .storage import Channel
 
+_BATCH = 256  # rows
+
 
 class Spool:
     """Numbers its rows from 0. They stay in memory while they are few, then in a temporary file."""
@@ -12,6 +14,7 @@ class Spool:
     def __init__(self) -> None:
         self.count = 0
         self._channels: dict[Channel, int] = {}
+        self._batch: list[tuple[int, int, int, bytes]] = []
         self._database = sqlite3.connect("")
         self._database.executescript(
             "PRAGMA journal_mode = OFF; PRAGMA temp_store = FILE; PRAGMA cache_size = -8000;"
@@ -21,17 +24,20 @@ class Spool:
 
     def add(self, channel: Channel, time: int, data: bytes) -> None:
         number = self._channels.setdefault(channel, len(self._channels))
-        row = self.count, number, time, data
-        self._database.execute("INSERT INTO messages VALUES (?, ?, ?, ?)", row)
+        self._batch.append((self.count, number, time, data))
         self.count += 1
+        if len(self._batch) == _BATCH:
+            self._flush()
 
     def postpone(self, first: int, time: int) -> None:
         """Let no row from `first` on be earlier than `time`."""
+        self._flush()
         self._database.execute(
             "UPDATE messages SET time = max(time, ?) WHERE id >= ?", (time, first)
         )
 
     def by_time(self, spans: list[range]) -> Iterator[tuple[Channel, int, bytes]]:
+        self._flush()
         channels = list(self._channels)
         self._database.execute("DELETE FROM spans")
         self._database.executemany(
@@ -45,3 +51,7 @@ class Spool:
 
     def close(self) -> None:
         self._database.close()
+
+    def _flush(self) -> None:
+        self._database.executemany("INSERT INTO messages VALUES (?, ?, ?, ?)", self._batch)
+        self._batch.clear()
