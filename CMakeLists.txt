@@ -14,6 +14,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/RelativePoses.msg
   msg/ShapeError.msg
   msg/Stability.msg
+  msg/Summary.msg
   DEPENDENCIES geometry_msgs std_msgs
 )
 

@@ -12,8 +12,8 @@ import pytest
 
 from dq_eigen_ros.config import parse_setting, read_target_formation, updated
 from dq_eigen_ros.formation import Report, Settings
+from dq_eigen_ros.formation.series import Sample
 from dq_eigen_ros.offline.cli import main
-from dq_eigen_ros.offline.series import Sample
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}

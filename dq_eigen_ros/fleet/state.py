@@ -1,206 +1,230 @@
 """Who is in the fleet and which measurements are fresh. Time is an argument, in seconds."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
-from .. import algebra
-from ..formation.analysis import expected_agents
-from ..formation.measurement import BadInput, Pose, checked_link, checked_pose, valid_pose
-from ..formation.settings import Settings, link_ends
-from ..formation.verdict import listing
-from .frames import BASE_FRAMES, Mount, Mounts, clean_frame
-from .snapshot import Sighting, Snapshot, by_frame
+from ..formation.measurement import BadInput, Pose, checked_weight, valid_pose
+from ..formation.settings import Settings
+from ..formation.verdict import MAX_LISTED, listing
+from . import causes
+from .cdr import OWN_POSE_TYPES, Reading
+from .names import clean_frame, is_fixed
+from .origins import OriginWatch, grouped
+from .paths import Paths
+from .scene import Scene
+from .snapshot import Snapshot
+from .stream import Stream
+from .topics import RELATIVE, TF, Route
 
-# Room for measurements, and for static frames, per agent of `max_agents`.
+# Room for streams, and again for static ones, per agent of `max_agents`.
 ENTRIES_PER_AGENT = 100
 
-Key = TypeVar("Key")
-Value = TypeVar("Value")
-
-
-def _since(entries: dict[Key, tuple[float, Value]], start: float) -> dict[Key, tuple[float, Value]]:
-    return {key: entry for key, entry in entries.items() if entry[0] > start}
+OnDrop = Callable[[str, BadInput, int], None]
+"""Takes the topic, the cause and how many readings went unused for it."""
 
 
 class Fleet:
-    """The `add_` methods raise BadInput for what they cannot use, and then change no link."""
-
-    def __init__(self, settings: Settings) -> None:
-        self._mounts = Mounts()
+    def __init__(self, settings: Settings, on_drop: OnDrop = lambda *_: None) -> None:
+        self.settings, self._on_drop = settings, on_drop
         self._now = -math.inf
+        # By topic, parent and child, static ones apart. One that has expired stays for its names.
+        self._static: dict[tuple[str, str, str], Stream] = {}
+        self._scene: tuple[Scene, Paths] | None = None
         self.reset()
-        self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
         self.settings = settings
-        self._expected = expected_agents(settings).union(*map(link_ends, settings.links))
+        self._scene = None
 
     def reset(self) -> None:
-        """Forget agents and measurements. Mounts stay, since they are sent only once."""
-        # Every value is (time of arrival, content).
-        self._sightings: dict[tuple[str, str, str], tuple[float, Sighting]] = {}
-        self._poses: dict[tuple[str, str], tuple[float, Pose]] = {}
-        self._seen: dict[str, tuple[float, str | None]] = {}  # and the frame that named the agent
-        self._garbled: dict[str, tuple[float, str]] = {}  # senders of unusable data, and its fault
+        """Forget agents and measurements. Static transforms stay, since they are sent only once."""
+        self._streams: dict[tuple[str, str, str], Stream] = {}
+        self._scene = None
+        self._tidy_at = 0  # streams
+        self._full = False
+        self._origins = OriginWatch()
+        self._garbled: dict[tuple[Route, str, str], tuple[float, str]] = {}  # time and fault
         self._refusal: tuple[float, str] | None = None
-        self._lossy: dict[str, tuple[float, None]] = {}  # topics whose messages were not all read
+        self._lossy: dict[str, float] = {}  # topics whose messages were not all read
 
     def advance(self, now: float) -> None:
         """Call with the clock's time before adding anything, so that a jump back is noticed."""
         if now < self._now:
             # The agents stay: the first two to be heard again are not the whole fleet.
-            seen, refusal = self._seen, self._refusal
-            self.reset()
-            self._seen = {name: (now, frame) for name, (_, frame) in seen.items()}
-            self._refusal = refusal and (now, refusal[1])
+            for stream in self._streams.values():
+                stream.rewind(now)
+            self._garbled, self._lossy = {}, {}
+            self._refusal = self._refusal and (now, self._refusal[1])
         self._now = now
 
-    def add_relative(
-        self,
-        arrival: float,
-        topic: str,
-        frames: tuple[str, str],
-        pose: Pose,
-        weight: float = 1.0,
-        *,
-        sender: str | None = None,
-        likely_sender: str | None = None,
+    def add(self, route: Route, reading: Reading, arrival: float, message: int) -> None:
+        """Take one reading of the numbered message. One that is a BadInput changes no link."""
+        own_pose = route.type_name in OWN_POSE_TYPES
+        parent = child = ""
+        try:
+            frameless = route.latest_only or bool(route.sender and not route.tree)
+            parent = clean_frame(reading.parent, "the parent frame", frameless)
+            child = clean_frame(reading.child, "the child frame", own_pose)
+            pose, weight = valid_pose(*reading.pose), checked_weight(reading.weight)
+            if route.setting == RELATIVE:
+                self._check_distance(parent, pose)
+        except BadInput as error:
+            self.note_garbled(arrival, route, error, parent, child)
+            raise
+        table = self._static if route.static else self._streams
+        stream = table.get((route.topic, parent, child))
+        if stream is None or (stream.route is not route and stream.route != route):
+            stream = self._open(table, route, parent, child, arrival)
+        elif stream.message == message and stream.stamp == reading.stamp and not route.static:
+            self._check_twin(stream, pose, arrival)
+        was_still = not stream.moved
+        stream.add(arrival, message, pose, weight, reading.stamp, self.settings.timeout)
+        if route.static or (was_still and stream.moved and route.tree):
+            self._scene = None  # it may have won its child back, or be no landmark after all
+
+    def note_garbled(
+        self, arrival: float, route: Route, error: BadInput, parent: str = "", child: str = ""
     ) -> None:
-        """Take the pose of `frames[1]` in `frames[0]`.
-
-        `sender` is the observer whatever its frame says. `likely_sender` is the observer if the
-        frame is a bare `base_link`, which tells no robot from another.
-        """
-        parent = clean_frame(frames[0] or sender or "", "the observer's frame")
-        observer = self._mounts.resolve(parent)
-        sender = sender or (likely_sender if observer.agent in BASE_FRAMES else None)
-        if sender:
-            own = self._mounts.resolve(f"{sender}/{parent}")
-            observer = Mount(sender, own.pose or observer.pose)
-        try:
-            child = clean_frame(frames[1], "the target's frame")
-            target = self._mounts.resolve(child)
-            weight, pose = checked_link(observer.agent, target.agent, weight), valid_pose(*pose)
-            distance, limit = math.hypot(*pose[0]), self.settings.max_distance
-            if distance > limit:
-                raise BadInput(f"{distance:g} m is over max_distance {limit:g} m", "translation")
-        except BadInput as error:
-            self.note_garbled(arrival, observer.agent, topic, error)
-            raise
-        key = (topic, parent, child)
-        self._admit(
-            arrival,
-            {observer.agent: None if sender else parent, target.agent: child},
-            key in self._sightings,
-        )
-        self._sightings[key] = (arrival, Sighting(observer, target, pose, weight))
-
-    def add_pose(self, arrival: float, agent: str, frame: str, pose: Pose, body: str = "") -> None:
-        """Take the pose in `frame` of an agent, or of the frame `body` that is mounted on it."""
-        frame = clean_frame(frame, "the frame") if frame.strip(" /") else ""
-        body = clean_frame(body, "the child frame") if body.strip(" /") else ""
-        pose = valid_pose(*pose)
-        mount = self._mounts.resolve(body).pose
-        if mount:
-            base = algebra.product(algebra.from_pose(*pose), algebra.conjugate(mount))
-            pose = checked_pose(*algebra.to_pose(base))
-        self._admit(arrival, {agent: None}, (frame, agent) in self._poses)
-        self._poses[frame, agent] = (arrival, pose)
-
-    def add_mount(self, arrival: float, frames: tuple[str, str], pose: Pose) -> None:
-        """Take the static pose of `frames[1]` in `frames[0]`."""
-        parent, child = (clean_frame(frame, "a static frame") for frame in frames)
-        try:
-            changed = self._mounts.add(parent, child, valid_pose(*pose), self._capacity)
-        except BadInput as error:
-            if error.kind == "capacity":
-                self._refusal = (arrival, str(error))
-            raise
-        if not changed:
-            return
-        # What was read without this mount is void, and a tag that passed for an agent is none.
-        resolve = self._mounts.resolve
-        self._sightings = {
-            (topic, a, b): (time, sighting)
-            for (topic, a, b), (time, sighting) in self._sightings.items()
-            if resolve(b) == sighting.target
-            and (resolve(a) == sighting.observer or self._is_named(sighting.observer.agent))
-        }
-        self._seen = {
-            name if frame is None else resolve(frame).agent: (time, frame)
-            for name, (time, frame) in sorted(self._seen.items(), key=lambda item: item[1][0])
-        }
+        """The sender exists. Unless something usable places it, the picture lacks it."""
+        if route.setting == RELATIVE and not is_fixed(parent, self.settings.fixed_frames):
+            child = ""  # a bad sighting says nothing of its target
+        key = (route, parent, child)
+        if route.setting != TF and (key in self._garbled or len(self._garbled) < self._capacity):
+            self._garbled[key] = (arrival, f"{route.topic}: {error}")
 
     def note_loss(self, now: float, topic: str) -> None:
         """Messages of this topic went unread, so links may be missing for one `timeout`."""
-        self._lossy[topic] = (now, None)
+        self._lossy[topic] = now
 
-    def snapshot(self, now: float, hints: Sequence[str] = (), idle: Sequence[str] = ()) -> Snapshot:
+    def snapshot(
+        self, now: float, unreadable: Mapping[Route, str] | None = None, idle: Sequence[str] = ()
+    ) -> Snapshot:
         """The fleet at `now`. `idle` are further hints, for when nothing at all is fresh."""
-        self.expire(now)
-        sightings = [sighting for _, sighting in self._sightings.values()]
-        heard = {agent for _, agent in self._poses}
-        heard.update(*((s.observer.agent, s.target.agent) for s in sightings))
-        agents = sorted(heard.union(self._seen, self._expected))
-        silent = [name for name in agents if name not in heard]
-        if silent:
-            hints = [f"Silent for {self.settings.timeout:g} s or more: {listing(silent)}.", *hints]
-        if not heard:
-            hints = [*hints, *idle]
-        poses = by_frame({key: pose for key, (_, pose) in self._poses.items()})
-        return Snapshot(self.settings, agents, sightings, poses, list(self._gaps(heard)), hints)
-
-    def expire(self, now: float) -> None:
         self.advance(now)
-        start = now - self.settings.timeout
-        self._sightings = _since(self._sightings, start)
-        self._poses = _since(self._poses, start)
-        self._garbled = _since(self._garbled, start)
-        self._lossy = _since(self._lossy, start)
-        if self.settings.forget_after:
-            start = min(start, now - self.settings.forget_after)
-            self._seen = _since(self._seen, start)
-            if self._refusal and self._refusal[0] <= start:
-                self._refusal = None
+        settings, start = self.settings, now - self.settings.timeout
+        self._expire(now)
+        scene, paths = self._settle(start)
+        edges, placed = paths.evaluate(start)
+        groups, conflicts = grouped(scene, paths, placed)
+        numbers = {*edges.first.tolist(), *edges.second.tolist()}
+        numbers.update(*(group.agents.tolist() for group in groups.values()))
+        heard = {paths.agents[number] for number in numbers}
+
+        unread = list(causes.unread_agents(scene, unreadable or {}, heard, settings))
+        gaps = [
+            *self._losses(scene, heard),
+            *unread[:MAX_LISTED],
+            *causes.contradictions(scene, start),
+            *causes.stale_mounts(scene, start),
+            *conflicts,
+            *self._origins.gaps(groups, paths.agents, now),
+        ]
+        hints = [
+            *causes.absences(scene, [name for name in paths.agents if name not in heard], settings),
+            *causes.slow_sensors(scene, now, settings.timeout),
+            *[text for text in (unreadable or {}).values() if text not in unread][:MAX_LISTED],
+            *causes.unread_frames(scene, start),
+            *(() if heard else idle),
+        ]
+        doubts = list(causes.missing_mounts(scene))
+        return Snapshot(settings, paths.agents, edges, groups, gaps, hints, doubts)
 
     @property
     def _capacity(self) -> int:
         return ENTRIES_PER_AGENT * self.settings.max_agents
 
-    def _is_named(self, agent: str) -> bool:
-        """Whether a topic, not a frame, gave the agent its name."""
-        return agent in self._seen and self._seen[agent][1] is None
+    def _check_distance(self, parent: str, pose: Pose) -> None:
+        distance, limit = math.hypot(*pose[0]), self.settings.max_distance
+        if distance > limit and not is_fixed(parent, self.settings.fixed_frames):
+            raise BadInput(f"{distance:g} m is over max_distance {limit:g} m", "translation")
 
-    def _admit(self, arrival: float, agents: dict[str, str | None], replaces: bool) -> None:
-        if not agents.keys() <= self._seen.keys():
-            new = [name for name in agents if name not in self._seen and name not in self._expected]
-            count = len(self._seen) + len(self._expected.difference(self._seen)) + len(new)
-            limit = self.settings.max_agents
-            if new and count > limit:
-                self._refuse(arrival, f"{listing(new)} would exceed max_agents {limit}")
-        if not replaces and len(self._sightings) + len(self._poses) >= self._capacity:
-            self._refuse(arrival, f"more than {self._capacity} measurements are held")
-        for name, frame in agents.items():
-            self._seen[name] = (arrival, frame)
+    def _check_twin(self, stream: Stream, pose: Pose, arrival: float) -> None:
+        """Refuse a second reading for one instant that disagrees with the first."""
+        distance = math.dist(pose[0], stream.pose[0])
+        if distance > self.settings.max_translation_error:
+            stream.contradicted = arrival
+            raise BadInput(f"{stream.child} is in it twice, {distance:.3g} m apart", "duplicate")
 
-    def _refuse(self, arrival: float, cause: str) -> None:
-        """Raise BadInput for lack of room, and remember that the picture lacks something."""
-        self._refusal = (arrival, cause)
-        raise BadInput(cause, "capacity")
+    def _open(
+        self,
+        table: dict[tuple[str, str, str], Stream],
+        route: Route,
+        parent: str,
+        child: str,
+        arrival: float,
+    ) -> Stream:
+        if len(table) >= self._capacity and not self._full:
+            self._tidy(arrival - self.settings.timeout)
+            self._full = len(table) >= self._capacity - self._capacity // 10  # until a snapshot
+        if len(table) >= self._capacity:
+            kind = "static frames" if route.static else "measurements"
+            cause = f"more than {self._capacity} {kind} are held"
+            self._refusal = (arrival, cause)
+            raise BadInput(cause, "capacity")
+        table[route.topic, parent, child] = stream = Stream(route, parent, child)
+        self._scene = None
+        return stream
 
-    def note_garbled(self, arrival: float, sender: str, topic: str, error: BadInput) -> None:
-        """The sender exists. Unless something usable places it, the picture lacks it."""
-        if sender in self._garbled or len(self._garbled) < self.settings.max_agents:
-            self._garbled[sender] = (arrival, f"{topic}: {error}")
+    def _settle(self, start: float) -> tuple[Scene, Paths]:
+        """The scene, made anew if need be, with what it rejects counted."""
+        if self._scene:
+            tree = self._scene[0].tree
+            losers = [*tree.looping, *(edge for edge, _ in tree.displaced)]
+            if any(edge.stream.arrival > start and not edge.stream.route.static for edge in losers):
+                self._scene = None
+        if self._scene is None:
+            scene = Scene([*self._static.values(), *self._streams.values()], self.settings, start)
+            self._scene = scene, Paths(scene)
+        for stream, error in self._scene[0].rejected.items():
+            if stream.samples > stream.accounted:
+                self._on_drop(stream.route.topic, error, stream.samples - stream.accounted)
+                stream.accounted = stream.samples
+                if error.kind == "capacity":
+                    self._refusal = (self._now, str(error))
+        for stream in self._streams.values():
+            stream.accounted = stream.samples
+        return self._scene
 
-    def _gaps(self, heard: set[str]) -> Iterator[str]:
+    def _expire(self, now: float) -> None:
+        start = now - self.settings.timeout
+        self._garbled = {key: entry for key, entry in self._garbled.items() if entry[0] > start}
+        self._lossy = {topic: time for topic, time in self._lossy.items() if time > start}
+        self._full = False
+        if len(self._streams) > self._tidy_at:
+            self._tidy(start)
+        if self.settings.forget_after:
+            start = min(start, now - self.settings.forget_after)
+            self._remove([stream for stream in self._streams.values() if stream.heard <= start])
+            if self._refusal and self._refusal[0] <= start:
+                self._refusal = None
+
+    def _tidy(self, start: float) -> None:
+        """Drop what is rejected, and what has expired and is not the last trace of an agent."""
+        scene, _ = self._settle(start)
+        traces = {max(each, key=lambda s: s.heard) for each in scene.agents.values() if each}
+        paths = [e.path for e in scene.entries if e.stream in traces or e.stream.heard > start]
+        needed = traces.union(stream for path in paths for stream, _ in path)
+        crowded = max(len(self._streams), len(self._static)) >= self._capacity
+        self._remove(
+            [s for s in self._streams.values() if s.heard <= start and s not in needed]
+            + [stream for stream in scene.rejected if crowded]
+        )
+        self._tidy_at = 2 * len(self._streams) + 1000
+
+    def _remove(self, streams: Iterable[Stream]) -> None:
+        for stream in streams:
+            table = self._static if stream.route.static else self._streams
+            table.pop((stream.route.topic, stream.parent, stream.child), None)
+            self._scene = None
+
+    def _losses(self, scene: Scene, heard: set[str]) -> Iterator[str]:
         if self._refusal:
             yield f"The picture is incomplete: {self._refusal[1]}."
         if self._lossy:
             topics = listing(sorted(self._lossy))
             yield f"The picture is incomplete: messages on {topics} go unread."
-        garbled = sorted(self._garbled.keys() - heard)
-        if garbled:
-            example = self._garbled[garbled[0]][1]
-            yield f"Only unusable data comes from {listing(garbled)} ({example})."
+        faults = {scene.sender(*key): fault for key, (_, fault) in self._garbled.items()}
+        missed = sorted(name for name in faults if name and name not in heard)
+        missed = [name for name in missed if name in scene.agents or not self.settings.only_agents]
+        if missed:
+            yield f"Only unusable data comes from {listing(missed)} ({faults[missed[0]]})."

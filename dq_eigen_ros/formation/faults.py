@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra import Floats, length
-from .fit import Flags, PoseFit
-from .graph import Component, Ints
+from .fit import PoseFit
+from .graph import Component, Flags, Ints
 from .settings import Settings
 
 MAX_ROUNDS = 50
@@ -54,9 +54,10 @@ def diagnose(component: Component, settings: Settings) -> Diagnosis:
 
     starts = component.starts
     pair_ties = [np.unique(starts.searchsorted(group, "right") - 1) for group in ties]
+    verifiable = np.logical_or.reduceat(verifiable & (component.edges.measured | suspect), starts)
     return Diagnosis(
-        errors=np.maximum.reduceat(np.maximum(errors, disagreement), starts),
-        verifiable=verifiable[starts],
+        errors=np.maximum.reduceat(np.maximum(errors, disagreement), starts) * verifiable[:, None],
+        verifiable=verifiable,
         suspect=np.logical_or.reduceat(suspect, starts),
         ties=[pairs for pairs in pair_ties if len(pairs) > 1],
         exhausted=exhausted,

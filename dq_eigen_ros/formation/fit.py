@@ -7,14 +7,11 @@ confidence, and a heavy link must not be able to hide its own fault.
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
-from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from .. import algebra
 from ..algebra import Floats, conjugate, length, quaternion_product
-from .graph import Component
-
-Flags = NDArray[np.bool_]
+from .graph import Component, Flags
 
 MAX_STEPS = 60
 STEP_TOLERANCE = 1e-10  # rad
@@ -27,7 +24,7 @@ class PoseFit:
 
     def __init__(self, component: Component) -> None:
         self._size = n = component.size
-        self._first, self._second, self._pose, _ = component.edges
+        self._first, self._second, self._pose, *_ = component.edges
         self._turn = np.ascontiguousarray(self._pose[:, :4])
         # The offset between the two agents as each of them has it, so that neither is favoured.
         self._offset = algebra.to_pose(self._pose)[0]

@@ -12,6 +12,7 @@ from .. import algebra
 from ..algebra import Floats
 
 Ints = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 
 
 class Edges(NamedTuple):
@@ -22,24 +23,25 @@ class Edges(NamedTuple):
     pose: Floats
     """(m, 8): `first_from_second`."""
     weight: Floats
+    measured: Flags
+    """False for one that is worked out from two poses. Those agree whatever the poses are."""
 
     @staticmethod
     def of(rows: Sequence[Sequence[float]]) -> "Edges":
         """From rows of `first, second, *translation, *rotation_xyzw, weight`."""
         table = np.array(rows, dtype=np.float64).reshape(-1, 10)
         first, second = table[:, :2].T.astype(np.intp)
-        return Edges(
-            first, second, algebra.join(table[:, 2:5], table[:, [8, 5, 6, 7]]), table[:, 9]
-        )
+        pose = algebra.join(table[:, 2:5], table[:, [8, 5, 6, 7]])
+        return Edges(first, second, pose, table[:, 9], np.ones(len(table), dtype=bool))
 
     def take(self, rows: Ints) -> "Edges":
-        return Edges(self.first[rows], self.second[rows], self.pose[rows], self.weight[rows])
+        return Edges._make(column[rows] for column in self)
 
     def ordered(self) -> "Edges":
         """Each pointing from the lower number to the higher, and sorted by pair."""
         low, high = np.minimum(self.first, self.second), np.maximum(self.first, self.second)
         pose = np.where((self.first == low)[:, None], self.pose, algebra.conjugate(self.pose))
-        return Edges(low, high, pose, self.weight).take(np.lexsort((high, low)))
+        return self._replace(first=low, second=high, pose=pose).take(np.lexsort((high, low)))
 
     def pair_starts(self) -> Ints:
         """The first row of each pair of ordered edges."""
@@ -88,7 +90,7 @@ class Component:
 
     def laplacian(self, signs: Floats) -> Floats:
         """The dual quaternion Laplacian `D - A`, (n, n, 8), for one sign per edge."""
-        n, (first, second, pose, _), weight = self.size, self.edges, self.term_weight
+        n, (first, second, pose, *_), weight = self.size, self.edges, self.term_weight
         entries = np.add.reduceat(pose * (-signs * weight)[:, None], self.starts)
         laplacian = np.zeros((n, n, 8))
         laplacian[first[self.starts], second[self.starts]] = entries
@@ -151,7 +153,8 @@ def _split(edges: Edges, roots: Ints, tree: Ints) -> list[Component]:
     edge_roots = roots[edges.first]
     for root in np.flatnonzero(tree < 0):
         members, rows = np.flatnonzero(roots == root), np.flatnonzero(edge_roots == root)
-        first, second, pose, weight = edges.take(rows)
-        local = Edges(members.searchsorted(first), members.searchsorted(second), pose, weight)
+        own = edges.take(rows)
+        first, second = members.searchsorted(own.first), members.searchsorted(own.second)
+        local = own._replace(first=first, second=second)
         components.append(Component(members, local, rows.searchsorted(tree[members[1:]])))
     return sorted(components, key=lambda component: -component.size)

@@ -61,10 +61,12 @@ def valid_pose(translation: tuple[float, ...], rotation_xyzw: tuple[float, ...])
     return translation, (x / norm, y / norm, z / norm, w / norm)
 
 
-def checked_link(observer: str, target: str, weight: Any) -> float:
-    """The weight as a float, if it and the two ends make a link."""
+def check_ends(observer: str, target: str) -> None:
     if observer == target:
         raise BadInput(f"observer and target are both {observer!r}", "self_link")
+
+
+def checked_weight(weight: Any) -> float:
     try:
         number = float(weight)
     except (TypeError, ValueError, OverflowError):
@@ -99,8 +101,8 @@ class Measurement:
     weight: float = 1.0
 
     def __post_init__(self) -> None:
-        ends = checked_name(self.observer, "observer"), checked_name(self.target, "target")
-        weight = checked_link(*ends, self.weight)
+        check_ends(checked_name(self.observer, "observer"), checked_name(self.target, "target"))
+        weight = checked_weight(self.weight)
         translation, rotation = checked_pose(self.translation, self.rotation_xyzw)
         object.__setattr__(self, "translation", translation)
         object.__setattr__(self, "rotation_xyzw", rotation)

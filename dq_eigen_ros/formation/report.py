@@ -29,7 +29,8 @@ class Link:
     rotation_error: float
     """In rad."""
     verifiable: bool
-    """False if the link lies on no loop. Its errors are then unknown, and given as 0."""
+    """False if nothing checks it: it lies on no loop, or is made from two poses. Its errors are
+    then unknown, and given as 0."""
     suspect: bool
 
 

@@ -13,10 +13,10 @@ MAX_LISTED = 10
 Pair = tuple[str, str]
 
 
-def listing(names: Sequence[str]) -> str:
+def listing(names: Sequence[str], limit: int = MAX_LISTED) -> str:
     """`a, b, c`, cut short if long."""
-    more = f" and {len(names) - MAX_LISTED} more" if len(names) > MAX_LISTED else ""
-    return ", ".join(names[:MAX_LISTED]) + more
+    more = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + more
 
 
 def link_name(agents: Pair) -> str:

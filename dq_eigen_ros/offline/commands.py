@@ -13,13 +13,13 @@ from ..config import parse_setting, updated
 from ..fleet.topics import TopicPattern
 from ..formation import Settings, Status
 from ..formation.analysis import assess
+from ..formation.series import Sample
 from ..formation.verdict import listing
 from ..solver import eigvalsh
 from ..solver.backend import warm_up
 from .extras import require
 from .output import cell, replacing, report_json
 from .parameter_file import read_parameter_file
-from .series import Sample
 from .snapshots.reader import read_snapshot
 from .text import Timeline, report_lines, say, warn
 
@@ -56,6 +56,7 @@ def bag(args: Namespace) -> int:
     require("bags")
     from .bags.reader import Bag
     from .bags.replay import Replay
+    from .bags.survey import survey
 
     settings, namespace = _settings(args)
     source = Bag(args.path)
@@ -81,7 +82,9 @@ def bag(args: Namespace) -> int:
             times = listing([f"{time:.2f} s" for time in replay.resets])
             warn(f"The recorded clock goes back after {times}. The runs follow each other.")
         if timeline.worst is None:
-            raise NothingToRead(f"{args.path}: no message on a matching topic.", *replay.advice())
+            raise NothingToRead(
+                f"{args.path}: no message on a matching topic.", *survey(source, settings)
+            )
         for line in timeline.summary():
             say(line)
         if plot:

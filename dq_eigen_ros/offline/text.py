@@ -11,6 +11,7 @@ from ..formation import Report, Settings, Status
 from ..formation.verdict import link_name, listing, severity
 
 WORST_LINKS = 5
+MAX_AGENTS_SHOWN = 50
 
 
 def printable(text: str) -> str:
@@ -83,6 +84,7 @@ class Timeline:
         self._seconds: dict[Status, float] = defaultdict(float)
         self._worst: Status | None = None
         self._lowest = (math.inf, 0.0)
+        self._agents: set[str] = set()
 
     @property
     def worst(self) -> Status | None:
@@ -104,11 +106,14 @@ class Timeline:
             self._worst = report.status if self._worst is None else min(self._worst, report.status)
         if report.status != Status.NO_DATA:
             self._lowest = min(self._lowest, (round(report.algebraic_connectivity, 9), time))
+        self._agents.update(report.agents)
         self._status, self._last = report.status, time
 
     def summary(self) -> Iterator[str]:
         shares = [f"{status.name} {seconds:.1f} s" for status, seconds in self._seconds.items()]
         yield ""
+        names = listing(sorted(self._agents), MAX_AGENTS_SHOWN) or "none"
+        yield f"Agents ({len(self._agents)}): {names}."
         yield f"Read to {self._last:.2f} s{': ' * bool(shares)}{', '.join(shares)}."
         if math.isfinite(self._lowest[0]):
             yield "Lowest algebraic connectivity: {:.6f}, first at {:.2f} s.".format(*self._lowest)

@@ -1,13 +1,29 @@
 """Reports and poses as messages."""
 
+import math
+import sys
 from collections.abc import Sequence
+from typing import Any
 
 from geometry_msgs.msg import Point, Pose, Quaternion
 from std_msgs.msg import Header
 
-from dq_eigen_ros.msg import AgentGroup, Eigenvalues, Link, ShapeError, Stability
+from dq_eigen_ros.msg import AgentGroup, Eigenvalues, Link, ShapeError, Stability, Summary
 
 from ..formation import Report
+from ..formation.series import Sample
+
+
+def with_figures(message: Any, source: object) -> Any:
+    """The message, with each of its float fields taken from the attribute of that name."""
+    for name, kind in message.get_fields_and_field_types().items():
+        if kind == "double":
+            value = float(getattr(source, name))
+            try:
+                setattr(message, name, value)
+            except AssertionError:  # the setters that early Humble generates refuse infinity
+                setattr(message, name, math.copysign(sys.float_info.max, value))
+    return message
 
 
 def pose_message(translation: Sequence[float], rotation_xyzw: Sequence[float]) -> Pose:
@@ -22,19 +38,12 @@ def eigenvalues_message(report: Report, header: Header) -> Eigenvalues:
 
 
 def stability_message(report: Report, header: Header) -> Stability:
-    return Stability(
+    message = Stability(
         header=header,
         status=int(report.status),
         reasons=list(report.reasons),
         agents=list(report.agents),
         components=[AgentGroup(agents=list(group)) for group in report.components],
-        algebraic_connectivity=report.algebraic_connectivity,
-        spectral_radius=report.spectral_radius,
-        frustration=report.frustration,
-        convergence_rate=report.convergence_rate,
-        delay_margin=report.delay_margin,
-        max_control_period=report.max_control_period,
-        gain_margin=report.gain_margin,
         links=[
             Link(
                 agents=list(link.agents),
@@ -53,3 +62,17 @@ def stability_message(report: Report, header: Header) -> Stability:
             for agent, distance in report.shape_errors.items()
         ],
     )
+    return with_figures(message, report)
+
+
+def summary_message(report: Report, header: Header) -> Summary:
+    message = Summary(
+        header=header,
+        status=report.status.name,
+        status_code=int(report.status),
+        agents=len(report.agents),
+        links=len(report.links),
+        components=len(report.components),
+        suspect_links=sum(link.suspect for link in report.links),
+    )
+    return with_figures(message, Sample.of(0.0, report))

@@ -40,9 +40,7 @@ def formation_status(
     return _status(node_name, "formation", level, message, values)
 
 
-def input_status(
-    node_name: str, intake: Intake, topics: int, new_drops: int, complaints: tuple[str, ...]
-) -> DiagnosticStatus:
+def input_status(node_name: str, intake: Intake, topics: int, new_drops: int) -> DiagnosticStatus:
     values = {
         "topics": topics,
         "received": intake.received,
@@ -51,6 +49,6 @@ def input_status(
         **{f"dropped on {t}": n for t, n in intake.drops_by_topic.most_common(MAX_TOPICS_SHOWN)},
     }
     troubles = [f"{new_drops} dropped in the last second."] if new_drops else []
-    troubles += complaints[:1]
+    troubles += list(intake.unreadable.values())[:1]
     level = DiagnosticStatus.WARN if troubles else DiagnosticStatus.OK
     return _status(node_name, "input", level, " ".join(troubles) or "OK", values)

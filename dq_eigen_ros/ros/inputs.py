@@ -16,12 +16,13 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSPolicyKind, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
-from ..fleet.intake import STATIC_ROUTE, Intake, Route
+from ..fleet.intake import Intake
+from ..fleet.topics import Route
 from ..formation.measurement import BadInput
 from .parameters import overrides
 
 # One topic may carry a whole round of the fleet's edges; a pose is void once the next has come.
-DEPTHS = {"relative_pose_topics": 5000, "pose_topics": 20}
+DEPTH, POSE_DEPTH = 5000, 20
 MAX_BATCH = 5000  # messages decoded per poll, which bounds the time between reports
 TOPICS_PER_AGENT = 4  # subscriptions allowed per agent of `max_agents`
 LINGER = 10.0  # s that a subscription outlives its publishers, so that a restart loses nothing
@@ -62,15 +63,8 @@ class Inputs:
         self._node, self._intake = node, intake
         self._group = _HiddenFromExecutor()
         self._inputs: dict[str, _Input] = {}
-        self._static: _Input | None = None
         self._last_poll = math.inf
         self._last_survey = -math.inf
-        self.complaints: tuple[str, ...] = ()
-        """About topics that match a pattern and cannot be read."""
-        try:
-            self._static = self._subscribe(STATIC_ROUTE)
-        except ImportError:
-            node.get_logger().warning("tf2_msgs is not installed: sensor mounts are ignored.")
 
     @property
     def topics(self) -> list[str]:
@@ -89,26 +83,30 @@ class Inputs:
             if not wanted or clock - held.last_publisher > LINGER:
                 self._unsubscribe(topic)
 
-        complaints = []
+        unreadable = {}
         for topic, types in self._node.get_topic_names_and_types():
             settled = topic in self._inputs and len(types) == 1
-            if not settled and topic != STATIC_ROUTE.topic and self._intake.watches(topic):
-                complaints += self._follow(topic, now)
-        for complaint in sorted(set(complaints).difference(self.complaints)):
+            if not settled and self._intake.watches(topic):
+                unreadable[topic] = " ".join(self._follow(topic, now))
+        unreadable = {topic: text for topic, text in unreadable.items() if text}
+        for complaint in sorted(set(unreadable.values()) - set(self._intake.unreadable.values())):
             self._node.get_logger().warning(complaint)
-        self.complaints = tuple(complaints)
+        self._intake.unreadable = unreadable
 
     def poll(self, now: float) -> None:
         """Hand everything that has arrived to the intake."""
         # All that is known of a message's arrival is that it came after the last poll.
         age, self._last_poll = max(now - self._last_poll, 0.0), now
-        if self._static:
-            self._deliver(self._static, self._static.take_all(), now, age)
-        batches = [(held, held.take_all()) for held in self._inputs.values()]
+        for held in self._inputs.values():
+            if held.route.static:
+                self._deliver(held, held.take_all(), now, age)
+        batches = [
+            (held, held.take_all()) for held in self._inputs.values() if not held.route.static
+        ]
         quota = _fair_quota([len(messages) for _, messages in batches], MAX_BATCH)
         for held, messages in batches:
             lost = len(messages) > quota or len(messages) >= held.subscription.qos_profile.depth > 0
-            if lost and held.route.setting == "relative_pose_topics":
+            if lost and not held.route.latest_only:
                 self._intake.fleet.note_loss(now, held.route.topic)
             if len(messages) > quota:
                 error = BadInput("more messages arrive than can be read", "overload")
@@ -150,10 +148,11 @@ class Inputs:
     def _subscribe(self, route: Route) -> _Input:
         package, _, name = route.type_name.split("/")
         message_type = getattr(importlib.import_module(f"{package}.msg"), name)
-        if route == STATIC_ROUTE:
+        if route.static:
             qos = QoSProfile(depth=MAX_BATCH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         else:
-            qos = QoSProfile(depth=DEPTHS[route.setting], reliability=ReliabilityPolicy.BEST_EFFORT)
+            depth = POSE_DEPTH if route.latest_only else DEPTH
+            qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
         # QoS parameters cannot be undeclared, so only topics with an override get them.
         prefix = f"qos_overrides.{route.topic}.subscription."
         overridden = any(name.startswith(prefix) for name in overrides(self._node))

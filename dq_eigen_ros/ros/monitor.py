@@ -13,31 +13,36 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from dq_eigen_ros.msg import Eigenvalues, Stability
+from dq_eigen_ros.msg import Eigenvalues, Stability, Summary
 
+from ..fleet.advice import advice
 from ..fleet.intake import Intake
 from ..fleet.snapshot import Snapshot
-from ..fleet.topics import TopicPattern
+from ..fleet.topics import POSES, TF, TopicPattern
 from ..formation import Settings, Status
 from ..formation.analysis import Assessment, no_data
 from ..formation.layout import arrange
 from ..formation.measurement import BadInput
 from ..formation.verdict import demote
 from ..solver.backend import warm_up
-from .conversions import eigenvalues_message, stability_message
+from .conversions import eigenvalues_message, stability_message, summary_message
 from .diagnostics import formation_status, input_status
 from .inputs import Inputs
+from .journal import Journal
 from .markers import marker_array
 from .parameters import declare_settings, warn_of_unknown
 
 POLL_PERIOD = 0.05  # s
 DISCOVERY_PERIOD = 0.25  # s
-WARNING_PERIOD = 5.0  # s between warnings about one topic
-MAX_WARNINGS = 50  # in that time, about all topics together
 
 
 def _seconds(moment: Time) -> float:
     return moment.nanoseconds * 1e-9
+
+
+def _as_arguments(setting: str, patterns: Sequence[str]) -> str:
+    radius = " sensing_radius:=METRES" if setting == POSES else ""
+    return f"{setting}:='{','.join(patterns)}'{radius}"
 
 
 class FormationMonitor(Node):
@@ -49,21 +54,25 @@ class FormationMonitor(Node):
         frame = ParameterDescriptor(description="frame_id of the markers")
         self.declare_parameter("marker_frame", "formation", frame)
         warn_of_unknown(self)
+        self._journal = Journal(self.get_logger())
+        self._journal.settings(settings)
         self.get_logger().info("Preparing the solver; the first start compiles it.")
         self._method = warm_up()
 
         self._eigenvalues = self.create_publisher(Eigenvalues, "~/eigenvalues", 1)
         self._stability = self.create_publisher(Stability, "~/stability", 1)
+        self._summary = self.create_publisher(Summary, "~/summary", 1)
         self._markers = self.create_publisher(MarkerArray, "~/markers", 1)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_service(Trigger, "~/reset", self._reset)
 
-        self._warned: dict[str, float] = {}  # by topic, oldest first
+        self._advice: list[str] = []
         self._intake = Intake(settings, self._warn_of_drop, self._pattern)
         self._inputs = Inputs(self, self._intake)
         self._worker = ThreadPoolExecutor(1)
         self._job: Future[None] | None = None
         self._job_start = 0.0
+        self._stopping = False
         self._report = no_data([], "The monitor is starting.").report
         self._solve_time = self._poll_time = 0.0
         self._reported_drops = 0
@@ -79,6 +88,7 @@ class FormationMonitor(Node):
         self.get_logger().info(f"Ready, solving by {self._method}.")
 
     def destroy_node(self) -> None:
+        self._stopping = True
         self._worker.shutdown()
         if self.context.ok():
             self._publish_no_data(self._report.agents, "The monitor has stopped.")
@@ -86,7 +96,12 @@ class FormationMonitor(Node):
 
     def _tick(self) -> None:
         now, clock = self._poll()
-        snapshot = self._intake.snapshot(_seconds(now), self._inputs.complaints)
+        try:
+            snapshot = self._intake.snapshot(_seconds(now), self._advice)
+        except Exception as error:
+            self._publish_no_data([], f"Reading the fleet failed: {type(error).__name__}: {error}")
+            return
+        self._journal.found("Agents", snapshot.agents)
         timeout = self._settings.timeout
         if self._job and not self._job.done():
             # Never queue a second one. The next tick that finds the worker free has newer data.
@@ -123,6 +138,10 @@ class FormationMonitor(Node):
         self._report = report = assessment.report
         self._stability.publish(stability_message(report, header))
         self._eigenvalues.publish(eigenvalues_message(report, header))
+        if self._summary.get_subscription_count():
+            self._summary.publish(summary_message(report, header))
+        if not self._stopping:
+            self._journal.report(report)
         if self._markers.get_subscription_count():
             frame = str(self.get_parameter_or("marker_frame").value)
             poses = arrange(assessment, snapshot.anchors if snapshot else {})
@@ -145,20 +164,29 @@ class FormationMonitor(Node):
 
     def _discover(self) -> None:
         self._inputs.discover(_seconds(self.get_clock().now()))
+        self._journal.found("Topics", self._inputs.topics)
+
+    def _advise(self) -> list[str]:
+        """What the ROS graph has to offer, if no pattern has found a topic that brings agents."""
+        graph = [(t, name) for t, names in self.get_topic_names_and_types() for name in names]
+        if any((route := self._intake.route(*entry)) and route.setting != TF for entry in graph):
+            return []
+        return advice(graph, self._settings, _as_arguments)
 
     def _diagnose(self) -> None:
+        self._advice = self._advise() if self._report.status == Status.NO_DATA else []
         name, drops = self.get_fully_qualified_name(), self._intake.drops_by_kind.total()
         new_drops, self._reported_drops = drops - self._reported_drops, drops
-        inputs = self._inputs
         statuses = [
             formation_status(name, self._report, self._solve_time, self._method),
-            input_status(name, self._intake, len(inputs.topics), new_drops, inputs.complaints),
+            input_status(name, self._intake, len(self._inputs.topics), new_drops),
         ]
         self._diagnostics.publish(DiagnosticArray(header=self._header(), status=statuses))
 
     def _reconfigure(self, settings: Settings) -> None:
         self._intake.configure(settings)  # first, since it may still refuse a topic name
         self._settings = settings
+        self._journal.settings(settings)
         self._report_timer.timer_period_ns = round(1e9 / settings.rate)
         self._poll_timer.timer_period_ns = round(1e9 * min(POLL_PERIOD, settings.timeout / 4))
         for timer in (self._report_timer, self._poll_timer):
@@ -180,14 +208,7 @@ class FormationMonitor(Node):
             raise ValueError(f"{text!r} is not a valid ROS topic name") from None
 
     def _warn_of_drop(self, topic: str, error: BadInput) -> None:
-        # rclpy throttles by line of code, so one noisy topic would hide the others.
-        clock = time.monotonic()
-        while self._warned and clock - next(iter(self._warned.values())) >= WARNING_PERIOD:
-            del self._warned[next(iter(self._warned))]
-        if topic not in self._warned and len(self._warned) < MAX_WARNINGS:
-            self._warned[topic] = clock
-            count = self._intake.drops_by_topic[topic]
-            self.get_logger().warning(f"Dropped from {topic} ({count} so far): {error}")
+        self._journal.drop(topic, self._intake.drops_by_topic[topic], error)
 
     def _header(self) -> Header:
         return Header(stamp=self.get_clock().now().to_msg())

@@ -4,32 +4,28 @@ import math
 import struct
 
 import pytest
+from layouts import Feed, at, pose, tf
 
 from dq_eigen_ros.fleet.cdr import POSE, RELATIVE_POSES, TRANSFORM
 from dq_eigen_ros.fleet.intake import Intake
-from dq_eigen_ros.fleet.state import Fleet
 from dq_eigen_ros.fleet.topics import TopicPattern
 from dq_eigen_ros.formation import Settings, Status
-from dq_eigen_ros.formation.measurement import BadInput
 
 UPRIGHT = (0, 0, 0, 1)
 
 
-def at(x):
-    return (x, 0, 0), UPRIGHT
+def see(feed, now, observer, target, x=1.0):
+    feed.now = now
+    feed.send(tf("/relative_poses", (observer, target, at(x))))
 
 
-def see(fleet, now, observer, target, x=1.0, **options):
-    fleet.advance(now)
-    fleet.add_relative(now, "/topic", (observer, target), at(x), **options)
-
-
-def report(fleet, now):
-    return fleet.snapshot(now).assess().report
+def report(feed, now):
+    feed.now = now
+    return feed.report()
 
 
 def test_a_silent_agent_disconnects_until_it_is_forgotten():
-    fleet = Fleet(Settings(forget_after=5))
+    fleet = Feed(forget_after=5)
     see(fleet, 0, "a", "c")
     for now, status in [
         (0.99, "STABLE"),
@@ -43,24 +39,24 @@ def test_a_silent_agent_disconnects_until_it_is_forgotten():
 
 
 def test_listed_agents_are_never_forgotten():
-    fleet = Fleet(Settings(agents=["c"], links=["a:d"], forget_after=1))
-    fleet.reset()
+    fleet = Feed(agents=["c"], links=["a:d"], forget_after=1)
+    fleet.intake.fleet.reset()
     see(fleet, 100, "a", "b")
     assert report(fleet, 100).reasons[1] == "Silent for 1 s or more: c, d."
 
 
 def test_a_jump_back_drops_measurements_and_keeps_agents():
-    fleet = Fleet(Settings())
+    fleet = Feed()
     see(fleet, 100, "a", "c")
     see(fleet, 3, "a", "b")
     assert report(fleet, 3).components == (("a", "b"), ("c",))
 
 
 def test_one_agent_is_no_data_and_two_without_a_radius_are_told_why():
-    fleet = Fleet(Settings())
-    fleet.add_pose(0, "a", "map", at(0))
+    fleet = Feed(pose_topics=["/{agent}"])
+    fleet.send(pose("/a", "map", at(0)))
     assert report(fleet, 0).status == Status.NO_DATA
-    fleet.add_pose(0, "b", "/map", at(1))
+    fleet.send(pose("/b", "/map", at(1)))
     assert report(fleet, 0).status == Status.DISCONNECTED
     assert report(fleet, 0).reasons[1:] == (
         "Poses are arriving, but neither sensing_radius nor links is set.",
@@ -68,45 +64,45 @@ def test_one_agent_is_no_data_and_two_without_a_radius_are_told_why():
 
 
 def test_radius_and_links_add_up():
-    fleet = Fleet(Settings(sensing_radius=2, links=["c:a", "a:b", "a:far"]))
+    fleet = Feed(pose_topics=["/{agent}"], sensing_radius=2, links=["c:a", "a:b", "a:far"])
     for name, x in {"a": 0, "b": 2, "c": 4.001, "far": 1e6}.items():
-        fleet.add_pose(0, name, "map", at(x))
+        fleet.send(pose(f"/{name}", "map", at(x)))
     result = report(fleet, 0)
     assert [link.agents for link in result.links] == [("a", "b"), ("a", "c")]
     assert result.reasons[-1] == "Longer than max_distance 10000 m: a - far."
 
 
 def test_a_refused_name_spoils_the_picture_until_reset():
-    fleet = Fleet(Settings(max_agents=2))
+    fleet = Feed(max_agents=2)
     see(fleet, 0, "a", "b")
-    with pytest.raises(BadInput, match="c would exceed max_agents 2"):
-        see(fleet, 0, "a", "c")
+    see(fleet, 0, "a", "c")
+    assert "c would exceed max_agents 2" in report(fleet, 0).reasons[0]
     for now in (50, 10):
         see(fleet, now, "a", "b")
         assert report(fleet, now).status == Status.DEGRADED
-    fleet.reset()
+    fleet.intake.fleet.reset()
     see(fleet, 10, "a", "b")
     assert report(fleet, 10).status == Status.STABLE
 
 
 def test_frames_of_known_agents_are_bounded_too():
-    fleet = Fleet(Settings(max_agents=2))
+    fleet = Feed(max_agents=2)
     for k in range(200):
         see(fleet, 0, "a", f"b/tag{k}")
-    with pytest.raises(BadInput, match="more than 200"):
-        see(fleet, 0, "a", "b/one_more")
+    see(fleet, 0, "a", "b/one_more")
+    assert "more than 200" in report(fleet, 0).reasons[0]
     assert report(fleet, 0).status == Status.DEGRADED
 
 
 def test_mounts_stop_at_the_robot():
-    fleet = Fleet(Settings())
+    fleet = Feed(agents=["beacon"])
     for parent, child, x in [
         ("world", "beacon", 50),
         ("a/base_footprint", "a/base_link", 0.25),
         ("a/base_link", "lens", 0.5),
         ("a/base_link", "trailer/base_link", -2),
     ]:
-        fleet.add_mount(0, (parent, child), at(x))
+        fleet.send(tf("/tf_static", (parent, child, at(x))))
     see(fleet, 0, "lens", "beacon", 1)
     see(fleet, 0, "a/base_footprint", "beacon", 1.75)
     see(fleet, 0, "trailer/base_link", "beacon", 3.5)
@@ -114,15 +110,16 @@ def test_mounts_stop_at_the_robot():
     assert result.agents == ("a", "beacon", "trailer")
     assert result.links[0].verifiable
     assert result.links[0].translation_error < 1e-12
-    with pytest.raises(BadInput, match="closes a loop"):
-        fleet.add_mount(0, ("lens", "a/base_footprint"), at(1))
+    fleet.send(tf("/tf_static", ("lens", "a/base_footprint", at(1))))
+    assert report(fleet, 0).links == result.links
+    assert fleet.intake.drops_by_kind == {"loop": 1}
 
 
 def test_a_pose_of_a_mounted_frame_is_referred_to_the_base():
-    fleet = Fleet(Settings())
-    fleet.add_mount(0, ("a/base_link", "a/antenna"), at(1))
-    fleet.add_pose(0, "a", "map", at(5), "a/antenna")
-    assert fleet.snapshot(0).anchors["a"][0] == pytest.approx((4, 0, 0))
+    fleet = Feed(pose_topics=["/{agent}"])
+    fleet.send(tf("/tf_static", ("a/base_link", "a/antenna", at(1))))
+    fleet.send(pose("/a", "map", at(5), "a/antenna"))
+    assert fleet.intake.snapshot(0).anchors["a"][0] == pytest.approx((4, 0, 0))
 
 
 @pytest.mark.parametrize(
@@ -191,6 +188,7 @@ def test_bad_entries_are_counted_and_the_rest_is_kept():
     intake.receive(route, relative_poses("a", targets, weights), 0)
     intake.receive(route, relative_poses("a", ["c"], x=2e4), 0)
     intake.receive(route, relative_poses("a", ["c"], [1, 1]), 0)
+    result = intake.snapshot(0).assess().report
     assert intake.drops_by_kind == {
         "self_link": 1,
         "name": 3,
@@ -199,7 +197,6 @@ def test_bad_entries_are_counted_and_the_rest_is_kept():
         "malformed": 1,
     }
     assert intake.drops_by_topic == {"/relative_poses": 11}
-    result = intake.snapshot(0).assess().report
     assert (result.status, result.agents) == (Status.STABLE, ("a", "b"))
     assert result.spectral_radius == pytest.approx(4)
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dq_eigen_ros.fleet.state import Fleet
+from dq_eigen_ros.fleet.cdr import POSE, Reading
+from dq_eigen_ros.fleet.intake import Intake
 from dq_eigen_ros.formation import Settings, analyze
 
 
@@ -98,10 +99,11 @@ def test_an_exact_half_turn_has_one_spectrum(pairs):
 
 def test_moving_the_world_origin_by_1000_km():
     def report(positions, rotations, settings):
-        fleet = Fleet(settings)
+        intake = Intake(replace(settings, pose_topics=["/{agent}"]))
         for k, pose in enumerate(zip(positions, rotations.as_quat(), strict=True)):
-            fleet.add_pose(0.0, fleets.name(k), "world", pose)
-        return fleet.snapshot(0.0).assess().report
+            reading = Reading("world", "", tuple(map(tuple, pose)))
+            intake.take(intake.route(f"/{fleets.name(k)}", POSE), [reading], 0.0)
+        return intake.snapshot(0.0).assess().report
 
     for seed in range(20):
         rng = np.random.default_rng(seed)

@@ -1,15 +1,14 @@
 """A bag played through the node's own logic, with the times of recording as the clock."""
 
 import math
-import shlex
 from collections import Counter
 from collections.abc import Iterator
 from functools import cache, partial
 from itertools import groupby
 from operator import attrgetter
 
-from ...fleet.intake import STATIC_ROUTE, TYPES, Intake
-from ...fleet.topics import TopicPattern
+from ...fleet.intake import Intake
+from ...fleet.topics import TF, TYPES, TopicPattern
 from ...formation import Report, Settings
 from ...formation.measurement import BadInput
 from ...formation.verdict import MAX_LISTED, listing
@@ -24,6 +23,7 @@ class Replay:
         self.resets: list[float] = []
         """The times at which a new run begins."""
         self._causes: dict[str, str] = {}
+        self._listed: set[tuple[str, str]] = set()
         pattern = partial(TopicPattern, namespace=namespace)
         self._intake = Intake(settings, self._remember_cause, pattern)
         self._route = cache(self._intake.route)
@@ -53,8 +53,10 @@ class Replay:
             route = self._route(record.topic, record.type_name)
             assert route is not None
             now = stale if record.time < origin else self._seconds(record.time)
+            if len(bag.topics) > len(self._listed):
+                self._note_unreadable()
             yield from schedule.until(now)
-            if route != STATIC_ROUTE:
+            if route.setting != TF:
                 schedule.measured(now)
             try:
                 data = bag.as_cdr(record)
@@ -63,6 +65,13 @@ class Replay:
             else:
                 intake.receive(route, data, now)
         yield from schedule.finish()
+
+    def _note_unreadable(self) -> None:
+        intake = self._intake
+        for topic, type_name in self._bag.topics - self._listed:
+            if intake.watches(topic) and not self._route(topic, type_name):
+                intake.unreadable[topic] = intake.complaint(topic, type_name)
+        self._listed = set(self._bag.topics)
 
     def _seconds(self, time: int) -> float:
         return (time - self._bag.start) / 1e9
@@ -78,39 +87,9 @@ class Replay:
         if len(drops) > MAX_LISTED:
             yield f"Dropped {drops.total()} in all, from {len(drops)} topics."
         unread = [named for named in sorted(self._bag.topics) if not self._route(*named)]
-        watched = [named for named in unread if self._intake.watches(named[0])]
-        yield from (self._intake.complaint(*named) for named in watched[:MAX_LISTED])
+        self._note_unreadable()
+        yield from sorted(self._intake.unreadable.values())[:MAX_LISTED]
         types = Counter(name for _, name in unread if not any(name in t for t in TYPES.values()))
         if types:
             counts = [f"{name} ({count})" for name, count in sorted(types.items())]
             yield f"Skipped {types.total()} topics of other types: {listing(counts)}."
-
-    def advice(self) -> list[str]:
-        """For a bag that gave no report: its pose topics, and the flags that would read them."""
-        lines = []
-        for setting, types in reversed(TYPES.items()):
-            found = sorted(
-                topic
-                for topic, name in self._bag.topics
-                if name in types and topic != STATIC_ROUTE.topic
-            )
-            if found:
-                poses = setting == "pose_topics"
-                flags = " ".join(map(shlex.quote, _patterns(found) if poses else found))
-                radius = " --sensing-radius METRES" if poses else ""
-                lines += [f"The bag has these {setting.replace('_', ' ')}:"]
-                lines += [f"  {topic}" for topic in found]
-                lines += [f"Try --{setting.replace('_', '-')} {flags}{radius}"]
-        return lines or ["The bag has no topic of a pose or transform type."]
-
-
-def _patterns(topics: list[str]) -> list[str]:
-    """Patterns that cover the topics, with `{agent}` where two or more differ in one segment."""
-
-    def variants(topic: str) -> list[str]:
-        parts = topic.split("/")
-        return ["/".join([*parts[:k], "{agent}", *parts[k + 1 :]]) for k in range(1, len(parts))]
-
-    covered = Counter(pattern for topic in topics for pattern in variants(topic))
-    best = {topic: max(variants(topic), key=covered.__getitem__) for topic in topics}
-    return sorted({pattern if covered[pattern] > 1 else topic for topic, pattern in best.items()})

@@ -48,7 +48,7 @@ class Schedule:
             report = snapshot.assess().report
             if not self._excused(time, report):
                 yield tick, report
-                if not (snapshot.sightings or snapshot.poses):
+                if snapshot.empty:
                     self._tick = max(self._tick, math.floor(now * self._rate) + 1)
 
     def finish(self) -> Iterator[tuple[int, Report]]:

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.patches import Patch
 
 from ...formation import Settings, Status
-from ..series import Sample
+from ...formation.series import Sample
 from .canvas import BLUE, GREY, ORANGE, saved_figure
 
 SHADES = {

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from ..formation import Report
-from ..formation.verdict import link_name
+from .report import Report
+from .verdict import link_name
 
 
 class Sample(NamedTuple):

@@ -1,0 +1,92 @@
+"""What the monitor says in its terminal. Nothing that a fleet sends can flood it."""
+
+import math
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from typing import Any
+
+from ..formation import Report, Settings, Status
+from ..formation.verdict import listing
+
+PERIOD = 1.0  # s between lines of one kind
+REPEAT_PERIOD = 10.0  # s between lines on one status whose reasons have changed
+WARNING_PERIOD = 5.0  # s between warnings about one topic
+MAX_WARNINGS = 50  # in that time, about all topics together
+MAX_REASONS = 6
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, tuple | Mapping):
+        return f"[{listing(list(value))}]"
+    return f"{value:g}" if isinstance(value, float) else str(value).lower()
+
+
+def _gist(report: Report) -> set[str]:
+    """The reasons less their figures, which change in every report."""
+    return {"".join(c for c in reason if not c.isdigit()) for reason in report.reasons}
+
+
+class Journal:
+    def __init__(self, logger: Any) -> None:
+        self._logger = logger
+        self._settings: Settings | None = None
+        self._found: dict[str, tuple[float, set[str]]] = {}  # by kind: when it was said, and what
+        self._warned: dict[str, float] = {}  # by topic, oldest first
+        self._said: tuple[float, Status | None, set[str]] = (-math.inf, None, set())
+        self._status: Status | None = None
+        self._passed: list[Status] = []  # since the last line
+
+    def settings(self, settings: Settings) -> None:
+        """All of them at first, those that are not the default ahead; later, what has changed."""
+        before = self._settings or Settings()
+        changed: list[str] = []
+        same: list[str] = []
+        for name in (setting.name for setting in fields(Settings)):
+            value = getattr(settings, name)
+            (same if value == getattr(before, name) else changed).append(f"{name}={_shown(value)}")
+        if self._settings is None:
+            self._logger.info(f"Settings: {' '.join(changed) or 'none differs from its default'}")
+            self._logger.info(f"At their defaults: {' '.join(same)}")
+        elif changed:
+            self._logger.info(f"Settings changed: {' '.join(changed)}")
+        self._settings = settings
+
+    def found(self, kind: str, names: Iterable[str]) -> None:
+        """Say which topics, or agents, have come and gone."""
+        clock, present = time.monotonic(), set(names)
+        said, before = self._found.get(kind, (-math.inf, set()))
+        if present != before and clock - said >= PERIOD:
+            changes = {"new": present - before, "gone": before - present}
+            parts = [f"{word}: {listing(sorted(each))}" for word, each in changes.items() if each]
+            self._logger.info(f"{kind} ({len(present)}), {'; '.join(parts)}")
+            self._found[kind] = (clock, present)
+
+    def report(self, report: Report) -> None:
+        """Say each change of status. Those that come too fast are named in the next line."""
+        clock, (said, status, gist) = time.monotonic(), self._said
+        if report.status != self._status:
+            self._passed.append(report.status)
+        self._status = report.status
+        # While there is no data, the user is waiting to be told why.
+        patience = PERIOD if self._passed or status == Status.NO_DATA else REPEAT_PERIOD
+        if clock - said < patience or not (self._passed or _gist(report) - gist):
+            return
+        between = dict.fromkeys(passed.name for passed in self._passed[:-1])
+        meanwhile = f" (meanwhile also {', '.join(between)})" if between else ""
+        figures = (
+            f"{len(report.agents)} agents, {len(report.links)} links, algebraic connectivity "
+            f"{report.algebraic_connectivity:.4g}."
+        )
+        text = " ".join(report.reasons[:MAX_REASONS]) or figures
+        self._logger.info(f"{report.status.name}{meanwhile}: {text}")
+        self._said, self._passed = (clock, report.status, _gist(report)), []
+
+    def drop(self, topic: str, count: int, cause: object) -> None:
+        # rclpy throttles by line of code, so one noisy topic would hide the others.
+        clock = time.monotonic()
+        while self._warned and clock - next(iter(self._warned.values())) >= WARNING_PERIOD:
+            del self._warned[next(iter(self._warned))]
+        if topic not in self._warned and len(self._warned) < MAX_WARNINGS:
+            self._warned[topic] = clock
+            self._logger.warning(f"Dropped from {topic} ({count} so far): {cause}")
