@@ -9,6 +9,7 @@ uint32 agents                    # how many, the silent ones included
 uint32 links
 uint32 components
 uint32 suspect_links
+uint32 checked_links             # those that are verifiable
 
 float64 algebraic_connectivity   # in link weight
 float64 spectral_radius          # in link weight

@@ -27,6 +27,7 @@ class Sample(NamedTuple):
     suspect_links: str
     weakest_cut: str
     reasons: str
+    checked_links: int
 
     @staticmethod
     def of(time: float, report: Report) -> "Sample":
@@ -49,4 +50,5 @@ class Sample(NamedTuple):
             ", ".join(link_name(link.agents) for link in report.links if link.suspect),
             ", ".join(report.weakest_cut),
             " ".join(report.reasons),
+            sum(link.verifiable for link in report.links),
         )

@@ -78,7 +78,7 @@ def _parser() -> argparse.ArgumentParser:
         return added
 
     analyze = command("analyze", "judge one snapshot of relative poses")
-    analyze.add_argument("file", type=Path, metavar="FILE", help="g2o, TORO 2D or CSV")
+    analyze.add_argument("file", type=Path, metavar="FILE", help="g2o, TORO, GTSAM or CSV")
     analyze.add_argument("--json", action="store_true", help="print the whole report as JSON")
     analyze.add_argument("--plot", type=Path, metavar="FILE", help="draw formation and spectrum")
     _add_settings(analyze, "analysis")

@@ -73,6 +73,7 @@ def summary_message(report: Report, header: Header) -> Summary:
         agents=len(report.agents),
         links=len(report.links),
         components=len(report.components),
+        checked_links=sum(link.verifiable for link in report.links),
         suspect_links=sum(link.suspect for link in report.links),
     )
     return with_figures(message, Sample.of(0.0, report))

@@ -78,7 +78,7 @@ class Journal:
             f"{len(report.agents)} agents, {len(report.links)} links, algebraic connectivity "
             f"{report.algebraic_connectivity:.4g}."
         )
-        text = " ".join(report.reasons[:MAX_REASONS]) or figures
+        text = "\n  ".join(report.reasons[:MAX_REASONS]) or figures
         self._logger.info(f"{report.status.name}{meanwhile}: {text}")
         self._said, self._passed = (clock, report.status, _gist(report)), []
 

@@ -86,6 +86,9 @@ def test_a_signal_ends_it_quietly(bench, how):
     monitor = bench.monitor()
     bench.stream("/relative_poses", *live.transforms(CIRCLE))
     monitor.expect(Status.STABLE)
+    monitor.process.wait_for_output("STABLE: 6 agents")
+    monitor.process.wait_for_output("Topics (1)")
+    live.wait_for(lambda: "Agents (6)" in monitor.process.output)
     before = monitor.process.output
     assert monitor.process.stop(how) == 0
     assert monitor.process.output == before
@@ -129,6 +132,16 @@ def test_parameter_files(bench, tmp_path):
     assert (links.type, links.string_array_value) == (ParameterType.PARAMETER_STRING_ARRAY, [])
     assert monitor.process.output.count("unknown parameter") == 1
     assert "'control_dealy'" in monitor.process.output
+
+
+def test_the_parameter_file_of_the_first_release(bench):
+    first = Path(__file__).resolve().parents[1] / "released" / "first"
+    monitor = bench.monitor("--params-file", str(first / "parameters.yaml"))
+    bench.stream("/r00/relative_poses", *live.transforms(CIRCLE))
+    assert (
+        monitor.expect(Status.STABLE, lambda report: len(report.links) == 6).gain_margin == np.inf
+    )
+    assert "WARN" not in monitor.process.output
 
 
 def test_parameters_change_while_running(bench):

@@ -12,6 +12,7 @@ from ...formation import Settings, Status
 from ...formation.series import Sample
 from .canvas import BLUE, GREY, ORANGE, saved_figure
 
+LINK_ERRORS = ("worst_translation_error", "worst_rotation_error")
 SHADES = {
     "STABLE": "#e3f2e1",
     "DEGRADED": "#ffe9b0",
@@ -26,10 +27,16 @@ def plot_series(
 ) -> None:
     time = np.array([sample.time for sample in samples])
     known = np.array([sample.status != Status.NO_DATA.name for sample in samples])
+    checked = np.array([sample.checked_links > 0 for sample in samples])
 
     def draw(axes: Any, field: str, label: str, colour: str, limit: float | None = None) -> None:
         values = np.array([getattr(sample, field) for sample in samples])
-        values = np.where(known & np.isfinite(values), values, np.nan)
+        shown = checked if field in LINK_ERRORS else known
+        values = np.where(shown & np.isfinite(values), values, np.nan)
+        if field in LINK_ERRORS and not checked.any():
+            note = "links unchecked: made from poses, or on no loop"
+            axes.plot([], [], " ", label=note.replace(": ", ":\n"))
+            return
         axes.plot(time, values, color=colour, label=label, drawstyle="steps-post")
         if limit is not None:
             axes.axhline(limit, color=colour, linestyle=":", label=f"its limit, {limit:g}")

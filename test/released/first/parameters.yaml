@@ -1,0 +1,34 @@
+# Every parameter of formation_monitor, at its default. Copy this file and pass it as
+#   ros2 launch dq_eigen_ros formation_monitor.launch.py params_file:=my_fleet.yaml
+# or as `dq-eigen bag PATH --params-file my_fleet.yaml`. Write an empty list as [""].
+/**:
+  ros__parameters:
+    # Your controller. With no delay and no period, no gain is ever UNSTABLE.
+    gain: 1.0                    # 1/s
+    control_delay: 0.0           # s
+    control_period: 0.0          # s; 0 for continuous control
+
+    # Robots that measure each other: TransformStamped, TFMessage or RelativePoses.
+    relative_pose_topics: ["/relative_poses", "/*/relative_poses"]
+
+    # Robots with a pose in a common frame: PoseStamped, PoseWithCovarianceStamped or Odometry.
+    pose_topics: [""]            # such as ["/vrpn_client_node/{agent}/pose"]
+    sensing_radius: 0.0          # m; links every pair that is within it
+    links: [""]                  # such as ["robot1:robot2", "robot2:robot3"]
+
+    # Who belongs. A robot that is not listed here is missed only once it has been heard.
+    agents: [""]
+    forget_after: 0.0            # s of silence; 0 for never
+    max_agents: 1000
+
+    # When to say DEGRADED.
+    min_connectivity: 0.01
+    max_translation_error: 0.2   # m
+    max_rotation_error: 0.1      # rad
+    target_formation: ""         # path of a file like demo_formation.yaml
+    max_shape_error: 0.5         # m
+
+    rate: 10.0                   # Hz
+    timeout: 1.0                 # s from a measurement's arrival to its expiry
+    max_distance: 10000.0        # m; a longer relative pose is dropped
+    marker_frame: formation
