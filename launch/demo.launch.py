@@ -1,12 +1,13 @@
-"""The monitor watches a simulated fleet for 30 s. All traffic stays on this machine."""
+"""The monitor watches a simulated fleet for 30 s, or in a loop. Traffic stays on this machine."""
 
 import os
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
-from launch.actions import DeclareLaunchArgument, SetEnvironmentVariable, Shutdown
+from launch.actions import DeclareLaunchArgument, LogInfo, SetEnvironmentVariable, Shutdown
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchDescription
 
@@ -18,6 +19,9 @@ def generate_launch_description() -> LaunchDescription:
     loopback = ("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
     if os.environ.get("ROS_DISTRO") == "humble":
         loopback = ("ROS_LOCALHOST_ONLY", "1")
+    domain = LaunchConfiguration("domain_id")
+    loop = {"loop": ParameterValue(LaunchConfiguration("loop"), value_type=bool)}
+    reach = ["To reach the demo from another terminal: export ROS_DOMAIN_ID=", domain]
     return LaunchDescription(
         [
             DeclareLaunchArgument(
@@ -25,13 +29,26 @@ def generate_launch_description() -> LaunchDescription:
                 default_value="59",
                 description="ROS_DOMAIN_ID of the demo, apart from any real fleet",
             ),
+            DeclareLaunchArgument(
+                "loop",
+                default_value="false",
+                description="Repeat the story until Ctrl-C",
+                choices=["true", "false", "True", "False"],
+            ),
+            LogInfo(msg=[*reach, " ", "=".join(loopback)]),
+            LogInfo(msg="The first start compiles the solver, and the story waits for it."),
             SetEnvironmentVariable(*loopback),
-            SetEnvironmentVariable("ROS_DOMAIN_ID", LaunchConfiguration("domain_id")),
-            Node(executable="formation_monitor", parameters=parameters, **common),
+            SetEnvironmentVariable("ROS_DOMAIN_ID", domain),
+            Node(
+                executable="formation_monitor",
+                parameters=parameters,
+                ros_arguments=["--log-level", "warn"],  # the console prints the status
+                **common,
+            ),
             Node(executable="formation_console", **common),
             Node(
                 executable="formation_simulator",
-                parameters=parameters,
+                parameters=[*parameters, loop],
                 on_exit=Shutdown(),
                 **common,
             ),

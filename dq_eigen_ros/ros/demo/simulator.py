@@ -1,5 +1,6 @@
-"""The formation_simulator node: publishes what the demo's robots see, then ends."""
+"""The formation_simulator node: publishes what the demo's robots see, once or in a loop."""
 
+from functools import partial
 from itertools import groupby
 from operator import attrgetter
 
@@ -24,9 +25,11 @@ class FormationSimulator(Node):
         settings = updated(Settings(), values)
         if not settings.control_period:
             raise ValueError("control_period: the simulator needs a period over 0")
-        self._fleet = Simulation(
-            settings.target_formation or {}, settings.gain, settings.control_period
+        self._loop = self.declare_parameter("loop", False).value
+        self._new_fleet = partial(
+            Simulation, settings.target_formation or {}, settings.gain, settings.control_period
         )
+        self._fleet = self._new_fleet()
         self._events = self._fleet.events()
         self._outputs = {
             name: self.create_publisher(
@@ -41,7 +44,10 @@ class FormationSimulator(Node):
         if not fleet.time and not all(p.get_subscription_count() for p in self._outputs.values()):
             return  # the story waits for its monitor
         if fleet.time >= DURATION:
-            raise Finished
+            if not self._loop:
+                raise Finished
+            self._fleet = fleet = self._new_fleet()
+            self._events = fleet.events()
         while self._events and self._events[0][0] <= fleet.time:
             print(f"--- {self._events.pop(0)[1]}", flush=True)
         stamp = self.get_clock().now().to_msg()
