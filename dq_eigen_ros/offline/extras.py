@@ -2,7 +2,13 @@
 
 import importlib
 import re
+import shlex
+import sys
+import sysconfig
 from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
 
 # What needs each extra, the module that it uses, and the oldest release that will do.
 _EXTRAS = {
@@ -24,7 +30,16 @@ def require(extra: str) -> None:
     except ImportError:
         usable = False
     if not usable:
-        raise ValueError(
-            f"{purpose} needs the `{extra}` extra: run pip install '.[{extra}]' in a clone of "
-            f"dq_eigen_ros, or pip install '{package}>={oldest}'."
-        )
+        command = _install_command(f"{package}>={oldest}")
+        raise ValueError(f"{purpose} needs the `{extra}` extra. Add it with: {command}")
+
+
+def _install_command(requirement: str) -> str:
+    """For this interpreter. It keeps NumPy, since ROS and SciPy may be built against that one."""
+    options = []
+    if sys.prefix == sys.base_prefix:
+        options.append("--user")
+        if Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists():  # PEP 668
+            options.append("--break-system-packages")
+    pip = [sys.executable, "-m", "pip", "install"]
+    return shlex.join([*pip, *options, requirement, f"numpy=={np.__version__}"])

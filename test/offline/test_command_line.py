@@ -1,7 +1,9 @@
-"""`dq-eigen solve`, plots, output files and missing extras."""
+"""`dq-eigen solve`, plots, output files, parameter files and missing extras."""
 
 import os
+import shlex
 import sys
+import sysconfig
 from pathlib import Path
 
 import numpy as np
@@ -79,5 +81,27 @@ def test_a_failed_run_leaves_the_output_as_it_was(cli):
 def test_a_missing_extra_gets_its_install_command(cli, monkeypatch):
     for module in ("matplotlib", "rosbags.rosbag2"):
         monkeypatch.setitem(sys.modules, module, None)
-    assert "pip install '.[plot]'" in cli("analyze", FLEET, "--plot", "f.png").err
-    assert "pip install '.[bags]'" in cli("bag", ".").err
+    for command, wanted in [
+        (("analyze", FLEET, "--plot", "f.png"), "matplotlib>=3.6"),
+        (("bag", "."), "rosbags>=0.11.9"),
+    ]:
+        words = shlex.split(cli(*command).err.partition("with: ")[2])
+        assert words[:4] == [sys.executable, "-m", "pip", "install"]
+        assert words[-2:] == [wanted, f"numpy=={np.__version__}"]
+
+
+@pytest.mark.parametrize(
+    ("in_venv", "managed", "options"),
+    [
+        (True, True, "install 'mat"),
+        (False, False, "install --user 'mat"),  # Ubuntu 22.04, whose pip lacks the next option
+        (False, True, "install --user --break-system-packages 'mat"),
+    ],
+)
+def test_the_install_command_suits_the_interpreter(cli, monkeypatch, in_venv, managed, options):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    monkeypatch.setattr(sys, "base_prefix", "/elsewhere" if in_venv else sys.prefix)
+    monkeypatch.setattr(sysconfig, "get_path", lambda _: ".")
+    if managed:
+        Path("EXTERNALLY-MANAGED").touch()
+    assert options in cli("analyze", FLEET, "--plot", "f.png").err
