@@ -2,81 +2,79 @@
 
 import atexit
 import os
+import sys
 import tempfile
-from collections.abc import Container
-from dataclasses import fields
 from pathlib import Path
 
-import yaml
+from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
 from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
+from launch.logging import get_logger
 from launch_ros.actions import Node
 
-from dq_eigen_ros.config import MAX_YAML_BYTES, parse_setting, read_text
-from dq_eigen_ros.formation import Settings
+from dq_eigen_ros.ros.launch_plan import ARGUMENTS, Plan, plan_launch
 from launch import LaunchContext, LaunchDescription
 
-OTHER_ARGUMENTS = {
-    "namespace": "Namespace of the node",
-    "params_file": "ROS parameter file",
-    "use_sim_time": "true to follow /clock",
-    "marker_frame": "frame_id of the markers",
-}
+
+def _monitor(plan: Plan) -> Node:
+    with tempfile.NamedTemporaryFile("w", encoding="utf-8", suffix=".yaml", delete=False) as file:
+        atexit.register(os.unlink, file.name)
+        file.write(plan.parameter_file())
+    logger = plan.node[1:].replace("/", ".")
+    return Node(
+        package="dq_eigen_ros",
+        executable="formation_monitor",
+        name=plan.name,
+        namespace=plan.namespace,
+        parameters=[file.name] if plan.values else None,
+        ros_arguments=["--log-level", f"{logger}:={plan.log_level}"],
+        output="screen",
+    )
 
 
-def _remove(node: yaml.Node | None, names: Container[str]) -> None:
-    for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
-        if key.value == "ros__parameters" and isinstance(value, yaml.MappingNode):
-            value.value = [entry for entry in value.value if entry[0].value not in names]
-        else:
-            _remove(value, names)
+def _console(plan: Plan) -> Node:
+    topics = ("eigenvalues", "stability")
+    return Node(
+        package="dq_eigen_ros",
+        executable="formation_console",
+        name=f"{plan.name}_console",
+        namespace=plan.namespace,
+        remappings=[(f"formation_monitor/{topic}", f"{plan.node}/{topic}") for topic in topics],
+        output="screen",
+    )
 
 
-def _copy_without(path: Path, names: Container[str]) -> Path:
-    """The parameter file, less what the arguments replace.
+def _rviz(plan: Plan) -> Node:
+    try:
+        get_package_share_directory("rviz2")
+    except PackageNotFoundError:
+        raise ValueError("monitor_rviz: the package rviz2 is not installed") from None
+    view = Path(get_package_share_directory("dq_eigen_ros"), "config", "formation_monitor.rviz")
+    return Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=plan.namespace,
+        arguments=["-d", str(view), "-f", plan.marker_frame],
+        remappings=[("/formation_monitor/markers", f"{plan.node}/markers")],
+    )
 
-    Coming later is not enough to win: under one node name, rcl keeps `gain: 7` over a later 2.0.
-    Reading the file here also makes a missing one an error, where launch_ros would only warn.
-    """
-    document = yaml.compose(read_text(path, MAX_YAML_BYTES))
-    _remove(document, names)
-    with tempfile.NamedTemporaryFile("w", encoding="utf-8", suffix=".yaml", delete=False) as copy:
-        atexit.register(os.unlink, copy.name)
-        if document:
-            yaml.serialize(document, copy, allow_unicode=True)
-    return Path(copy.name)
 
-
-def _monitor(context: LaunchContext) -> list[Node]:
-    given = {name: text for name, text in context.launch_configurations.items() if text}
-    values = {s.name: parse_setting(s, given[s.name]) for s in fields(Settings) if s.name in given}
-    if "marker_frame" in given:
-        values["marker_frame"] = given["marker_frame"]
-    if "use_sim_time" in given:
-        truth = given["use_sim_time"].lower()
-        if truth not in ("true", "false", "1", "0"):
-            raise ValueError(f"use_sim_time: expected true or false, got {truth!r}")
-        values["use_sim_time"] = truth in ("true", "1")
-
-    files = []
-    if "params_file" in given:
-        files.append(_copy_without(Path(given["params_file"]).expanduser(), values))
-    return [
-        Node(
-            package="dq_eigen_ros",
-            executable="formation_monitor",
-            name="formation_monitor",
-            namespace=given.get("namespace", ""),
-            parameters=[*files, values],
-            output="screen",
-        )
-    ]
+def _nodes(context: LaunchContext) -> list[Node]:
+    included = Path(__file__).name not in (Path(word).name for word in sys.argv)
+    plan = plan_launch(context.launch_configurations, included)
+    logger = get_logger(plan.node)
+    for line in plan.origins:
+        logger.info(line)
+    for line in plan.warnings:
+        logger.warning(line)
+    wanted = {_monitor: True, _console: plan.console, _rviz: plan.rviz}
+    return [node(plan) for node in wanted if wanted[node]]
 
 
 def generate_launch_description() -> LaunchDescription:
-    arguments = OTHER_ARGUMENTS | {s.name: s.metadata["doc"] for s in fields(Settings)}
     declarations = [
-        DeclareLaunchArgument(name, default_value="", description=description)
-        for name, description in arguments.items()
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in ARGUMENTS.items()
     ]
-    # The group keeps these empty defaults from reaching a launch file that includes this one.
-    return LaunchDescription([GroupAction([*declarations, OpaqueFunction(function=_monitor)])])
+    # The declarations come last, so that a default cannot pass for a given argument. The group
+    # keeps them from reaching a launch file that includes this one.
+    return LaunchDescription([GroupAction([OpaqueFunction(function=_nodes), *declarations])])

@@ -14,6 +14,7 @@ from dq_eigen_ros.config import parse_setting, read_target_formation, updated
 from dq_eigen_ros.formation import Report, Settings
 from dq_eigen_ros.formation.series import Sample
 from dq_eigen_ros.offline.cli import main
+from dq_eigen_ros.ros.launch_plan import ARGUMENTS, plan_launch
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -25,8 +26,8 @@ def blocks(page, language):
 
 
 def pages_with(language):
-    # test/ros/test_controller.py runs the one example that needs ROS.
-    return [page for page in PAGES if blocks(page, language) and page != "controller.md"]
+    need_ros = ("controller.md", "launch.md")  # test/ros runs their examples
+    return [page for page in PAGES if blocks(page, language) and page not in need_ros]
 
 
 @pytest.fixture
@@ -69,7 +70,9 @@ def test_launch_examples_use_valid_settings():
     assert commands
     for command in commands:
         given = dict(word.split(":=") for word in shlex.split(command, comments=True))
-        names = given.keys() - {"namespace", "params_file", "use_sim_time"}
+        given.pop("params_file", None)
+        assert plan_launch(given, included=False).warnings == []
+        names = given.keys() & settings.keys()
         updated(Settings(), {name: parse_setting(settings[name], given[name]) for name in names})
 
 
@@ -82,6 +85,7 @@ def test_the_target_formation_example(tmp_path):
     ("page", "names"),
     [
         ("node.md", [setting.name for setting in fields(Settings)]),
+        ("launch.md", sorted(ARGUMENTS.keys() - {setting.name for setting in fields(Settings)})),
         ("indicators.md", [field.name for field in fields(Report)]),
         ("command-line.md", Sample._fields),
     ],

@@ -132,9 +132,9 @@ def _settings(args: Namespace) -> tuple[Settings, str]:
     namespace = None if args.namespace is None else "/" + args.namespace.strip("/")
     settings = Settings()
     if args.params_file:
-        values, namespace, unknown = read_parameter_file(args.params_file, namespace)
-        for name in unknown:
-            warn(f"{args.params_file}: ignoring the unknown parameter {name!r}.")
+        values, namespace, warnings = read_parameter_file(args.params_file, namespace)
+        for warning in warnings:
+            warn(warning)
         try:
             settings = updated(settings, {k: v for k, v in values.items() if k not in flags})
         except ValueError as error:

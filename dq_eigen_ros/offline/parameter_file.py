@@ -1,64 +1,50 @@
 """The node's own parameter file, read without ROS."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..config import parse_setting, read_yaml
-from ..formation import Settings
+import yaml
 
-NODE = "/formation_monitor"
-_NODE_ONLY = ("use_sim_time", "marker_frame", "qos_overrides", "start_type_description_service")
+from ..config import parse_setting, read_yaml
+from ..config.names import PARAMETERS, SETTINGS, suggestion
+from ..config.sections import NODE_NAME, Section, check_dropped, is_known, meant_for, read_sections
 
 
 class ParameterFile(NamedTuple):
     values: dict[str, Any]
     namespace: str
-    unknown: list[str]
-
-
-def _sections(content: Any, path: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each `ros__parameters` mapping, with the node name or pattern that it stands under."""
-    if isinstance(content, dict) and path.count("/") < 8:
-        for key, value in content.items():
-            if key != "ros__parameters":
-                yield from _sections(value, f"{path}/{key.strip('/')}")
-            elif isinstance(value, dict):
-                yield path, value
+    warnings: list[str]
 
 
 def read_parameter_file(path: Path, namespace: str | None) -> ParameterFile:
     """What the monitor in `namespace` would get. None stands for the file's only monitor."""
-    sections = list(_sections(read_yaml(path)))
-    if namespace is None:
-        found = {
-            n.removesuffix(NODE) or "/" for n, _ in sections if n.endswith(NODE) and "*" not in n
-        }
-        if len(found) > 1:
-            raise ValueError(
-                f"{path}: choose a monitor with --namespace: {', '.join(sorted(found))}"
-            )
-        namespace = found.pop() if found else "/"
-    node = namespace.rstrip("/") + NODE
-    # As in rcl, `/*` is one segment and `/**` is any number.
-    ours = [
-        values
-        for name, values in sections
-        if re.fullmatch(re.escape(name).replace(r"/\*\*", "(/.+)?").replace(r"/\*", "/[^/]+"), node)
-    ]
-    if not ours:
+    read_yaml(path)  # refuses twins
+    sections, warnings = read_sections(path)
+    namespace = namespace or _only_namespace(path, sections)
+    node = f"{namespace.rstrip('/')}/{NODE_NAME}"
+    used = meant_for(sections, node)
+    warnings += check_dropped(path, sections, used, node)
+    if not used:
         raise ValueError(f"{path}: no ros__parameters for {node} or /**")
 
-    given = {name: value for values in ours for name, value in values.items()}
-    result = {}
-    for setting in fields(Settings):
-        if setting.name in given:
-            value = given.pop(setting.name)
-            is_scalar = isinstance(value, str) and isinstance(setting.default, int | float)
+    values = {}
+    for name, given in {n: v for section in used for n, v in section.values.items()}.items():
+        if name in SETTINGS:
+            value = yaml.BaseLoader("").construct_document(given)
             try:
-                result[setting.name] = parse_setting(setting, value) if is_scalar else value
+                is_text = isinstance(value, str)
+                values[name] = parse_setting(SETTINGS[name], value) if is_text else value
             except ValueError as error:
                 raise ValueError(f"{path}: {error}") from None
-    return ParameterFile(result, namespace, [n for n in given if not n.startswith(_NODE_ONLY)])
+        elif not is_known(name):
+            hint = suggestion(name, PARAMETERS)
+            warnings.append(f"{path}: ignoring the unknown parameter {name!r}.{hint}")
+    return ParameterFile(values, namespace, warnings)
+
+
+def _only_namespace(path: Path, sections: list[Section]) -> str:
+    keys = [section.key.rpartition("/") for section in sections if "*" not in section.key]
+    found = sorted({namespace or "/" for namespace, _, name in keys if name == NODE_NAME})
+    if len(found) > 1:
+        raise ValueError(f"{path}: choose a monitor with --namespace: {', '.join(found)}")
+    return found[0] if found else "/"

@@ -1,7 +1,8 @@
 """The fields of Settings as ROS parameters."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import Field, fields
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import Field
 from typing import Any
 
 from rcl_interfaces.msg import (
@@ -14,9 +15,9 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from ..config import updated
+from ..config.names import PARAMETERS, SETTINGS, suggestion
 from ..formation import Settings
-
-_SETTINGS = {setting.name: setting for setting in fields(Settings)}
+from .arguments import check_parameter_files
 
 
 def overrides(node: Node) -> dict[str, Parameter]:
@@ -26,22 +27,17 @@ def overrides(node: Node) -> dict[str, Parameter]:
 
 def declare_settings(node: Node, on_change: Callable[[Settings], None]) -> Settings:
     """Declare every setting. A bad value is a ValueError now, and is refused if set later."""
-    given = {name: _value(p) for name, p in overrides(node).items() if name in _SETTINGS}
+    for warning in check_parameter_files(sys.argv, node.get_fully_qualified_name()):
+        node.get_logger().warning(warning)
+    given = {name: _value(p) for name, p in overrides(node).items() if name in SETTINGS}
     settings = updated(Settings(), given)
-    for name, setting in _SETTINGS.items():
+    for name, setting in SETTINGS.items():
         node.declare_parameter(name, None, _descriptor(setting), ignore_override=True)
-        value = getattr(settings, name)
-        if name == "target_formation":
-            parameter = Parameter(name, value=given.get(name, ""))
-        elif isinstance(value, tuple):  # an empty list has no type of its own
-            parameter = Parameter(name, Parameter.Type.STRING_ARRAY, list(value))
-        else:
-            parameter = Parameter(name, value=value)
-        node.set_parameters([parameter])
+        node.set_parameters([_in_force(name, settings, given)])
 
-    def on_set(parameters: Sequence[Parameter]) -> SetParametersResult:
+    def on_set(parameters: list[Parameter]) -> SetParametersResult:
         nonlocal settings
-        changes = {p.name: p.value for p in parameters if p.name in _SETTINGS}
+        changes = {p.name: p.value for p in parameters if p.name in SETTINGS}
         if changes:
             try:
                 candidate = updated(settings, changes)
@@ -49,6 +45,10 @@ def declare_settings(node: Node, on_change: Callable[[Settings], None]) -> Setti
             except ValueError as error:
                 return SetParametersResult(successful=False, reason=str(error))
             settings = candidate
+            # rclpy stores what this list holds afterwards, and Humble has no other hook for it.
+            parameters[:] = [
+                _in_force(p.name, settings, changes) if p.name in changes else p for p in parameters
+            ]
         return SetParametersResult(successful=True)
 
     node.add_on_set_parameters_callback(on_set)
@@ -59,7 +59,18 @@ def warn_of_unknown(node: Node) -> None:
     """ROS ignores a misspelt parameter, and a misspelt `control_delay` would hide instability."""
     for name in overrides(node):
         if not node.has_parameter(name) and not name.startswith("qos_overrides."):
-            node.get_logger().warning(f"Ignoring the unknown parameter {name!r}.")
+            hint = suggestion(name, PARAMETERS)
+            node.get_logger().warning(f"Ignoring the unknown parameter {name!r}.{hint}")
+
+
+def _in_force(name: str, settings: Settings, given: Mapping[str, Any]) -> Parameter:
+    """A setting as it was understood: "a,b" is a list, and 2 is 2.0."""
+    value = getattr(settings, name)
+    if name == "target_formation":
+        return Parameter(name, value=given.get(name, ""))
+    if isinstance(value, tuple):  # an empty list has no type of its own
+        return Parameter(name, Parameter.Type.STRING_ARRAY, list(value))
+    return Parameter(name, value=value)
 
 
 def _value(parameter: Parameter) -> Any:

@@ -1,5 +1,6 @@
 """`dq-eigen solve`, plots, output files, parameter files and missing extras."""
 
+import json
 import os
 import shlex
 import sys
@@ -105,3 +106,33 @@ def test_the_install_command_suits_the_interpreter(cli, monkeypatch, in_venv, ma
     if managed:
         Path("EXTERNALLY-MANAGED").touch()
     assert options in cli("analyze", FLEET, "--plot", "f.png").err
+
+
+def with_parameters(cli, text, *flags):
+    Path("p.yaml").write_text(text)
+    return cli("analyze", FLEET, "--params-file", "p.yaml", *flags)
+
+
+def test_a_bare_section_follows_the_monitor_into_a_namespace(cli):
+    text = "/**: {ros__parameters: {rate: 5}}\n"
+    text += "formation_monitor: {ros__parameters: {control_delay: 9}}"
+    assert "UNSTABLE" in with_parameters(cli, text, "--namespace", "team_a").out
+
+
+@pytest.mark.parametrize("key", ["/*/formation_monitor", "formation_moniter", "left"])
+def test_a_section_that_is_dropped_is_named(cli, key):
+    text = f"{key}: {{ros__parameters: {{control_delay: 9}}}}\n/**: {{ros__parameters: "
+    refused = with_parameters(cli, text + "{use_sim_time: true}}")
+    assert refused.code == 2
+    warned = with_parameters(cli, text + "{gain: 2}}")
+    assert warned.code == 1
+    for result in (refused, warned):
+        assert f"{key} do not reach the node /formation_monitor" in result.err
+
+
+def test_mistakes_in_a_parameter_file_are_named(cli):
+    text = "/**:\n  ros__parameters: {control_dealy: 9, agents: 'x, y'}\n  gain: 2\n"
+    result = with_parameters(cli, text, "--json")
+    assert "'control_dealy'. Did you mean 'control_delay'?" in result.err
+    assert "p.yaml:3: a value must be under" in result.err
+    assert json.loads(result.out)["agents"][-2:] == ["x", "y"]

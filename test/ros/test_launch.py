@@ -1,5 +1,6 @@
 """The launch files under the real launch system."""
 
+import re
 import sys
 from pathlib import Path
 
@@ -9,6 +10,9 @@ pytest.importorskip("launch_ros")
 
 import live
 from ament_index_python.packages import get_package_share_directory
+from dq_eigen_ros.msg import Eigenvalues, Stability
+from launch.launch_description_sources import get_launch_description_from_python_launch_file
+from rcl_interfaces.srv import GetParameters
 
 from dq_eigen_ros.formation import Status
 
@@ -16,9 +20,9 @@ LAUNCH = """
 import sys
 from launch import LaunchDescription, LaunchService
 from launch.actions import IncludeLaunchDescription
-from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.launch_description_sources import AnyLaunchDescriptionSource
 arguments = [tuple(argument.split(":=")) for argument in sys.argv[2:]]
-source = PythonLaunchDescriptionSource(sys.argv[1])
+source = AnyLaunchDescriptionSource(sys.argv[1])
 service = LaunchService()
 service.include_launch_description(
     LaunchDescription([IncludeLaunchDescription(source, launch_arguments=arguments)])
@@ -27,8 +31,27 @@ sys.exit(service.run())
 """
 
 
+NAV2_PARENT = """
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import PushRosNamespace
+
+def generate_launch_description():
+    own = dict(namespace="team_a", timeout="30", name="r1", rviz="true", control_dealy="0.1")
+    return LaunchDescription([
+        *(DeclareLaunchArgument(name, default_value=value) for name, value in own.items()),
+        GroupAction([
+            PushRosNamespace(LaunchConfiguration("namespace")), IncludeLaunchDescription(%r)
+        ]),
+    ])
+"""
+MONITOR = Path(get_package_share_directory("dq_eigen_ros"), "launch", "formation_monitor.launch.py")
+MANUAL = Path(__file__).resolve().parents[2] / "docs" / "launch.md"
+
+
 def launch(bench, file, *arguments):
-    path = Path(get_package_share_directory("dq_eigen_ros"), "launch", file)
+    path = MONITOR.parent / file
     return bench.start([sys.executable, "-c", LAUNCH, str(path), *arguments])
 
 
@@ -61,6 +84,77 @@ def test_a_missing_parameter_file_is_an_error(bench):
     process = launch(bench, "formation_monitor.launch.py", "params_file:=/nowhere.yaml")
     assert process.popen.wait(live.PATIENCE) != 0
     assert "/nowhere.yaml: No such file" in process.output
+
+
+def test_a_bare_section_applies_in_a_namespace(bench, tmp_path):
+    file = tmp_path / "fleet.yaml"
+    file.write_text("formation_monitor:\n  ros__parameters:\n    control_delay: 9\n")
+    process = launch(bench, MONITOR, f"params_file:={file}", "namespace:=team_a")
+    monitor = bench.attach(process, "/team_a")
+    bench.stream("/relative_poses", live.transform("a", "b", (1, 0, 0)))
+    monitor.expect(Status.UNSTABLE)
+    assert f"control_delay = 9, from {file}, under /formation_monitor" in process.output
+
+
+def test_an_argument_at_its_default_wins_and_text_stays_text(bench, tmp_path):
+    file = tmp_path / "fleet.yaml"
+    file.write_text(
+        "/**:\n  ros__parameters:\n    gain: 7\n    only_agents: true\n    links: []\n"
+        "    qos_overrides:\n      /relative_poses:\n        subscription: {depth: 7}\n"
+    )
+    arguments = ["gain:=1.0", "only_agents:=false", "agents:=1e3,y", "marker_frame:=7", "rate:="]
+    monitor = bench.attach(launch(bench, MONITOR, f"params_file:={file}", *arguments))
+    bench.stream("/relative_poses", live.transform("1e3", "y", (1, 0, 0)))
+    assert monitor.expect(Status.STABLE).convergence_rate == pytest.approx(2)
+    names = ["only_agents", "marker_frame", "qos_overrides./relative_poses.subscription.depth"]
+    only, frame, depth = monitor.call(GetParameters, "get_parameters", names=names).values
+    assert (only.bool_value, frame.string_value, depth.integer_value) == (False, "7", 7)
+
+
+def test_a_renamed_monitor_with_its_console(bench):
+    arguments = ["monitor_name:=left", "monitor_console:=true", "monitor_log_level:=error"]
+    process = launch(bench, MONITOR, "namespace:=team_a", *arguments)
+    reports = bench.listen(Stability, "/team_a/left/stability")
+    bench.stream("/relative_poses", live.transform("a", "b", (1, 0, 0)))
+    process.wait_for_output("STABLE", live.COMPILE_PATIENCE)
+    assert live.wait_for(lambda: reports)
+    assert "Ready" not in process.output
+
+
+def test_a_parent_that_forwards_its_arguments_and_pushes_its_namespace(bench, tmp_path):
+    (tmp_path / "parent.launch.py").write_text(NAV2_PARENT % str(MONITOR))
+    process = launch(bench, tmp_path / "parent.launch.py")
+    bench.attach(process, "/team_a")
+    assert "timeout = 30.0, from the including launch file" in process.output
+    assert "repeats the pushed namespace" in process.output
+    assert process.output.count("unknown argument") == 1
+    assert "Did you mean 'control_delay'?" in process.output
+
+
+@pytest.mark.parametrize(("language", "suffix"), [("python", "py"), ("xml", "xml")])
+def test_the_manuals_include_forwards_nothing(bench, tmp_path, language, suffix):
+    parent = tmp_path / f"parent.launch.{suffix}"
+    parent.write_text(re.search(f"```{language}\n(.*?)```", MANUAL.read_text(), re.DOTALL)[1])
+    monitor = bench.attach(launch(bench, parent, "timeout:=30"), "/team_a")
+    values = monitor.call(GetParameters, "get_parameters", names=["timeout", "gain"]).values
+    assert [value.double_value for value in values] == [1.0, 2.0]
+
+
+def test_the_declared_defaults_are_the_real_ones():
+    description = get_launch_description_from_python_launch_file(str(MONITOR))
+    defaults = {a.name: a.default_value[0].text for a in description.get_launch_arguments()}
+    assert (defaults["timeout"], defaults["only_agents"]) == ("1.0", "false")
+    assert defaults["relative_pose_topics"] == "/relative_poses,/*/relative_poses"
+
+
+def test_the_demo_loops(bench):
+    domain = bench.context.get_domain_id()
+    process = launch(bench, "demo.launch.py", "loop:=true", f"domain_id:={domain}")
+    spectra = bench.listen(Eigenvalues, "/formation_monitor/eigenvalues")
+    live.wait_for(lambda: process.output.count("robots start") == 2, patience=live.COMPILE_PATIENCE)
+    assert f"export ROS_DOMAIN_ID={domain} " in process.output
+    assert spectra[-1][1].standard[-1] == pytest.approx(6, abs=0.01)
+    assert process.stop() == 0
 
 
 def test_the_demo_ends_by_itself(bench):

@@ -1,0 +1,59 @@
+"""Values as arguments, parameters and flags give them."""
+
+from collections.abc import Mapping
+from dataclasses import Field, replace
+from pathlib import Path
+from typing import Any
+
+from ..formation import Settings
+from .names import SETTINGS
+from .target_formation import read_target_formation
+
+TRUTHS = {
+    **dict.fromkeys(("true", "yes", "y", "on", "1"), True),
+    **dict.fromkeys(("false", "no", "n", "off", "0"), False),
+}
+
+
+def parse_truth(name: str, text: str) -> bool:
+    """True or false, in any of the spellings that ROS takes."""
+    word = text.strip().lower()
+    if word not in TRUTHS:
+        raise ValueError(f"{name}: expected true or false, got {text!r}")
+    return TRUTHS[word]
+
+
+def parse_setting(setting: Field[Any], text: str) -> Any:
+    """A value as typed on a command line. A list is `a,b` or `[a, b]`."""
+    if isinstance(setting.default, tuple):
+        items = text.strip().removeprefix("[").removesuffix("]").split(",")
+        return [item.strip().strip("'\"") for item in items]
+    if isinstance(setting.default, bool):
+        return parse_truth(setting.name, text)
+    if "range" not in setting.metadata:
+        return text
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"{setting.name}: expected a number, got {text!r}") from None
+
+
+def updated(settings: Settings, values: Mapping[str, Any]) -> Settings:
+    """Apply values as parameters and flags give them: `target_formation` is a path, or empty.
+
+    One string in place of a list is read as on a command line.
+    """
+    values = dict(values)
+    for name, setting in SETTINGS.items():
+        if isinstance(setting.default, tuple) and isinstance(values.get(name), str):
+            values[name] = parse_setting(setting, values[name])
+    if "target_formation" in values:
+        path = values["target_formation"]
+        if not isinstance(path, str | Path):
+            raise ValueError(f"target_formation: expected the path of a YAML file, got {path!r}")
+        try:
+            slots = read_target_formation(Path(path).expanduser()) if path else None
+        except (ValueError, RuntimeError) as error:
+            raise ValueError(f"target_formation: {error}") from None
+        values["target_formation"] = slots
+    return replace(settings, **values)
