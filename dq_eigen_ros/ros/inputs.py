@@ -3,11 +3,12 @@
 The executor never sees these subscriptions. SingleThreadedExecutor rebuilds its wait set for each
 message, which caps 100 topics at a few hundred messages a second, and EventsExecutor is
 experimental and absent from Humble. Emptying the queues from a timer is fast on every distribution.
+It does not see their QoS events either, so the publishers' QoS is read from the graph.
 """
 
-import importlib
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,15 +17,19 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSPolicyKind, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
+from ..fleet.cdr import FOREIGN_TYPES
 from ..fleet.intake import Intake
 from ..fleet.topics import Route
 from ..formation.measurement import BadInput
+from .endpoints import check_layout, hears, message_class, qos_mismatch
 from .parameters import overrides
+from .queues import CAPACITY, Batch, Queue
 
 # One topic may carry a whole round of the fleet's edges; a pose is void once the next has come.
-DEPTH, POSE_DEPTH = 5000, 20
+DEPTH, POSE_DEPTH = CAPACITY, 20
 MAX_BATCH = 5000  # messages decoded per poll, which bounds the time between reports
 TOPICS_PER_AGENT = 4  # subscriptions allowed per agent of `max_agents`
+MAX_COMPLAINTS = 3  # about one topic
 LINGER = 10.0  # s that a subscription outlives its publishers, so that a restart loses nothing
 
 _OVERRIDABLE = QoSOverridingOptions(
@@ -45,17 +50,15 @@ class _HiddenFromExecutor(ReentrantCallbackGroup):
 @dataclass
 class _Input:
     route: Route
-    subscription: Any
+    queues: list[Queue]
+    """One, and on a static topic another for each kind of publisher that it cannot hear."""
+    overridden: bool
     last_publisher: float
     """When it was last known to have a publisher, on the monotonic clock."""
 
-    def take_all(self) -> list[bytes]:
-        messages: list[bytes] = []
-        handle, message_type = self.subscription.handle, self.subscription.msg_type
-        with handle:
-            while len(messages) < MAX_BATCH and (taken := handle.take_message(message_type, True)):
-                messages.append(taken[0])
-        return messages
+    @property
+    def suits_any_publisher(self) -> bool:
+        return not (self.overridden or self.route.static or self.route.type_name in FOREIGN_TYPES)
 
 
 class Inputs:
@@ -63,6 +66,7 @@ class Inputs:
         self._node, self._intake = node, intake
         self._group = _HiddenFromExecutor()
         self._inputs: dict[str, _Input] = {}
+        self._unheard: set[str] = set()  # topics with a publisher that should be read, and is not
         self._last_poll = math.inf
         self._last_survey = -math.inf
 
@@ -83,81 +87,120 @@ class Inputs:
             if not wanted or clock - held.last_publisher > LINGER:
                 self._unsubscribe(topic)
 
-        unreadable = {}
+        unreadable, self._unheard = {}, set()
         for topic, types in self._node.get_topic_names_and_types():
-            settled = topic in self._inputs and len(types) == 1
+            known = self._inputs.get(topic)
+            settled = known and known.suits_any_publisher and len(types) == 1
             if not settled and self._intake.watches(topic):
-                unreadable[topic] = " ".join(self._follow(topic, now))
+                unreadable[topic] = " ".join(sorted(set(self._follow(topic)))[:MAX_COMPLAINTS])
         unreadable = {topic: text for topic, text in unreadable.items() if text}
         for complaint in sorted(set(unreadable.values()) - set(self._intake.unreadable.values())):
             self._node.get_logger().warning(complaint)
         self._intake.unreadable = unreadable
+        self._note_unheard(now)
 
     def poll(self, now: float) -> None:
         """Hand everything that has arrived to the intake."""
         # All that is known of a message's arrival is that it came after the last poll.
         age, self._last_poll = max(now - self._last_poll, 0.0), now
+        self._note_unheard(now)
+        batches = []
         for held in self._inputs.values():
-            if held.route.static:
-                self._deliver(held, held.take_all(), now, age)
-        batches = [
-            (held, held.take_all()) for held in self._inputs.values() if not held.route.static
-        ]
-        quota = _fair_quota([len(messages) for _, messages in batches], MAX_BATCH)
-        for held, messages in batches:
-            lost = len(messages) > quota or len(messages) >= held.subscription.qos_profile.depth > 0
-            if lost and not held.route.latest_only:
-                self._intake.fleet.note_loss(now, held.route.topic)
-            if len(messages) > quota:
-                error = BadInput("more messages arrive than can be read", "overload")
-                self._intake.drop(held.route.topic, error, len(messages) - quota)
-            self._deliver(held, messages[-quota:], now, age)
+            for queue in held.queues:
+                batch = queue.take_all(count_losses=not held.route.latest_only)
+                if held.route.static:  # first and whole, since it is not sent again
+                    self._deliver(held.route, batch, CAPACITY, now, age)
+                elif batch.messages:
+                    batches.append((held.route, batch))
+        quota = _fair_quota([len(batch.messages) for _, batch in batches], MAX_BATCH)
+        for route, batch in batches:
+            self._deliver(route, batch, quota, now, age)
 
-    def _deliver(self, held: _Input, messages: list[bytes], now: float, age: float) -> None:
-        for data in messages:
-            self._intake.receive(held.route, data, now, age)
+    def _deliver(self, route: Route, batch: Batch, quota: int, now: float, age: float) -> None:
+        if lost := batch.lost + max(len(batch.messages) - quota, 0):
+            error = BadInput("more messages arrive than can be read", "overload")
+            self._intake.drop(route.topic, error, lost)
+            if not route.latest_only:
+                self._intake.fleet.note_loss(now, route.topic)
+        for data in batch.messages[-quota:]:
+            self._intake.receive(route, data, now, age)
 
-    def _follow(self, topic: str, now: float) -> list[str]:
-        """Subscribe with the publishers' type, and complain of any type that is left unread."""
+    def _note_unheard(self, now: float) -> None:
+        for topic in self._unheard:
+            self._intake.fleet.note_loss(now, topic)
+
+    def _follow(self, topic: str) -> Iterator[str]:
+        """Subscribe with the publishers' type, and complain of any publisher that is left out."""
         # The graph also lists the types of subscribers, our own among them.
-        types = sorted({p.topic_type for p in self._node.get_publishers_info_by_topic(topic)})
+        publishers = self._node.get_publishers_info_by_topic(topic)
+        types = sorted({publisher.topic_type for publisher in publishers})
         if types and topic in self._inputs and self._inputs[topic].route.type_name not in types:
             self._unsubscribe(topic)
-        complaints = []
         for type_name in types:
             route = self._intake.route(topic, type_name)
             if route is None:
-                complaints.append(self._intake.complaint(topic, type_name))
+                yield self._intake.complaint(topic, type_name)
                 continue
             try:
-                self._read(route)
-            except Exception as error:  # no room, a missing message package, a bad QoS override
-                self._intake.fleet.note_loss(now, topic)
-                complaints.append(f"{topic} ({type_name}) cannot be read: {error}")
-        return complaints
+                yield from self._read(route, [p for p in publishers if p.topic_type == type_name])
+            except Exception as error:  # no room, no package, another layout, a bad QoS override
+                self._unheard.add(topic)
+                yield f"{topic} ({type_name}) cannot be read: {str(error).rstrip('.')}."
 
-    def _read(self, route: Route) -> None:
-        if route.topic not in self._inputs:
-            limit = TOPICS_PER_AGENT * self._intake.fleet.settings.max_agents
-            if len(self._inputs) >= limit:
-                raise ValueError(f"max_agents leaves room for {limit} topics")
-            self._inputs[route.topic] = self._subscribe(route)
-        elif self._inputs[route.topic].route != route:
-            raise ValueError(f"it is already read as {self._inputs[route.topic].route.type_name}")
+    def _read(self, route: Route, publishers: list[Any]) -> Iterator[str]:
+        held = self._inputs.get(route.topic)
+        if held and held.route != route:
+            raise ValueError(f"it is already read as {held.route.type_name}")
+        try:
+            for publisher in publishers:
+                check_layout(publisher)
+        except ValueError:
+            if held:  # its messages cannot be told from the others'
+                self._unsubscribe(route.topic)
+            raise
+        held = held or self._open(route)
+        for publisher in publishers:
+            if not hears(held.queues[0].qos, publisher):
+                yield from self._accommodate(held, publisher)
 
-    def _subscribe(self, route: Route) -> _Input:
-        package, _, name = route.type_name.split("/")
-        message_type = getattr(importlib.import_module(f"{package}.msg"), name)
+    def _accommodate(self, held: _Input, publisher: Any) -> Iterator[str]:
+        """Hear a publisher on its own terms, unless the user has chosen the QoS."""
+        topic, offered = held.route.topic, publisher.qos_profile
+        if held.overridden:
+            self._unheard.add(topic)
+            mismatch = qos_mismatch(held.queues[0].qos, publisher)
+            yield f"{topic} has a QoS mismatch: {mismatch}, by qos_overrides."
+            return
+        terms = {"reliability": offered.reliability, "durability": offered.durability}
+        queue = next(
+            (q for q in held.queues if all(getattr(q.qos, k) == v for k, v in terms.items())), None
+        )
+        if queue is None:
+            queue = self._subscribe(held.route, QoSProfile(depth=DEPTH, **terms), False)
+            held.queues.append(queue)
+        if not queue.heard:
+            mismatch = qos_mismatch(held.queues[0].qos, publisher)
+            yield f"{topic} has a QoS mismatch: {mismatch}. Only what it sends from now is heard."
+
+    def _open(self, route: Route) -> _Input:
+        limit = TOPICS_PER_AGENT * self._intake.fleet.settings.max_agents
+        if len(self._inputs) >= limit:
+            raise ValueError(f"max_agents leaves room for {limit} topics")
         if route.static:
-            qos = QoSProfile(depth=MAX_BATCH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            qos = QoSProfile(depth=DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         else:
             depth = POSE_DEPTH if route.latest_only else DEPTH
             qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
         # QoS parameters cannot be undeclared, so only topics with an override get them.
         prefix = f"qos_overrides.{route.topic}.subscription."
         overridden = any(name.startswith(prefix) for name in overrides(self._node))
+        queue = self._subscribe(route, qos, overridden)
+        self._inputs[route.topic] = held = _Input(route, [queue], overridden, time.monotonic())
+        return held
+
+    def _subscribe(self, route: Route, qos: QoSProfile, overridden: bool) -> Queue:
         subscription = self._node.create_subscription(
-            message_type,
+            message_class(route.type_name),
             route.topic,
             lambda _: None,
             qos,
@@ -165,10 +208,11 @@ class Inputs:
             qos_overriding_options=_OVERRIDABLE if overridden else None,
             raw=True,
         )
-        return _Input(route, subscription, time.monotonic())
+        return Queue(subscription)
 
     def _unsubscribe(self, topic: str) -> None:
-        self._node.destroy_subscription(self._inputs.pop(topic).subscription)
+        for queue in self._inputs.pop(topic).queues:
+            self._node.destroy_subscription(queue.subscription)
 
 
 def _fair_quota(demands: list[int], supply: int) -> int:

@@ -7,6 +7,7 @@ from functools import cache, partial
 from itertools import groupby
 from operator import attrgetter
 
+from ...fleet.definitions import change_in_text
 from ...fleet.intake import Intake
 from ...fleet.topics import TF, TYPES, TopicPattern
 from ...formation import Report, Settings
@@ -27,6 +28,7 @@ class Replay:
         pattern = partial(TopicPattern, namespace=namespace)
         self._intake = Intake(settings, self._remember_cause, pattern)
         self._route = cache(self._intake.route)
+        self._change = cache(change_in_text)
 
     def reports(self) -> Iterator[tuple[float, Report]]:
         """A report every 1 / `rate` s, with its time from the bag's start, run after run."""
@@ -58,6 +60,12 @@ class Replay:
             yield from schedule.until(now)
             if route.setting != TF:
                 schedule.measured(now)
+            if change := self._change(record.type_name, bag.definitions.get(record.topic, "")):
+                intake.fleet.note_loss(now, record.topic)
+                intake.unreadable[record.topic] = (
+                    f"{record.topic} ({record.type_name}) was recorded in another layout: {change}."
+                )
+                continue
             try:
                 data = bag.as_cdr(record)
             except Exception as error:

@@ -1,0 +1,55 @@
+"""One subscription's queue: emptying it, and telling what it had no room for."""
+
+from typing import Any, NamedTuple
+
+from rclpy.qos import HistoryPolicy
+
+CAPACITY = 5000  # Fast DDS holds no more, whatever the depth or the history
+
+
+class Batch(NamedTuple):
+    messages: list[bytes]
+    lost: int
+    """How many the queue pushed out or refused. A full queue counts as 1 at least."""
+
+
+class Queue:
+    def __init__(self, subscription: Any) -> None:
+        self.subscription = subscription
+        self.heard = False
+        self.qos = qos = subscription.qos_profile
+        bounded = qos.history == HistoryPolicy.KEEP_LAST and qos.depth > 0
+        self._size = min(qos.depth, CAPACITY) if bounded else CAPACITY
+        self._previous: list[Any] = []  # rclpy's information on each message of the last batch
+
+    def take_all(self, count_losses: bool) -> Batch:
+        messages: list[bytes] = []
+        infos = []
+        handle, message_type = self.subscription.handle, self.subscription.msg_type
+        with handle:
+            while len(messages) < CAPACITY and (taken := handle.take_message(message_type, True)):
+                messages.append(taken[0])
+                infos.append(taken[1])
+        self.heard, lost = self.heard or bool(messages), 0
+        if messages and count_losses:
+            # A queue that refused the newest shows the gap only with the next message. Gaps
+            # beside no full queue are the network's, which best effort allows.
+            full = len(messages) >= self._size
+            if full or len(self._previous) >= self._size:
+                lost = max(self._gaps(infos), int(full))
+            self._previous = infos
+        return Batch(messages, lost)
+
+    def _gaps(self, infos: list[Any]) -> int:
+        """By the publishers' sequence numbers. Humble has none, and Jazzy does not say whose."""
+        last: dict[bytes, int] = {}
+        gaps = 0
+        for k, info in enumerate(self._previous + infos):
+            number, sender = info.get("publication_sequence_number"), info.get("publisher_gid")
+            if number is None or not (sender or k or self.subscription.get_publisher_count() == 1):
+                return 0
+            key = sender["data"] if sender else b""
+            if k >= len(self._previous):
+                gaps += max(number - last.get(key, number) - 1, 0)
+            last[key] = number
+        return gaps
