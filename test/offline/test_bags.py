@@ -253,7 +253,8 @@ def test_plot(cli):
     pytest.importorskip("matplotlib", "3.6")
     cli("bag", record("mcap"), *FLAGS, "--control-period", "0.1", "--plot", "run.svg")
     picture = Path("run.svg").read_text()
-    assert all(word in picture for word in ("DISCONNECTED", "gain margin", "worst link"))
+    assert all(word in picture for word in ("DISCONNECTED", "gain margin", "links unchecked"))
+    assert "worst link" not in picture
 
 
 def test_the_built_in_definition_is_the_message():

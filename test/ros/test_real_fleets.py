@@ -60,7 +60,7 @@ def test_qos_is_best_effort_unless_overridden(bench):
         assert subscriber.qos_profile.reliability == expected
 
 
-def test_stamps_are_ignored(bench):
+def test_stamps_do_not_decide_freshness(bench):
     monitor = bench.monitor(timeout=0.5)
     messages = [live.transform("a", name, (1, 0, 0)) for name in "bcd"]
     for message, stamp in zip(messages, [0, time.time() - 5e6, time.time() + 5e6], strict=True):
