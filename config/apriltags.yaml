@@ -3,5 +3,5 @@
 /**:
   ros__parameters:
     relative_pose_topics: [/tf, /*/tf, "/{agent}/detections_3d"]
-    agents: [robot1, robot2, robot3]  # yours; one that nobody sees is missed only if it is here
+    agents: [robot1, robot2, robot3]  # yours
     only_agents: true  # a misread tag is no robot

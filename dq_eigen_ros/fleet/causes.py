@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterator, Mapping
 
 from ..formation.settings import Settings
 from ..formation.verdict import listing
-from .names import alike
 from .scene import Scene
 from .stream import Stream
 from .topics import TF, Route
@@ -69,22 +68,29 @@ def unread_agents(
     routes = {s.route for name in heard for s in scene.agents[name]}
     covered = {(route.setting, directory.home(route)) for route in routes}
     for route, complaint in unreadable.items():
-        agent = directory.home(route)
+        agent = scene.agent_of_topic(route)
         if route.setting == TF or agent is None or (route.setting, agent) in covered:
             continue
-        stranger = route.sender or any(alike(agent, name) for name in scene.agents)
-        if agent in scene.agents or (stranger and not settings.only_agents):
+        if agent in scene.agents or not settings.only_agents:
             yield complaint
 
 
-def absences(scene: Scene, silent: Collection[str], settings: Settings) -> Iterator[str]:
+def absences(
+    scene: Scene, silent: Collection[str], start: float, settings: Settings
+) -> Iterator[str]:
     """Why agents are missing."""
     timeout = settings.timeout
     placed = {placing.agent for placing in scene.placings}
     placed.update(name for sighting in scene.sightings for name in sighting[:2])
-    lost = [name for name in silent if scene.agents[name] and name not in placed]
-    if quiet := [name for name in silent if name not in lost]:
+    sending = {name: [s for s in scene.agents[name] if s.arrival > start] for name in silent}
+    alone = [
+        name for name in silent if any(not (s.child or s.route.latest_only) for s in sending[name])
+    ]
+    lost = [name for name in silent if sending[name] and name not in placed and name not in alone]
+    if quiet := [name for name in silent if name not in lost and name not in alone]:
         yield f"Silent for {timeout:g} s or more: {listing(quiet)}."
+    if alone:
+        yield f"Sending, but seeing nobody and seen by nobody: {listing(alone)}."
     if lost:
         yield f"No transform leads from a fixed frame to the base frame of {listing(lost)}."
     brief = [

@@ -27,6 +27,7 @@ class Directory:
         }
         self._owners: dict[str, str] = {}
 
+        streams = [stream for stream in streams if stream.child]
         sightings = [s for s in streams if s.route.setting == RELATIVE and not s.route.tree]
         edges = [s for s in streams if s.route.tree]
         self._sighted = {(s.parent, s.child) for s in sightings}

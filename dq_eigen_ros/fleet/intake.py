@@ -7,8 +7,8 @@ from ..formation.measurement import BadInput
 from ..formation.settings import Settings
 from .cdr import Reading, read
 from .snapshot import Snapshot
-from .state import Fleet
-from .topics import Route, Router, TopicPattern
+from .state import NOBODY, Fleet
+from .topics import RELATIVE, Route, Router, TopicPattern
 
 MAX_COUNTED_TOPICS = 1000
 
@@ -40,7 +40,8 @@ class Intake:
         try:
             readings = read(route.type_name, data)
         except BadInput as error:
-            self.take(route, (), now)
+            self.received += 1
+            self.fleet.advance(now)
             self.reject(route, error, now - age)
         else:
             self.take(route, readings, now, age)
@@ -49,6 +50,8 @@ class Intake:
         """As `receive`, for a message that has been decoded."""
         self.received += 1
         self.fleet.advance(now)
+        if not readings and route.setting == RELATIVE and route.home:
+            readings = [NOBODY]
         for reading in readings:
             try:
                 self.fleet.add(route, reading, now - age, self.received)

@@ -14,7 +14,7 @@ from ..formation.settings import Settings
 from ..formation.verdict import listing
 from .cdr import NAMED_POSE_TYPES, OWN_ORIGIN_TYPES, OWN_POSE_TYPES
 from .directory import Directory
-from .names import is_base, is_sensor
+from .names import alike, is_base, is_sensor
 from .seats import Seat, Seats
 from .stream import Stream
 from .topics import POSES, RELATIVE, TF, Route
@@ -74,7 +74,7 @@ class Scene:
             self._displace(edge, winner)
         for parent, child, stream in self.tree.looping:
             self.rejected[stream] = BadInput(f"{parent} -> {child} closes a loop of frames", "loop")
-        for stream in streams:
+        for stream in sorted(streams, key=lambda stream: not stream.child):
             if not in_tree[stream] and stream.route.setting != TF:
                 with self._reading(stream):
                     self._read(stream)
@@ -93,9 +93,15 @@ class Scene:
             return observer
         return None
 
+    def agent_of_topic(self, route: Route) -> str | None:
+        """The one that a topic names, or whose namespace it is in, if that is named like them."""
+        agent = self.directory.home(route)
+        is_robot = agent and (route.sender or any(alike(agent, name) for name in self.agents))
+        return agent if is_robot else None
+
     def _is_edge(self, stream: Stream) -> bool:
         route = stream.route
-        if route.type_name in OWN_POSE_TYPES:
+        if route.type_name in OWN_POSE_TYPES or not stream.child:
             return False
         if route.type_name in NAMED_POSE_TYPES:
             return True
@@ -185,6 +191,10 @@ class Scene:
             if route.tree:  # a detection among the poses
                 return
             return self._read_pose(stream)
+        if not stream.child:
+            if agent := self.agent_of_topic(route):
+                self._admit(stream, agent)
+            return
         observer = seats.observer(route, stream.parent or str(route.sender))
         target = seats.target(route, stream.child)
         forth = (*_down(target), (stream, False), *_up(observer.mount))

@@ -19,6 +19,9 @@ from .topics import RELATIVE, TF, Route
 # Room for streams, and again for static ones, per agent of `max_agents`.
 ENTRIES_PER_AGENT = 100
 
+NOBODY = Reading("", "", ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0)))
+"""Stands for an empty message: its sender exists, and sees nobody."""
+
 OnDrop = Callable[[str, BadInput, int], None]
 """Takes the topic, the cause and how many readings went unused for it."""
 
@@ -59,12 +62,12 @@ class Fleet:
 
     def add(self, route: Route, reading: Reading, arrival: float, message: int) -> None:
         """Take one reading of the numbered message. One that is a BadInput changes no link."""
-        own_pose = route.type_name in OWN_POSE_TYPES
+        childless = route.type_name in OWN_POSE_TYPES or reading is NOBODY
         parent = child = ""
         try:
-            frameless = route.latest_only or bool(route.sender and not route.tree)
+            frameless = childless or route.latest_only or bool(route.sender and not route.tree)
             parent = clean_frame(reading.parent, "the parent frame", frameless)
-            child = clean_frame(reading.child, "the child frame", own_pose)
+            child = clean_frame(reading.child, "the child frame", childless)
             pose, weight = valid_pose(*reading.pose), checked_weight(reading.weight)
             if route.setting == RELATIVE:
                 self._check_distance(parent, pose)
@@ -111,6 +114,8 @@ class Fleet:
         heard = {paths.agents[number] for number in numbers}
 
         unread = list(causes.unread_agents(scene, unreadable or {}, heard, settings))
+        lossy = [text for route, text in (unreadable or {}).items() if route.topic in self._lossy]
+        unread += [text for text in lossy if text not in unread]
         gaps = [
             *self._losses(scene, heard),
             *unread[:MAX_LISTED],
@@ -120,7 +125,9 @@ class Fleet:
             *self._origins.gaps(groups, paths.agents, now),
         ]
         hints = [
-            *causes.absences(scene, [name for name in paths.agents if name not in heard], settings),
+            *causes.absences(
+                scene, [name for name in paths.agents if name not in heard], start, settings
+            ),
             *causes.slow_sensors(scene, now, settings.timeout),
             *[text for text in (unreadable or {}).values() if text not in unread][:MAX_LISTED],
             *causes.unread_frames(scene, start),

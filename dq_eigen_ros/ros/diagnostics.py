@@ -47,6 +47,7 @@ def input_status(node_name: str, intake: Intake, topics: int, new_drops: int) ->
         "dropped": intake.drops_by_kind.total(),
         **{f"dropped_{kind}": count for kind, count in sorted(intake.drops_by_kind.items())},
         **{f"dropped on {t}": n for t, n in intake.drops_by_topic.most_common(MAX_TOPICS_SHOWN)},
+        **{f"unread {t}": why for t, why in list(intake.unreadable.items())[:MAX_TOPICS_SHOWN]},
     }
     troubles = [f"{new_drops} dropped in the last second."] if new_drops else []
     troubles += list(intake.unreadable.values())[:1]

@@ -333,3 +333,14 @@ def test_a_flood_of_frames_is_bounded():
     feed.send(tf("/tf_static", *[("r1/base_link", f"r1/{k}", at()) for k in range(400)]))
     assert says(feed.report(), "more than 300 static frames")
     assert feed.intake.drops_by_kind == {"capacity": 100}
+
+
+@pytest.mark.parametrize(
+    ("pattern", "namespace", "agents"),
+    [("{agent}", "far", ("far", *NAMES)), ("*", "r4", (*NAMES, "r4")), ("*", "radar", NAMES)],
+)
+def test_a_robot_that_sees_nobody_and_is_seen_by_nobody_is_missed(pattern, namespace, agents):
+    feed = Feed(relative_pose_topics=[f"/{pattern}/relative_poses"])
+    report = feed.run(2, [tf(f"/{namespace}/relative_poses"), *CHAIN])[-1]
+    assert verdict(report) == ("STABLE" if agents == NAMES else "DISCONNECTED", agents)
+    assert says(report, f"seen by nobody: {namespace}.") == (agents != NAMES)
