@@ -1,6 +1,6 @@
 """The node under load: one topic per agent, 40 messages a second on each, four links per agent.
 
-    scripts/run python benchmarks/node_load.py [--agents 100] [--seconds 30]
+    scripts/run python benchmarks/node_load.py [--agents 100] [--seconds 30] [--against REVISION]
 
 One link's weight counts the rounds, and the eigenvalues sum to twice the weights. So each report
 shows which round it includes, and latency is measured from outside: from sending a message to
@@ -9,6 +9,9 @@ receiving the first report that reflects it or a later one.
 
 import argparse
 import multiprocessing
+import os
+import struct
+import subprocess
 import sys
 import time
 from collections import Counter
@@ -28,7 +31,9 @@ from rclpy.serialization import deserialize_message, serialize_message
 
 from dq_eigen_ros.formation import Status
 
+ROOT = Path(__file__).resolve().parents[1]
 ROUND_WEIGHT = 1e-5
+DRAWS = 7  # of the noise, sent in turn
 
 
 def send(agents, frequency, seconds, ready, results):
@@ -36,9 +41,11 @@ def send(agents, frequency, seconds, ready, results):
     rng = np.random.default_rng(0)
     steps = (1, 2, 7, 19)
     pairs = [(k, (k + step) % agents) for k in range(agents) for step in steps]
-    measurements = fleets.measure(fleets.random_poses(agents, rng), pairs, rng)
-    seen = [measurements[k : k + len(steps)] for k in range(0, len(pairs), len(steps))]
-    messages = [serialize_message(live.relative_poses(group)) for group in seen]
+    poses, draws = fleets.random_poses(agents, rng), []
+    for _ in range(DRAWS):
+        measurements = fleets.measure(poses, pairs, rng)
+        seen = [measurements[k : k + len(steps)] for k in range(0, len(pairs), len(steps))]
+        draws.append([serialize_message(live.relative_poses(group)) for group in seen])
 
     rclpy.init()
     node = rclpy.create_node("fleet")
@@ -51,6 +58,7 @@ def send(agents, frequency, seconds, ready, results):
     sent, start = [], time.monotonic()
     while time.monotonic() < start + seconds:
         number = len(sent)
+        messages = draws[number % DRAWS]
         probe = replace(seen[0][0], weight=1 + number * ROUND_WEIGHT)
         messages[0] = serialize_message(live.relative_poses([probe, *seen[0][1:]]))
         for k, (publisher, message) in enumerate(zip(publishers, messages, strict=True)):
@@ -59,7 +67,8 @@ def send(agents, frequency, seconds, ready, results):
                 time.sleep(early)
             if k == 0:
                 sent.append(time.monotonic())
-            publisher.publish(message)
+            stamp = struct.pack("<iI", *divmod(time.time_ns(), 10**9))
+            publisher.publish(message[:4] + stamp + message[12:])
     results.put(sent)
 
 
@@ -74,18 +83,38 @@ def listen_raw(bench, message_type, topic):
     ]
 
 
+def checkout(revision):
+    """The sources of another revision, kept beside the environment so that they compile once."""
+    folder = ROOT / ".ros-env" / "revisions" / revision
+    if not folder.exists():
+        command = ["git", "-C", ROOT, "archive", revision, "dq_eigen_ros"]
+        archive = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
+        folder.mkdir(parents=True)
+        subprocess.run(["tar", "-xC", folder], input=archive, check=True)
+    return folder
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--agents", type=int, default=100, help="40 or more")
     parser.add_argument("--frequency", type=float, default=40, help="of each topic, in Hz")
     parser.add_argument("--seconds", type=float, default=30)
     parser.add_argument("--timeout", type=float, default=1.0, help="the node's parameter")
+    parser.add_argument("--against", metavar="REVISION", help="measure that commit's node too")
     args = parser.parse_args()
+    cores = measure(args)
+    if args.against:
+        print(f"\nThe node of {args.against}:")
+        theirs = measure(args, PYTHONPATH=f"{checkout(args.against)}:{os.environ['PYTHONPATH']}")
+        print(f"\nCPU, as a share of that: {cores / theirs:.2f}")
+
+
+def measure(args, **environment):
     settling = 3 + 2 * args.timeout
 
     with live.Bench() as bench:
         command = [live.executable("formation_monitor"), "--ros-args"]
-        monitor = bench.start([*command, "-p", f"timeout:={args.timeout}"])
+        monitor = bench.start([*command, "-p", f"timeout:={args.timeout}"], **environment)
         monitor.wait_for_output("Ready", live.COMPILE_PATIENCE)
         reports = listen_raw(bench, Stability, "/formation_monitor/stability")
         spectra = listen_raw(bench, Eigenvalues, "/formation_monitor/eigenvalues")
@@ -132,7 +161,7 @@ def main():
     print(f"statuses           {dict(Counter(Status(report.status).name for report in reports))}")
     print(f"reports short of a link  {sum(len(report.links) < links for report in solved)}")
     print(f"analysis, median   {np.median([float(v['solve_time_ms']) for _, v in values]):.1f} ms")
-    print(f"cores, memory      {cores:.2f}, {max(memory) / 1e6:.0f} MB")
+    print(f"cores, memory      {cores:.3f}, {max(memory) / 1e6:.0f} MB")
     if len(shown) > 1:
         times, numbers = np.array(shown).T
         rounds = np.arange(numbers[0] + 1, numbers[-1] + 1).astype(int)
@@ -142,6 +171,7 @@ def main():
                 *np.percentile(latency, [50, 99])
             )
         )
+    return cores
 
 
 if __name__ == "__main__":

@@ -33,6 +33,12 @@
     target_formation: ""         # path of a file like demo_formation.yaml
     max_shape_error: 0.5         # m
 
+    # What noise can explain is no fault. `dq-eigen bag` estimates these from a healthy recording.
+    translation_noise: 0.0       # m, one standard deviation on each axis
+    rotation_noise: 0.0          # rad
+    noise_range: 0.0             # m; if over 0, the two hold at this range and grow with it
+    clock_tolerance: 0.01        # s between the robots' clocks
+
     rate: 10.0                   # Hz
     timeout: 1.0                 # s from a measurement's arrival to its expiry
     max_distance: 10000.0        # m; a longer relative pose is dropped

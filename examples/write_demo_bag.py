@@ -1,7 +1,6 @@
 """Write the demo's 30 s as a rosbag2 folder, with no ROS: `python write_demo_bag.py demo_bag`."""
 
 import sys
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -12,15 +11,21 @@ from dq_eigen_ros.fleet.cdr import RELATIVE_POSES
 from dq_eigen_ros.offline.bags.reader import typestore
 from dq_eigen_ros.ros.demo.simulation import DURATION, Simulation
 
+START = 1_700_000_000 * 10**9
 store = typestore()
+
+
+def nanoseconds(time):
+    return START + round(time * 1e9)
 
 
 def make(type_name, *values):
     return store.types[type_name.replace("/", "/msg/")](*values)
 
 
-def relative_poses(observer, seen):
-    header = make("std_msgs/Header", make("builtin_interfaces/Time", 0, 0), observer)
+def relative_poses(stamp, observer, seen):
+    time = make("builtin_interfaces/Time", *divmod(nanoseconds(stamp), 10**9))
+    header = make("std_msgs/Header", time, observer)
     poses = [
         make(
             "geometry_msgs/Pose",
@@ -39,7 +44,6 @@ with Writer(sys.argv[1], version=8) as bag:
         name: bag.add_connection(f"/{name}/relative_poses", RELATIVE_POSES, typestore=store)
         for name in fleet.names
     }
-    while (now := fleet.time) < DURATION:
-        for name, seen in groupby(fleet.step(), lambda m: m.observer):
-            data = store.serialize_cdr(relative_poses(name, list(seen)), RELATIVE_POSES)
-            bag.write(topics[name], round(now * 1e9), data)
+    for arrival, stamp, name, seen in fleet.run_until(DURATION):
+        data = store.serialize_cdr(relative_poses(stamp, name, seen), RELATIVE_POSES)
+        bag.write(topics[name], nanoseconds(arrival), data)

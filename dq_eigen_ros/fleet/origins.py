@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import algebra
 from ..formation.verdict import listing
+from .history import Moment, Poses
 from .paths import Group, Paths, Placed
 from .scene import Scene
 
@@ -16,7 +17,9 @@ TOP_SPEED = 10.0  # m/s
 TWO_PLACES = 1.0  # m
 
 
-def grouped(scene: Scene, paths: Paths, placed: Placed) -> tuple[dict[str, Group], list[str]]:
+def grouped(
+    scene: Scene, paths: Paths, placed: Placed, moment: Moment
+) -> tuple[dict[str, Group], list[str]]:
     """One pose per agent and frame, the newest; and what speaks against the others."""
     entries = [scene.placings[row] for row in placed.rows]
     order = sorted(
@@ -29,7 +32,7 @@ def grouped(scene: Scene, paths: Paths, placed: Placed) -> tuple[dict[str, Group
         best = chosen[placed.frames[k]].setdefault(paths.number[entry.agent], k)
         if best != k and entry.direct:
             streams = entries[best].stream, entry.stream
-            distance = math.dist(*placed.poses.position[[best, k]])
+            distance = math.dist(*placed.chains.take(np.array([best, k])).product(moment.poses)[0])
             if distance > TWO_PLACES + TOP_SPEED * abs(streams[0].arrival - streams[1].arrival):
                 sources = " and ".join(
                     sorted(f"{s.route.topic} {s.child}".strip() for s in streams)
@@ -41,7 +44,7 @@ def grouped(scene: Scene, paths: Paths, placed: Placed) -> tuple[dict[str, Group
     groups = {}
     for frame in sorted(chosen):
         agents, rows = np.array(sorted(chosen[frame].items()), dtype=np.intp).T
-        groups[frame] = Group(agents, placed.poses.take(rows))
+        groups[frame] = Group(agents, placed.chains.take(rows))
     return groups, [gaps[name] for name in sorted(gaps)[:3]]
 
 
@@ -55,8 +58,15 @@ class OriginWatch:
     def __init__(self) -> None:
         self._last: dict[str, tuple[float, float, bool]] = {}  # by frame: time, spread, doubt
 
-    def gaps(self, groups: Mapping[str, Group], names: Sequence[str], now: float) -> Iterator[str]:
-        for frame, (agents, (position, _)) in groups.items():
+    def gaps(
+        self,
+        groups: Mapping[str, Group],
+        poses: Mapping[str, Poses],
+        names: Sequence[str],
+        now: float,
+    ) -> Iterator[str]:
+        for frame, (agents, _) in groups.items():
+            position = poses[frame].position
             if len(agents) < 2:
                 continue
             spread = math.sqrt(position.var(axis=0).sum())

@@ -7,19 +7,47 @@ import numpy as np
 
 from .. import algebra
 from ..algebra import Floats
-from ..formation.graph import Edges, Flags, Ints
+from ..formation.graph import Flags, Ints
+from .history import Poses
 from .scene import Scene, Step
-from .stream import Stream
 
 
-class Poses(NamedTuple):
-    position: Floats
-    """(k, 3)."""
-    rotation: Floats
-    """(k, 4), `w x y z`."""
+class Chains(NamedTuple):
+    """Paths, (k, steps): a stream's row plus 1, negative for a step backwards, and 0 for none."""
 
-    def take(self, rows: Ints) -> "Poses":
-        return Poses(self.position[rows], self.rotation[rows])
+    steps: Ints
+
+    def take(self, rows: Ints) -> "Chains":
+        return Chains(self.steps[rows])
+
+    def each(self, values: np.ndarray, otherwise: float) -> np.ndarray:
+        """(k, steps, ...): the streams' values along the paths."""
+        padding = np.full((1, *values.shape[1:]), otherwise, values.dtype)
+        return np.concatenate([padding, values])[np.abs(self.steps)]
+
+    def all(self, flags: Flags) -> Flags:
+        return self.each(flags, True).min(axis=1)
+
+    def product(self, poses: Poses) -> Poses:
+        """Along each path, its first step rightmost."""
+        positions, rotations = (self.each(part, 0.0) for part in poses)
+        rotations[self.steps == 0, 0] = 1.0
+        if (back := self.steps < 0).any():
+            rotations[back] = algebra.conjugate(rotations[back])
+            positions[back] = -algebra.rotate(rotations[back], positions[back])
+        position, rotation = positions[:, 0], rotations[:, 0]
+        for k in range(1, self.steps.shape[1]):
+            position = positions[:, k] + algebra.rotate(rotations[:, k], position)
+            rotation = algebra.quaternion_product(rotations[:, k], rotation)
+        return Poses(position, rotation)
+
+
+class Sightings(NamedTuple):
+    ends: Ints
+    """(2, k): the numbers of the observers and of the targets."""
+    chains: Chains
+    streams: Ints
+    """The rows of those that measure."""
 
 
 class Group(NamedTuple):
@@ -27,7 +55,7 @@ class Group(NamedTuple):
 
     agents: Ints
     """Their numbers, ascending."""
-    poses: Poses
+    chains: Chains
 
 
 class Placed(NamedTuple):
@@ -36,71 +64,42 @@ class Placed(NamedTuple):
     rows: list[int]
     """Into the scene's placings."""
     frames: list[str]
-    poses: Poses
+    chains: Chains
 
 
 class Paths:
     def __init__(self, scene: Scene) -> None:
         self.agents = sorted(scene.agents)
         self.number = {name: number for number, name in enumerate(self.agents)}
-        self._scene = scene
-        self._row = {stream: row for row, stream in enumerate(scene.used, 1)}
-        self._sightings = self._steps([sighting.path for sighting in scene.sightings])
-        self._placings = self._steps([placing.path for placing in scene.placings])
+        self.looked_at: Floats = np.full(len(scene.used), -np.inf)
+        """Per stream, the last instant at which it was checked. The analysis keeps it up."""
+        self._frames = [placing.frames for placing in scene.placings]
+        self._row = {stream: row for row, stream in enumerate(scene.used)}
         ends = [(self.number[s.observer], self.number[s.target]) for s in scene.sightings]
-        self._ends = np.array(ends, dtype=np.intp).reshape(-1, 2)
-        self._measuring = np.array([self._row[s.stream] for s in scene.sightings], dtype=np.intp)
-        self._length = np.array([len(placing.path) for placing in scene.placings], dtype=np.intp)
-        self._optional = np.array([len(p.frames) - 1 for p in scene.placings], dtype=np.intp)
+        self._sightings = Sightings(
+            np.array(ends, dtype=np.intp).reshape(-1, 2).T,
+            self._chains([sighting.path for sighting in scene.sightings]),
+            np.array([self._row[sighting.stream] for sighting in scene.sightings], dtype=np.intp),
+        )
+        self._placings = self._chains([placing.path for placing in scene.placings])
+        self._length = np.count_nonzero(self._placings.steps, axis=1)
+        self._optional = np.array([len(frames) - 1 for frames in self._frames], dtype=np.intp)
 
-    def _steps(self, paths: Sequence[tuple[Step, ...]]) -> Ints:
-        """Rows of the table: negative for a step backwards, and 0 for none."""
+    def _chains(self, paths: Sequence[tuple[Step, ...]]) -> Chains:
         steps = np.zeros((len(paths), max(map(len, paths), default=1)), dtype=np.intp)
-        rows = [-self._row[s] if back else self._row[s] for path in paths for s, back in path]
+        rows = [(self._row[s] + 1) * (-1 if back else 1) for path in paths for s, back in path]
         steps[np.arange(steps.shape[1]) < np.array([*map(len, paths)])[:, None]] = rows
-        return steps
+        return Chains(steps)
 
-    def evaluate(self, start: float) -> tuple[Edges, Placed]:
-        """The links and the poses, from what has arrived since `start`."""
-        streams = self._scene.used
-        fresh = np.array([True, *(stream.fresh(start) for stream in streams)])
-        table, weight = _table(streams)
+    def sightings(self, fresh: Flags) -> Sightings:
+        ends, chains, streams = self._sightings
+        rows = np.flatnonzero(chains.all(fresh))
+        return Sightings(ends[:, rows], chains.take(rows), streams[rows])
 
-        rows = np.flatnonzero(fresh[np.abs(self._sightings)].all(axis=1))
-        pose = algebra.join(*_multiplied(table, self._sightings[rows]))
-        measured: Flags = np.ones(len(rows), dtype=bool)
-        first, second = self._ends[rows].T
-        edges = Edges(first, second, pose, weight[self._measuring[rows]], measured)
-
-        # A pose holds in the highest frame that fresh transforms lead to.
-        usable = np.logical_and.accumulate(fresh[np.abs(self._placings)], axis=1)
+    def placed(self, fresh: Flags) -> Placed:
+        """A pose holds in the highest frame that fresh transforms lead to."""
+        usable = np.logical_and.accumulate(self._placings.each(fresh, True), axis=1)
         climbed = np.minimum(usable.sum(axis=1), self._length) - self._length + self._optional
         rows = np.flatnonzero(climbed >= 0)
-        placings = self._scene.placings
-        frames = [placings[row].frames[climbed[row]] for row in rows.tolist()]
-        poses = _multiplied(table, (self._placings * usable)[rows])
-        return edges, Placed(rows.tolist(), frames, poses)
-
-
-def _table(streams: Sequence[Stream]) -> tuple[Poses, Floats]:
-    """The identity, and then each stream's pose and weight."""
-    rows = [(*stream.pose[0], *stream.pose[1], stream.weight) for stream in streams]
-    table = np.array([(0, 0, 0, 0, 0, 0, 1, 1), *rows], dtype=np.float64)
-    return Poses(table[:, :3], table[:, [6, 3, 4, 5]]), table[:, 7]
-
-
-def _multiplied(table: Poses, steps: Ints) -> Poses:
-    """The product along each path, its first step rightmost."""
-    total = None
-    for column in steps.T:
-        position, rotation = table.take(np.abs(column))
-        back = np.flatnonzero(column < 0)
-        if back.size:
-            rotation[back] = algebra.conjugate(rotation[back])
-            position[back] = -algebra.rotate(rotation[back], position[back])
-        if total is not None:
-            position += algebra.rotate(rotation, total.position)
-            rotation = algebra.quaternion_product(rotation, total.rotation)
-        total = Poses(position, rotation)
-    assert total is not None
-    return total
+        frames = [self._frames[row][climbed[row]] for row in rows.tolist()]
+        return Placed(rows.tolist(), frames, Chains((self._placings.steps * usable)[rows]))

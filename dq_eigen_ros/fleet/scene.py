@@ -82,6 +82,13 @@ class Scene:
         self.used = list(dict.fromkeys(step for entry in self.entries for step, _ in entry.path))
         """The streams on any path."""
 
+    def readings(self) -> dict[Stream, object]:
+        """How each sighting is read, to be compared with another scene."""
+        return {
+            stream: (observer, target, path, [s.pose for s, _ in path if s.route.static])
+            for observer, target, stream, path in self.sightings
+        }
+
     def sender(self, route: Route, parent: str, child: str) -> str | None:
         """The agent that an unusable reading would have shown to exist. A frame may be empty."""
         if route.sender and (route.setting == POSES or not child):

@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 
 from ..formation.measurement import BadInput, Pose, checked_weight, valid_pose
 from ..formation.settings import Settings
 from ..formation.verdict import MAX_LISTED, listing
 from . import causes
 from .cdr import OWN_POSE_TYPES, Reading
+from .history import History
+from .inspector import Inspector, View
+from .instant import Instant
 from .names import clean_frame, is_fixed
 from .origins import OriginWatch, grouped
 from .paths import Paths
@@ -18,6 +22,7 @@ from .topics import RELATIVE, TF, Route
 
 # Room for streams, and again for static ones, per agent of `max_agents`.
 ENTRIES_PER_AGENT = 100
+HORIZON = 1.3  # s of history, besides the time between two reports
 
 NOBODY = Reading("", "", ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0)))
 """Stands for an empty message: its sender exists, and sees nobody."""
@@ -28,24 +33,27 @@ OnDrop = Callable[[str, BadInput, int], None]
 
 class Fleet:
     def __init__(self, settings: Settings, on_drop: OnDrop = lambda *_: None) -> None:
-        self.settings, self._on_drop = settings, on_drop
+        self._on_drop = on_drop
         self._now = -math.inf
         # By topic, parent and child, static ones apart. One that has expired stays for its names.
         self._static: dict[tuple[str, str, str], Stream] = {}
         self._scene: tuple[Scene, Paths] | None = None
+        self.configure(settings)
         self.reset()
 
     def configure(self, settings: Settings) -> None:
-        self.settings = settings
+        self.settings, self._inspector = settings, Inspector(settings)
+        self._horizon = HORIZON + 1 / settings.rate
         self._scene = None
 
     def reset(self) -> None:
         """Forget agents and measurements. Static transforms stay, since they are sent only once."""
         self._streams: dict[tuple[str, str, str], Stream] = {}
         self._scene = None
+        self._readings: dict[Stream, object] = {}
         self._tidy_at = 0  # streams
         self._full = False
-        self._origins = OriginWatch()
+        self._origins, self._inspector = OriginWatch(), Inspector(self.settings)
         self._garbled: dict[tuple[Route, str, str], tuple[float, str]] = {}  # time and fault
         self._refusal: tuple[float, str] | None = None
         self._lossy: dict[str, float] = {}  # topics whose messages were not all read
@@ -57,6 +65,7 @@ class Fleet:
             for stream in self._streams.values():
                 stream.rewind(now)
             self._garbled, self._lossy = {}, {}
+            self._scene, self._inspector = None, Inspector(self.settings)
             self._refusal = self._refusal and (now, self._refusal[1])
         self._now = now
 
@@ -81,7 +90,8 @@ class Fleet:
         elif stream.message == message and stream.stamp == reading.stamp and not route.static:
             self._check_twin(stream, pose, arrival)
         was_still = not stream.moved
-        stream.add(arrival, message, pose, weight, reading.stamp, self.settings.timeout)
+        checked = Reading(parent, child, pose, weight, reading.stamp)
+        stream.add(arrival, message, checked, self.settings.timeout, self._horizon)
         if route.static or (was_still and stream.moved and route.tree):
             self._scene = None  # it may have won its child back, or be no landmark after all
 
@@ -107,9 +117,14 @@ class Fleet:
         settings, start = self.settings, now - self.settings.timeout
         self._expire(now)
         scene, paths = self._settle(start)
-        edges, placed = paths.evaluate(start)
-        groups, conflicts = grouped(scene, paths, placed)
-        numbers = {*edges.first.tolist(), *edges.second.tolist()}
+        history = History(scene.used, start)
+        moment, sightings = self._inspector.moment(history, now), paths.sightings(history.fresh)
+        groups, conflicts = grouped(scene, paths, paths.placed(history.fresh), moment)
+        at = partial(
+            Instant, agents=paths.agents, sightings=sightings, groups=groups, settings=settings
+        )
+        instant = at(moment)
+        numbers = set(sightings.ends.ravel().tolist())
         numbers.update(*(group.agents.tolist() for group in groups.values()))
         heard = {paths.agents[number] for number in numbers}
 
@@ -122,7 +137,7 @@ class Fleet:
             *causes.contradictions(scene, start),
             *causes.stale_mounts(scene, start),
             *conflicts,
-            *self._origins.gaps(groups, paths.agents, now),
+            *self._origins.gaps(groups, instant.poses, paths.agents, now),
         ]
         hints = [
             *causes.absences(
@@ -134,7 +149,8 @@ class Fleet:
             *(() if heard else idle),
         ]
         doubts = list(causes.missing_mounts(scene))
-        return Snapshot(settings, paths.agents, edges, groups, gaps, hints, doubts)
+        view = View(now, paths, history, sightings, at)
+        return Snapshot(settings, view, instant, self._inspector, groups, gaps, hints, doubts)
 
     @property
     def _capacity(self) -> int:
@@ -182,6 +198,10 @@ class Fleet:
         if self._scene is None:
             scene = Scene([*self._static.values(), *self._streams.values()], self.settings, start)
             self._scene = scene, Paths(scene)
+            # A link that was wrong for want of a mount is not held against anyone.
+            before, self._readings = self._readings, scene.readings()
+            if any(before.get(stream, way) != way for stream, way in self._readings.items()):
+                self._inspector = Inspector(self.settings)
         for stream, error in self._scene[0].rejected.items():
             if stream.samples > stream.accounted:
                 self._on_drop(stream.route.topic, error, stream.samples - stream.accounted)

@@ -1,9 +1,17 @@
 """One transform from one topic, over time. What its frames mean is for `scene` to say."""
 
 import math
+from array import array
 
 from ..formation.measurement import Pose
+from .cdr import Reading
 from .topics import Route
+
+ROW = 9  # numbers in a sample: arrival, stamp, translation, rotation_xyzw
+MAX_SAMPLES = 256
+MIN_SAMPLES = 5
+SPACING = 0.008  # s; of samples that are closer, the one that differs most from the last is kept
+JUMP = 0.25  # s that a stamp may fall back, or run ahead of its arrival, and still be trusted
 
 
 class Stream:
@@ -32,26 +40,61 @@ class Stream:
         """Whether its stamp did advance, and has stood still for `timeout`."""
         self.contradicted = -math.inf
         """When one message last held it twice, at different places."""
+        self.history = array("d")
+        """The recent samples, oldest first."""
+        self._sound_stamps = 0  # how many of the last samples have stamps that follow each other
+        self._bucket = (-math.inf, 0.0)  # the arrival and the stamp that began the last sample
         self._stamp_moved = 0.0
         self._stamp_step = math.inf  # the smallest so far
 
+    @property
+    def stamped(self) -> bool:
+        """Whether the stamps of its whole history tell the samples' times."""
+        history = self.history
+        advancing = history[1 - ROW] - history[1] > (history[-ROW] - history[0]) / 5 - JUMP
+        return advancing and self._sound_stamps * ROW >= len(history)
+
     def add(
-        self, arrival: float, message: int, pose: Pose, weight: float, stamp: float, timeout: float
+        self, arrival: float, message: int, reading: Reading, timeout: float, horizon: float
     ) -> None:
-        if self.samples:
-            self.interval = arrival - self.heard
-            self.moved = self.moved or pose != self.pose
-        if arrival - self.arrival >= timeout:
-            self.since = arrival
-        if stamp != self.stamp or not stamp:
-            if stamp and self.stamp:
-                self._stamp_step = min(self._stamp_step, abs(stamp - self.stamp))
-            self._stamp_moved = arrival
-        # A clock that counts whole seconds has not stopped between two of them.
-        self.stuck = arrival - self._stamp_moved >= max(timeout, 2 * self._stamp_step)
-        self.pose, self.weight, self.stamp, self.message = pose, weight, stamp, message
+        """`reading` has been checked. The history reaches back by `horizon`."""
+        _, _, pose, self.weight, stamp = reading
+        step, self.interval = stamp - self.stamp, arrival - self.heard if self.samples else 0.0
+        same = pose == self.pose
+        self.moved = self.moved or not (same or not self.samples)
+        if arrival - self.arrival >= timeout or self.route.static:
+            self.since, self._bucket = arrival, (-math.inf, 0.0)
+            del self.history[:]
+        if step or not stamp:
+            self._stamp_moved, self.stuck = arrival, False
+            if stamp and self.stamp and abs(step) < self._stamp_step:
+                self._stamp_step = abs(step)
+        else:  # a clock that counts whole seconds has not stopped between two of them
+            self.stuck = arrival - self._stamp_moved >= max(timeout, 2 * self._stamp_step)
+
+        # A stamped sample that is sent again is no new sample.
+        if step or not (same and self.history and self._stamp_step < 1 and stamp):
+            follows = not self.history or (step and -JUMP < step < self.interval + JUMP)
+            self._sound_stamps = self._sound_stamps if stamp and follows else -(not stamp)
+            self._record(arrival, stamp, pose, horizon)
+        self.pose, self.stamp, self.message = pose, stamp, message
         self.arrival = self.heard = arrival
         self.samples += 1
+
+    def _record(self, arrival: float, stamp: float, pose: Pose, horizon: float) -> None:
+        history, sample = self.history, [arrival, stamp, *pose[0], *pose[1]]
+        if arrival - self._bucket[0] < SPACING and abs(stamp - self._bucket[1]) < SPACING:
+            last = history[2 - 2 * ROW : -ROW]
+            if not last or math.dist(sample[2:], last) >= math.dist(history[2 - ROW :], last):
+                history[-ROW:] = array("d", sample)
+            return
+        self._bucket = (arrival, stamp)
+        self._sound_stamps += 1
+        history.fromlist(sample)
+        if len(history) > ROW * (MIN_SAMPLES + 3) and (
+            history[3 * ROW] < arrival - horizon or len(history) > ROW * MAX_SAMPLES
+        ):
+            del history[: 4 * ROW]
 
     def fresh(self, start: float) -> bool:
         """Whether it can be used, if what arrived by `start` has expired."""

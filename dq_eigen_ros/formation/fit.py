@@ -23,6 +23,7 @@ class PoseFit:
     """A fit from which single measurements can be left out, each in O(n^2)."""
 
     def __init__(self, component: Component) -> None:
+        self.component = component
         self._size = n = component.size
         self._first, self._second, self._pose, *_ = component.edges
         self._turn = np.ascontiguousarray(self._pose[:, :4])
@@ -50,6 +51,14 @@ class PoseFit:
     def on_loop(self) -> Flags:
         """Measurements in use that others can check. Their share is at least 1 / n."""
         return self.used & (self.share > 0.5 / self._size)
+
+    @property
+    def pair_share(self) -> Floats:
+        """As `share`, for each pair's measurements in use taken together; 0 on no further loop."""
+        starts = self.component.starts
+        count = np.add.reduceat(1.0 * self.used, starts)
+        share = 1.0 - count * (1.0 - self.share[starts])
+        return share * ((count > 0) & (share > 0.5 / (1 + count * self._size)))
 
     def toggle(self, edge: int) -> None:
         """Leave a measurement out, or take it back (Sherman and Morrison). Then call `refit`."""

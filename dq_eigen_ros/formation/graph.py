@@ -25,14 +25,37 @@ class Edges(NamedTuple):
     weight: Floats
     measured: Flags
     """False for one that is worked out from two poses. Those agree whatever the poses are."""
+    checked: Flags
+    """False for one that is not known at the instant, and so can neither check nor be checked."""
+    forward: Flags
+    """Whether `first` is the observer."""
+    number: Ints
+    """Its row before `build_graph` sorted it."""
+
+    @staticmethod
+    def new(
+        ends: Ints,
+        pose: Floats,
+        weight: Floats,
+        measured: bool = True,
+        checked: Flags | None = None,
+    ) -> "Edges":
+        """`ends` is (2, m): the observers and the targets."""
+        every = np.ones(len(pose), dtype=bool)
+        flags = every & measured, every if checked is None else checked, every
+        return Edges(ends[0], ends[1], pose, weight, *flags, np.arange(len(pose)))
 
     @staticmethod
     def of(rows: Sequence[Sequence[float]]) -> "Edges":
         """From rows of `first, second, *translation, *rotation_xyzw, weight`."""
         table = np.array(rows, dtype=np.float64).reshape(-1, 10)
-        first, second = table[:, :2].T.astype(np.intp)
         pose = algebra.join(table[:, 2:5], table[:, [8, 5, 6, 7]])
-        return Edges(first, second, pose, table[:, 9], np.ones(len(table), dtype=bool))
+        return Edges.new(table[:, :2].T.astype(np.intp), pose, table[:, 9])
+
+    @staticmethod
+    def joined(parts: Sequence["Edges"]) -> "Edges":
+        edges = Edges._make(map(np.concatenate, zip(*parts, strict=True)))
+        return edges._replace(number=np.arange(len(edges.first)))
 
     def take(self, rows: Ints) -> "Edges":
         return Edges._make(column[rows] for column in self)
@@ -40,8 +63,10 @@ class Edges(NamedTuple):
     def ordered(self) -> "Edges":
         """Each pointing from the lower number to the higher, and sorted by pair."""
         low, high = np.minimum(self.first, self.second), np.maximum(self.first, self.second)
-        pose = np.where((self.first == low)[:, None], self.pose, algebra.conjugate(self.pose))
-        return self._replace(first=low, second=high, pose=pose).take(np.lexsort((high, low)))
+        kept = self.first == low
+        pose = np.where(kept[:, None], self.pose, algebra.conjugate(self.pose))
+        turned = self._replace(first=low, second=high, pose=pose, forward=self.forward == kept)
+        return turned.take(np.lexsort((high, low)))
 
     def pair_starts(self) -> Ints:
         """The first row of each pair of ordered edges."""
@@ -80,6 +105,28 @@ class Component:
         """A pair that is measured m times enters the Laplacian as m terms of weight w / m."""
         return self.edges.weight / np.repeat(self.repeats, self.repeats)
 
+    def only(self, kept: Flags) -> "Component":
+        """The largest group that these edges connect."""
+        if kept.all():
+            return self
+        return build_graph(self.size, self.edges.take(np.flatnonzero(kept))).components[0]
+
+    def spanning(self, kept: Flags) -> Flags:
+        """These edges, and as few others as connect all the agents."""
+        group, kept = list(range(self.size)), kept.copy()
+
+        def root(agent: int) -> int:
+            while group[agent] != agent:
+                group[agent] = agent = group[group[agent]]
+            return agent
+
+        order = np.argsort(~kept, kind="stable")
+        ends = self.edges.first[order].tolist(), self.edges.second[order].tolist()
+        for edge, a, b in zip(order.tolist(), *ends, strict=True):
+            if (a := root(a)) != (b := root(b)):
+                group[a], kept[edge] = b, True
+        return kept
+
     def plain_laplacian(self, weight: Floats) -> Floats:
         """The real graph Laplacian, (n, n), for one weight per edge."""
         n = self.size
@@ -88,10 +135,10 @@ class Component:
         np.fill_diagonal(laplacian, -laplacian.sum(axis=1))
         return laplacian
 
-    def laplacian(self, signs: Floats) -> Floats:
-        """The dual quaternion Laplacian `D - A`, (n, n, 8), for one sign per edge."""
-        n, (first, second, pose, *_), weight = self.size, self.edges, self.term_weight
-        entries = np.add.reduceat(pose * (-signs * weight)[:, None], self.starts)
+    def laplacian(self, pose: Floats) -> Floats:
+        """The dual quaternion Laplacian `D - A`, (n, n, 8), for one pose per edge."""
+        n, (first, second, *_), weight = self.size, self.edges, self.term_weight
+        entries = np.add.reduceat(pose * -weight[:, None], self.starts)
         laplacian = np.zeros((n, n, 8))
         laplacian[first[self.starts], second[self.starts]] = entries
         laplacian[second[self.starts], first[self.starts]] = algebra.conjugate(entries)

@@ -64,6 +64,15 @@ class Settings:
     max_rotation_error: float = _number(
         0.1, 1e-6, 1e9, "A link that is turned further than this is suspect, in rad"
     )
+    translation_noise: float = _number(
+        0.0, 0.0, 1e6, "Standard deviation of a measured position on each axis, in m"
+    )
+    rotation_noise: float = _number(
+        0.0, 0.0, 1e6, "Standard deviation of a measured rotation about each axis, in rad"
+    )
+    noise_range: float = _number(
+        0.0, 0.0, 1e9, "Range at which the noise holds, and with which it grows, in m; 0 for any"
+    )
     max_shape_error: float = _number(
         0.5, 1e-6, 1e9, "An agent further than this from its slot is DEGRADED, in m"
     )
@@ -108,6 +117,9 @@ class Settings:
     rate: float = _number(10.0, 0.01, 1000.0, "Reports per second, in Hz", "stream")
     timeout: float = _number(
         1.0, 1e-3, 1e6, "A measurement expires this long after it arrived, in s", "stream"
+    )
+    clock_tolerance: float = _number(
+        0.01, 0.0, 1e6, "How far the robots' clocks may differ, in s", "stream"
     )
     forget_after: float = _number(
         0.0, 0.0, 1e9, "A silent agent is forgotten after this long, in s; 0 for never", "stream"

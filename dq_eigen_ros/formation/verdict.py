@@ -3,12 +3,16 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from statistics import median
 
+from . import calibration
+from .examination import Examination
 from .faults import MAX_ROUNDS
 from .report import Link, Report, Status
 from .settings import Settings
 
 MAX_LISTED = 10
+A_LITTLE = 3.0  # times its limit
 
 Pair = tuple[str, str]
 
@@ -38,16 +42,15 @@ def demote(report: Report, status: Status, *reasons: str) -> Report:
     return replace(report, status=min(report.status, status), reasons=report.reasons + reasons)
 
 
-def judge(
-    report: Report, settings: Settings, ties: Sequence[Sequence[Pair]], exhausted: bool
-) -> Report:
+def judge(report: Report, settings: Settings, examination: Examination) -> Report:
     """Demote a report for everything that its figures hold against it."""
     report = demote(report, Status.DISCONNECTED, *_splits(report))
     report = demote(report, Status.UNSTABLE, *_instability(report, settings))
     return demote(
         report,
         Status.DEGRADED,
-        *_suspects(report, settings, ties, exhausted),
+        *_noise(examination, settings),
+        *_suspects(examination, settings),
         *_weakness(report, settings),
         *_misshape(report, settings),
     )
@@ -83,19 +86,35 @@ def _weakness(report: Report, settings: Settings) -> Iterator[str]:
         )
 
 
-def _suspects(
-    report: Report, settings: Settings, ties: Sequence[Sequence[Pair]], exhausted: bool
-) -> Iterator[str]:
-    suspects = {link.agents: link for link in report.links if link.suspect}
-    tied = {pair for tie in ties for pair in tie}
-    faults = [[suspects[pair] for pair in tie] for tie in ties]
-    faults += [[link] for pair, link in suspects.items() if pair not in tied]
-    faults.sort(key=lambda links: (-round(severity(links[0], settings), 6), links[0].agents))
+def _noise(examination: Examination, settings: Settings) -> Iterator[str]:
+    """Where many links are a little off, and no one agent is to blame."""
+    faults = [fault.links[0] for fault in examination.faults]
+    checked = sum(link.verifiable for link in examination.links) if faults else 0
+    if len(faults) < max(3, checked / 20) or set.intersection(*(set(k.agents) for k in faults)):
+        return
+    if median(severity(link, settings) for link in faults) > A_LITTLE:
+        return
+    if sample := calibration.sample(examination.graph.components[0], None):
+        model = calibration.estimate([sample], rounds=5)._asdict()
+        del model["clock_tolerance"]
+        values = ", ".join(f"{name} {calibration.rounded(value)}" for name, value in model.items())
+        yield (
+            f"So many links are a little off that it looks like noise. If it is, set {values}; or "
+            "clock_tolerance, if it comes only with motion. dq-eigen bag estimates them better."
+        )
 
-    for links in faults[:MAX_LISTED]:
+
+def _suspects(examination: Examination, settings: Settings) -> Iterator[str]:
+    suspects = {link.agents for fault in examination.faults for link in fault.links}
+    faults = sorted(
+        examination.faults,
+        key=lambda fault: (-round(severity(fault.links[0], settings), 6), fault.links[0].agents),
+    )
+    for links, age in faults[:MAX_LISTED]:
         names = listing([link_name(link.agents) for link in links])
         error = (
-            f"is off by {links[0].translation_error:.3f} m and {links[0].rotation_error:.3f} rad "
+            f"{'was' if age else 'is'} off by {links[0].translation_error:.3f} m and "
+            f"{links[0].rotation_error:.3f} rad{f', {age:.1f} s ago' * bool(age)} "
             f"(limits {settings.max_translation_error:g} m, {settings.max_rotation_error:g} rad)."
         )
         if len(links) == 1:
@@ -105,11 +124,11 @@ def _suspects(
     if len(faults) > MAX_LISTED:
         yield f"{len(faults) - MAX_LISTED} smaller faults are marked in the list of links."
     if len(faults) > 1:
-        touched = Counter(name for pair in suspects for name in pair)
+        touched = Counter(name for pair in sorted(suspects) for name in pair)
         name, count = touched.most_common(1)[0]
         if count == len(suspects):
             yield f"All {count} suspect links touch {name}: check its sensor and its mounts."
-    if exhausted:
+    if examination.exhausted:
         yield f"The fault search stopped after {MAX_ROUNDS} rounds; more links may be wrong."
 
 

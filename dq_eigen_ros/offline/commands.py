@@ -85,7 +85,7 @@ def bag(args: Namespace) -> int:
             raise NothingToRead(
                 f"{args.path}: no message on a matching topic.", *survey(source, settings)
             )
-        for line in timeline.summary():
+        for line in (*timeline.summary(), *replay.noise.lines()):
             say(line)
         if plot:
             from .plots.run import plot_series

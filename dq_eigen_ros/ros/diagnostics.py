@@ -24,12 +24,14 @@ def _status(
 
 
 def formation_status(
-    node_name: str, report: Report, solve_time: float, method: str
+    node_name: str, report: Report, solve_time: float, method: str, time_base: str
 ) -> DiagnosticStatus:
     values = {
         "status": report.status.name,
         "agents": len(report.agents),
         "links": len(report.links),
+        "checked_links": sum(link.verifiable for link in report.links),
+        "time_base": time_base,
         "algebraic_connectivity": f"{report.algebraic_connectivity:.6g}",
         "gain_margin": f"{report.gain_margin:.6g}",
         "solve_time_ms": f"{1e3 * solve_time:.3f}",

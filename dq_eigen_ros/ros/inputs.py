@@ -10,7 +10,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
@@ -47,6 +47,22 @@ class _HiddenFromExecutor(ReentrantCallbackGroup):
         return False
 
 
+class _Span(NamedTuple):
+    """From one poll to the next: its end and length on the node's clock, its ends in system ns."""
+
+    now: float
+    length: float
+    start: int
+    end: int
+
+    def ages(self, receipts: list[int]) -> list[float]:
+        """How long before `now` each message came. Those that DDS has not timed are spread out."""
+        if receipts and self.start <= receipts[0] and self.start < self.end:
+            scale = self.length / (self.end - self.start)
+            return [min(max(self.end - receipt, 0) * scale, self.length) for receipt in receipts]
+        return [self.length * (1 - k / len(receipts)) for k in range(len(receipts))]
+
+
 @dataclass
 class _Input:
     route: Route
@@ -67,7 +83,7 @@ class Inputs:
         self._group = _HiddenFromExecutor()
         self._inputs: dict[str, _Input] = {}
         self._unheard: set[str] = set()  # topics with a publisher that should be read, and is not
-        self._last_poll = math.inf
+        self._last_poll = (math.inf, 0)
         self._last_survey = -math.inf
 
     @property
@@ -101,29 +117,31 @@ class Inputs:
 
     def poll(self, now: float) -> None:
         """Hand everything that has arrived to the intake."""
-        # All that is known of a message's arrival is that it came after the last poll.
-        age, self._last_poll = max(now - self._last_poll, 0.0), now
+        (before, wall_before), wall = self._last_poll, time.time_ns()
+        span, self._last_poll = _Span(now, max(now - before, 0.0), wall_before, wall), (now, wall)
         self._note_unheard(now)
         batches = []
         for held in self._inputs.values():
             for queue in held.queues:
                 batch = queue.take_all(count_losses=not held.route.latest_only)
                 if held.route.static:  # first and whole, since it is not sent again
-                    self._deliver(held.route, batch, CAPACITY, now, age)
+                    self._deliver(held.route, batch, CAPACITY, span)
                 elif batch.messages:
                     batches.append((held.route, batch))
         quota = _fair_quota([len(batch.messages) for _, batch in batches], MAX_BATCH)
         for route, batch in batches:
-            self._deliver(route, batch, quota, now, age)
+            self._deliver(route, batch, quota, span)
 
-    def _deliver(self, route: Route, batch: Batch, quota: int, now: float, age: float) -> None:
+    def _deliver(self, route: Route, batch: Batch, quota: int, span: _Span) -> None:
         if lost := batch.lost + max(len(batch.messages) - quota, 0):
             error = BadInput("more messages arrive than can be read", "overload")
             self._intake.drop(route.topic, error, lost)
             if not route.latest_only:
-                self._intake.fleet.note_loss(now, route.topic)
-        for data in batch.messages[-quota:]:
-            self._intake.receive(route, data, now, age)
+                self._intake.fleet.note_loss(span.now, route.topic)
+        for data, age in zip(
+            batch.messages[-quota:], span.ages(batch.receipts)[-quota:], strict=True
+        ):
+            self._intake.receive(route, data, span.now, age)
 
     def _note_unheard(self, now: float) -> None:
         for topic in self._unheard:

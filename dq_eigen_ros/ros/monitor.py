@@ -75,6 +75,7 @@ class FormationMonitor(Node):
         self._stopping = False
         self._report = no_data([], "The monitor is starting.").report
         self._solve_time = self._poll_time = 0.0
+        self._time_base = "none"
         self._reported_drops = 0
         self._clock_moved = (self.get_clock().now(), time.monotonic())
 
@@ -102,6 +103,7 @@ class FormationMonitor(Node):
             self._publish_no_data([], f"Reading the fleet failed: {type(error).__name__}: {error}")
             return
         self._journal.found("Agents", snapshot.agents)
+        self._time_base = snapshot.time_base
         timeout = self._settings.timeout
         if self._job and not self._job.done():
             # Never queue a second one. The next tick that finds the worker free has newer data.
@@ -178,7 +180,7 @@ class FormationMonitor(Node):
         name, drops = self.get_fully_qualified_name(), self._intake.drops_by_kind.total()
         new_drops, self._reported_drops = drops - self._reported_drops, drops
         statuses = [
-            formation_status(name, self._report, self._solve_time, self._method),
+            formation_status(name, self._report, self._solve_time, self._method, self._time_base),
             input_status(name, self._intake, len(self._inputs.topics), new_drops),
         ]
         self._diagnostics.publish(DiagnosticArray(header=self._header(), status=statuses))

@@ -9,6 +9,8 @@ CAPACITY = 5000  # Fast DDS holds no more, whatever the depth or the history
 
 class Batch(NamedTuple):
     messages: list[bytes]
+    receipts: list[int]
+    """When DDS received each, in ns of the system clock; 0 if it does not say."""
     lost: int
     """How many the queue pushed out or refused. A full queue counts as 1 at least."""
 
@@ -38,7 +40,7 @@ class Queue:
             if full or len(self._previous) >= self._size:
                 lost = max(self._gaps(infos), int(full))
             self._previous = infos
-        return Batch(messages, lost)
+        return Batch(messages, [info.get("received_timestamp", 0) for info in infos], lost)
 
     def _gaps(self, infos: list[Any]) -> int:
         """By the publishers' sequence numbers. Humble has none, and Jazzy does not say whose."""

@@ -1,12 +1,13 @@
 """Naming the wrong link."""
 
+import re
+
 import fleets
 import numpy as np
 import pytest
+from fleets import FAULTS, inject
 
-from dq_eigen_ros.formation import Measurement, Status, analyze
-
-FAULTS = {"0.5 m": (0.5, 0), "0.3 rad": (0, 0.3), "half turn": (0, np.pi)}
+from dq_eigen_ros.formation import Measurement, Settings, Status, analyze
 
 
 def noisy_fleet(seed):
@@ -14,12 +15,6 @@ def noisy_fleet(seed):
     rng = np.random.default_rng(seed)
     pairs = fleets.random_graph(20, 50, rng, reach=2)
     return fleets.measure(fleets.random_poses(20, rng), pairs, rng), rng
-
-
-def inject(measurements, k, fault, rng):
-    shift, turn = np.outer(FAULTS[fault], fleets.direction(rng))
-    measurements[k] = fleets.corrupt(measurements[k], shift, turn)
-    return fleets.pair(measurements[k])
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -136,3 +131,83 @@ def test_the_search_is_bounded_and_says_so():
     )
     assert report.status == Status.DEGRADED
     assert "stopped after 50 rounds" in report.reasons[-1]
+
+
+@pytest.mark.parametrize(("faulty", "least"), [(False, 95), (True, 85)])
+def test_noise_that_grows_with_range(faulty, least):
+    cases = [fleets.ranging_fleet(seed, faulty) for seed in range(100)]
+    settings = Settings(**fleets.RANGE_NOISE)
+    hits = sum(fleets.suspects(analyze(each, settings)) == culprits for each, culprits in cases)
+    print(f"noise of 2% of the range, fault {faulty}: {hits} of 100")
+    assert hits >= least
+
+
+def test_the_noise_model_on_a_large_sparse_graph():
+    rng = np.random.default_rng(0)
+    pairs = fleets.random_graph(80, 240, rng, reach=2)
+    exact = fleets.measure(fleets.random_poses(80, rng), pairs)
+    noisy = [fleets.corrupt(m, rng.normal(0, 0.08, 3), rng.normal(0, 0.02, 3)) for m in exact]
+    settings = Settings(translation_noise=0.08, rotation_noise=0.02)
+    assert (analyze(noisy).status, analyze(noisy, settings).status) == (
+        Status.DEGRADED,
+        Status.STABLE,
+    )
+    noisy[7] = fleets.corrupt(noisy[7], (0, 1.2, 0))
+    assert fleets.suspects(analyze(noisy, settings)) == {fleets.pair(noisy[7])}
+
+
+@pytest.mark.parametrize(
+    "fault", [{"shift": (0, 4, 0)}, {"shift": (900, 0, 0)}, {"turn": (2, 0, 0)}]
+)
+@pytest.mark.parametrize("noise_range", [0, 1e-3])
+def test_no_noise_lets_a_gross_fault_pass(fault, noise_range):
+    first, *others = fleets.measure(fleets.circle_poses(6), fleets.complete(6))
+    settings = Settings(translation_noise=1e3, rotation_noise=10, noise_range=noise_range)
+    assert fleets.suspects(analyze([fleets.corrupt(first, **fault), *others], settings)) == {
+        ("r00", "r01")
+    }
+
+
+def test_a_little_noise_excuses_nothing_over_the_limits():
+    first, *others = fleets.measure(fleets.circle_poses(6), fleets.complete(6))
+    for shift, status in [(0.19, Status.STABLE), (0.21, Status.DEGRADED)]:
+        measurements = [fleets.corrupt(first, (shift, 0, 0)), *others]
+        assert analyze(measurements, Settings(translation_noise=0.005)).status == status
+
+
+def test_noise_is_recognised_and_its_suggested_values_work():
+    quiet = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        exact = fleets.measure(fleets.random_poses(12, rng), fleets.complete(12))
+        noisy = [fleets.corrupt(m, rng.normal(0, 0.1, 3), rng.normal(0, 0.01, 3)) for m in exact]
+        reason = analyze(noisy).reasons[0]
+        values = {name: float(text) for name, text in re.findall(r"(\w+_\w+) (\d+\.\d+)", reason)}
+        assert values["translation_noise"] == pytest.approx(0.1, rel=0.3)
+        assert values["rotation_noise"] == pytest.approx(0.01, rel=0.3)
+        quiet += analyze(noisy, Settings(**values)).status == Status.STABLE
+    assert quiet >= 9
+
+
+def both_ways(measurements):
+    return [*measurements, *map(fleets.reverse, measurements)]
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_two_directions_that_are_wrong_alike(noise):
+    settings = Settings(translation_noise=noise)
+    first, *others = fleets.measure(fleets.circle_poses(8, 3), fleets.ring(8))
+    report = analyze(both_ways([fleets.corrupt(first, (0.85, 0, 0)), *others]), settings)
+    assert [(k.suspect, round(k.translation_error, 9)) for k in report.links] == [(True, 0.85)] * 8
+
+    first, *others = fleets.measure(fleets.circle_poses(4), fleets.complete(4))
+    report = analyze(both_ways([fleets.corrupt(first, (0.25, 0, 0)), *others]), settings)
+    assert fleets.suspects(report) == {("r00", "r01")}
+    assert report.links[0].translation_error == pytest.approx(0.25)
+
+
+def test_one_wrong_direction_on_a_ring_is_named_alone():
+    first, *others = both_ways(fleets.measure(fleets.circle_poses(8), fleets.ring(8)))
+    assert fleets.suspects(analyze([fleets.corrupt(first, (0.5, 0, 0)), *others])) == {
+        ("r00", "r01")
+    }

@@ -8,6 +8,9 @@ from scipy.spatial.transform import Rotation
 
 from dq_eigen_ros.formation import Measurement
 
+FAULTS = {"0.5 m": (0.5, 0), "0.3 rad": (0, 0.3), "half turn": (0, np.pi)}
+RANGE_NOISE = {"translation_noise": 0.02, "rotation_noise": 0.005, "noise_range": 1.0}
+
 
 def name(k):
     return f"r{k:02d}"
@@ -52,6 +55,38 @@ def measure(poses, pairs, rng=None, weights=None):
     weights = np.ones(len(pairs)) if weights is None else weights
     rows = zip(first, second, offsets, turns.as_quat(), weights, strict=True)
     return [Measurement(name(i), name(j), t, q, w) for i, j, t, q, w in rows]
+
+
+def ranging_fleet(seed, faulty):
+    """20 agents on 10 x 10 m with 50 short links, and noise that grows with range; the culprits.
+
+    Each agent is linked to its three nearest, and the shortest other pairs make up the number.
+    """
+    rng = np.random.default_rng(seed)
+    while True:
+        positions, rotations = random_poses(20, rng)
+        positions[:, 2] /= 5
+        distance = np.linalg.norm(positions[:, None] - positions, axis=2)
+        pairs = {
+            tuple(sorted((i, j))) for i in range(20) for j in distance[i].argsort()[1:4].tolist()
+        }
+        others = sorted(set(complete(20)) - pairs, key=distance.__getitem__)
+        pairs = sorted([*pairs, *others[: 50 - len(pairs)]])
+        if np.linalg.eigvalsh(plain_laplacian(20, pairs))[1] > 0.2:
+            break
+    measurements = [
+        corrupt(m, *rng.normal(0, np.linalg.norm(m.translation), (2, 3)) * [[0.02], [0.005]])
+        for m in measure((positions, rotations), [rng.permutation(each) for each in pairs])
+    ]
+    if not faulty:
+        return measurements, set()
+    return measurements, {inject(measurements, rng.integers(50), list(FAULTS)[seed % 3], rng)}
+
+
+def inject(measurements, k, fault, rng):
+    shift, turn = np.outer(FAULTS[fault], direction(rng))
+    measurements[k] = corrupt(measurements[k], shift, turn)
+    return pair(measurements[k])
 
 
 def direction(rng):

@@ -9,10 +9,12 @@ from operator import attrgetter
 
 from ...fleet.definitions import change_in_text
 from ...fleet.intake import Intake
+from ...fleet.snapshot import Snapshot
 from ...fleet.topics import TF, TYPES, TopicPattern
 from ...formation import Report, Settings
 from ...formation.measurement import BadInput
 from ...formation.verdict import MAX_LISTED, listing
+from .noise import NoiseSurvey
 from .reader import Bag, Record
 from .runs import Run
 from .schedule import Schedule
@@ -23,6 +25,7 @@ class Replay:
         self._bag, self._settings = bag, settings
         self.resets: list[float] = []
         """The times at which a new run begins."""
+        self.noise = NoiseSurvey()
         self._causes: dict[str, str] = {}
         self._listed: set[tuple[str, str]] = set()
         pattern = partial(TopicPattern, namespace=namespace)
@@ -39,7 +42,7 @@ class Replay:
                 shift = last - math.floor(self._seconds(run.origin) * rate)
                 self.resets.append(last / rate)
             schedule = Schedule(
-                self._intake, self._settings, run, self._bag.start, last is not None
+                self._snapshot, self._settings, run, self._bag.start, last is not None
             )
             for tick, report in self._play(run, records, schedule):
                 last = tick + shift
@@ -73,6 +76,11 @@ class Replay:
             else:
                 intake.receive(route, data, now)
         yield from schedule.finish()
+
+    def _snapshot(self, now: float) -> Snapshot:
+        snapshot = self._intake.snapshot(now)
+        self.noise.add(snapshot)
+        return snapshot
 
     def _note_unreadable(self) -> None:
         intake = self._intake

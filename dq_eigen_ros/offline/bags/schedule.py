@@ -1,9 +1,9 @@
 """When a run is reported on."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
-from ...fleet.intake import Intake
+from ...fleet.snapshot import Snapshot
 from ...formation import Report, Settings, Status
 from .runs import Run
 
@@ -16,9 +16,14 @@ class Schedule:
     """
 
     def __init__(
-        self, intake: Intake, settings: Settings, run: Run, zero: int, reset: bool
+        self,
+        take: Callable[[float], Snapshot],
+        settings: Settings,
+        run: Run,
+        zero: int,
+        reset: bool,
     ) -> None:
-        self._intake, self._rate, self._timeout = intake, settings.rate, settings.timeout
+        self._take, self._rate, self._timeout = take, settings.rate, settings.timeout
         self._origin = (run.origin - zero) / 1e9
         self._end = max((run.end - zero) / 1e9, self._origin)
         self._holes = sorted(
@@ -26,9 +31,8 @@ class Schedule:
         )
         self._reset, self._measured = reset, False
         self._tick: int | None = None
-        self._gathered = (
-            self._mended
-        ) = -math.inf  # when the wait after a reset, and the last hole, end
+        # When the wait after a reset, and the last hole, end.
+        self._gathered = self._mended = -math.inf
 
     def measured(self, now: float) -> None:
         self._measured = True
@@ -44,7 +48,7 @@ class Schedule:
             if (resume := self._hole_end(time)) > time:
                 self._tick = max(self._tick, math.ceil(min(resume, now) * self._rate))
                 continue
-            snapshot = self._intake.snapshot(time)
+            snapshot = self._take(time)
             report = snapshot.assess().report
             if not self._excused(time, report):
                 yield tick, report
@@ -60,7 +64,7 @@ class Schedule:
         if self._tick / self._rate < self._end:
             yield from self.until(self._end)
         elif self._hole_end(self._end) <= self._end:
-            report = self._intake.snapshot(self._end).assess().report
+            report = self._take(self._end).assess().report
             if not self._excused(self._end, report):
                 yield self._tick, report
 

@@ -1,8 +1,11 @@
-"""The demo's fleet: ground robots under consensus control, and the mishaps that they meet."""
+"""The demo's fleet: robots that travel in formation, and the mishaps that they meet."""
 
+import heapq
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ...formation import Measurement
 from ...formation.measurement import Pose
@@ -11,7 +14,16 @@ DURATION = 30.0  # s
 BAD_SENSOR = (11.0, 16.0)  # s
 DROPOUT = (20.0, 25.0)  # s
 SENSOR_FAULT = 0.8  # m
-POSITION_NOISE, HEADING_NOISE = 0.01, 0.002  # m, rad
+POSITION_NOISE, ROTATION_NOISE = 0.01, 0.003  # m and rad, on each axis
+SPEED, TURN_RATE = 1.0, 0.15  # m/s and rad/s, of the whole formation
+LATENCY = (0.01, 0.07)  # s: each robot's lies in this range
+
+
+class Message(NamedTuple):
+    arrival: float
+    stamp: float
+    observer: str
+    measurements: list[Measurement]
 
 
 def _heading(rotation_xyzw: tuple[float, ...]) -> float:
@@ -25,57 +37,69 @@ class Simulation:
         if len(slots) < 5:
             raise ValueError("target_formation: the simulator needs five or more agents")
         self.names = list(slots)
-        self.period = period
-        self._gain, self._steps = gain, 0
+        self._gain, self._period, self._steps = gain, period, 0
         self._rng = rng = np.random.default_rng(4)
         self._slot = np.array([complex(*t[:2]) for t, _ in slots.values()])
         self._slot_heading = np.array([_heading(q) for _, q in slots.values()])
         n = len(slots)
         self._position = self._slot + 2.0 * (rng.normal(size=n) + 1j * rng.normal(size=n))
-        self._heading = self._slot_heading + rng.uniform(-0.6, 0.6, n)
+        self._heading = self._slot_heading + rng.uniform(-0.3, 0.3, n)
+        self._latency = rng.uniform(*LATENCY, n)
+        self._command = np.zeros((n, 2), dtype=complex)  # velocity in its own frame, turn rate
+        self._in_transit: list[Message] = []
 
     @property
     def time(self) -> float:
-        return self._steps * self.period
+        return self._steps * self._period / len(self.names)
 
     def events(self) -> list[tuple[float, str]]:
         """What happens when, in words."""
         _, seer, seen, _, leaver, *_ = self.names
         return [
-            (0.0, f"{len(self.names)} robots start from scattered positions."),
+            (0.0, f"{len(self.names)} robots start from scattered positions, and travel a curve."),
             (BAD_SENSOR[0], f"{seer} starts to see {seen} {SENSOR_FAULT} m from where it is."),
             (BAD_SENSOR[1], f"The sensor of {seer} recovers."),
             (DROPOUT[0], f"{leaver} drops out."),
             (DROPOUT[1], f"{leaver} comes back."),
         ]
 
-    def step(self) -> list[Measurement]:
-        """Measure, and move every robot by its own measurements alone."""
-        n, measurements = len(self.names), []
-        velocity, turn_rate = np.zeros(n, dtype=complex), np.zeros(n)
-        absent = 4 if DROPOUT[0] <= self.time < DROPOUT[1] else None
-        for i, j in ((i, (i + k) % n) for i in range(n) for k in (-2, -1, 1, 2)):
-            if absent in (i, j):
-                continue
-            offset, turn = self._sense(i, j)
-            rotation = (0.0, 0.0, np.sin(turn / 2), np.cos(turn / 2))
-            measurements.append(
-                Measurement(self.names[i], self.names[j], (offset.real, offset.imag, 0), rotation)
-            )
-            wanted = (self._slot[j] - self._slot[i]) * np.exp(-1j * self._slot_heading[i])
-            wanted_turn = self._slot_heading[j] - self._slot_heading[i]
-            velocity[i] += self._gain * (offset - wanted)
-            turn_rate[i] += self._gain * np.angle(np.exp(1j * (turn - wanted_turn)))
-        self._position += self.period * velocity * np.exp(1j * self._heading)
-        self._heading += self.period * turn_rate
-        self._steps += 1
-        return measurements
+    def run_until(self, time: float) -> list[Message]:
+        """The messages that arrive by then. The robots measure in turn, each once a period."""
+        while self.time < time:
+            self._control(self._steps % len(self.names))
+            step = self._period / len(self.names)
+            self._position += step * self._command[:, 0] * np.exp(1j * self._heading)
+            self._heading += step * self._command[:, 1].real
+            self._steps += 1
+        arrived = []
+        while self._in_transit and self._in_transit[0].arrival <= time:
+            arrived.append(heapq.heappop(self._in_transit))
+        return arrived
 
-    def _sense(self, i: int, j: int) -> tuple[complex, float]:
-        """Where robot i sees robot j, and how it sees it turned."""
-        x, y, twist = self._rng.normal(size=3)
+    def _control(self, i: int) -> None:
+        """Robot i measures, sets its command by its own measurements alone, and sends them."""
+        n, into_body = len(self.names), np.exp(-1j * self._slot_heading[i])
+        absent = 4 if DROPOUT[0] <= self.time < DROPOUT[1] else None
+        neighbours = [j % n for j in (i - 2, i - 1, i + 1, i + 2) if absent not in (i, j % n)]
+        seen = [self._sense(i, j) for j in neighbours]
+        cruise = SPEED + 1j * TURN_RATE * (self._slot[i] - self._slot.mean())
+        self._command[i] = cruise * into_body, TURN_RATE
+        for j, measurement in zip(neighbours, seen, strict=True):
+            wanted = (self._slot[j] - self._slot[i]) * into_body
+            turn = _heading(tuple(measurement.rotation_xyzw))
+            turn -= self._slot_heading[j] - self._slot_heading[i]
+            errors = complex(*measurement.translation[:2]) - wanted, np.angle(np.exp(1j * turn))
+            self._command[i] += self._gain * np.array(errors)
+        if seen:
+            arrival = self.time + self._latency[i] + self._rng.uniform(0, 0.005)
+            heapq.heappush(self._in_transit, Message(arrival, self.time, self.names[i], seen))
+
+    def _sense(self, i: int, j: int) -> Measurement:
+        shift, twist = self._rng.normal(size=(2, 3)) * [[POSITION_NOISE], [ROTATION_NOISE]]
         offset = (self._position[j] - self._position[i]) * np.exp(-1j * self._heading[i])
         if (i, j) == (1, 2) and BAD_SENSOR[0] <= self.time < BAD_SENSOR[1]:
             offset += SENSOR_FAULT
-        turn = self._heading[j] - self._heading[i]
-        return offset + POSITION_NOISE * complex(x, y), turn + HEADING_NOISE * twist
+        twist[2] += np.angle(np.exp(1j * (self._heading[j] - self._heading[i])))
+        translation = np.array([offset.real, offset.imag, 0.0]) + shift
+        rotation = Rotation.from_rotvec(twist).as_quat()
+        return Measurement(self.names[i], self.names[j], translation.tolist(), rotation.tolist())

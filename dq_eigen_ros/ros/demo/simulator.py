@@ -1,11 +1,11 @@
 """The formation_simulator node: publishes what the demo's robots see, once or in a loop."""
 
 from functools import partial
-from itertools import groupby
-from operator import attrgetter
 
+from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.time import Time
 from std_msgs.msg import Header
 
 from dq_eigen_ros.msg import RelativePoses
@@ -15,6 +15,8 @@ from ...formation import Settings
 from ..conversions import pose_message
 from ..process import Finished
 from .simulation import DURATION, Simulation
+
+STEP = 0.01  # s
 
 
 class FormationSimulator(Node):
@@ -37,25 +39,30 @@ class FormationSimulator(Node):
             )
             for name in self._fleet.names
         }
-        self.create_timer(settings.control_period, self._step)
+        self._start: Time | None = None
+        self.create_timer(STEP, self._step)
 
     def _step(self) -> None:
-        fleet = self._fleet
-        if not fleet.time and not all(p.get_subscription_count() for p in self._outputs.values()):
-            return  # the story waits for its monitor
-        if fleet.time >= DURATION:
-            if not self._loop:
-                raise Finished
-            self._fleet = fleet = self._new_fleet()
-            self._events = fleet.events()
-        while self._events and self._events[0][0] <= fleet.time:
+        now = self.get_clock().now()
+        if self._start is None:
+            if not all(output.get_subscription_count() for output in self._outputs.values()):
+                return  # the story waits for its monitor
+            self._start = now
+        time = (now - self._start).nanoseconds * 1e-9
+        while self._events and self._events[0][0] <= time:
             print(f"--- {self._events.pop(0)[1]}", flush=True)
-        stamp = self.get_clock().now().to_msg()
-        for name, group in groupby(fleet.step(), attrgetter("observer")):
-            seen = list(group)
+        for _, stamp, name, seen in self._fleet.run_until(min(time, DURATION)):
+            header = Header(
+                stamp=(self._start + Duration(seconds=stamp)).to_msg(), frame_id=f"{name}/base_link"
+            )
             message = RelativePoses(
-                header=Header(stamp=stamp, frame_id=f"{name}/base_link"),
+                header=header,
                 targets=[f"{m.target}/base_link" for m in seen],
                 poses=[pose_message(m.translation, m.rotation_xyzw) for m in seen],
             )
             self._outputs[name].publish(message)
+        if time >= DURATION:
+            if not self._loop:
+                raise Finished
+            self._fleet, self._start = self._new_fleet(), now
+            self._events = self._fleet.events()
