@@ -11,6 +11,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/AgentGroup.msg
   msg/Eigenvalues.msg
   msg/Link.msg
+  msg/Modes.msg
   msg/RelativePoses.msg
   msg/ShapeError.msg
   msg/Stability.msg

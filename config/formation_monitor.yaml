@@ -3,10 +3,19 @@
 # or as `dq-eigen bag PATH --params-file my_fleet.yaml`. Write an empty list as [""].
 /**:
   ros__parameters:
-    # Your controller. With no delay and no period, no gain is ever UNSTABLE.
+    # Your controller. docs/control-laws.md goes from your law to these settings.
     gain: 1.0                    # 1/s
     control_delay: 0.0           # s
     control_period: 0.0          # s; 0 for continuous control
+    directed: false              # true: an observer listens to its target, and not back
+    leaders: [""]                # agents that listen to nobody
+    normalize: false             # true: each divides by the sum of its weights
+    control_order: 1             # 1: the command is a velocity; 2: an acceleration
+    response_time: 0.0           # s; order 1: the lag of the robot's velocity loop
+    velocity_gain: 0.0           # 1/s; order 2
+    damping: 0.0                 # 1/s; order 2
+    control_law: consensus       # or distance, or squared_distance
+    planar: false                # for those two: the robots move in a plane
 
     # Robots that measure each other: TransformStamped, TFMessage or RelativePoses.
     relative_pose_topics: ["/relative_poses", "/*/relative_poses"]

@@ -8,6 +8,7 @@ from rosbags.rosbag2 import Writer
 
 from dq_eigen_ros.config import read_target_formation
 from dq_eigen_ros.fleet.cdr import RELATIVE_POSES
+from dq_eigen_ros.formation import Settings
 from dq_eigen_ros.offline.bags.reader import typestore
 from dq_eigen_ros.ros.demo.simulation import DURATION, Simulation
 
@@ -38,7 +39,7 @@ def relative_poses(stamp, observer, seen):
 
 
 slots = read_target_formation(Path(__file__).resolve().parents[1] / "config/demo_formation.yaml")
-fleet = Simulation(slots, gain=0.15, period=0.05)
+fleet = Simulation(Settings(gain=0.15, control_period=0.05, target_formation=slots))
 with Writer(sys.argv[1], version=8) as bag:
     topics = {
         name: bag.add_connection(f"/{name}/relative_poses", RELATIVE_POSES, typestore=store)

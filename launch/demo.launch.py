@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
 from launch.actions import DeclareLaunchArgument, LogInfo, SetEnvironmentVariable, Shutdown
-from launch.substitutions import LaunchConfiguration
+from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
@@ -14,7 +14,8 @@ from launch import LaunchDescription
 
 def generate_launch_description() -> LaunchDescription:
     config = Path(get_package_share_directory("dq_eigen_ros")) / "config"
-    parameters = [config / "demo.yaml", {"target_formation": str(config / "demo_formation.yaml")}]
+    controller = PathJoinSubstitution([str(config), LaunchConfiguration("controller")])
+    parameters = [controller, {"target_formation": str(config / "demo_formation.yaml")}]
     common = {"package": "dq_eigen_ros", "output": "screen", "output_format": "{line}"}
     loopback = ("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
     if os.environ.get("ROS_DISTRO") == "humble":
@@ -34,6 +35,12 @@ def generate_launch_description() -> LaunchDescription:
                 default_value="false",
                 description="Repeat the story until Ctrl-C",
                 choices=["true", "false", "True", "False"],
+            ),
+            DeclareLaunchArgument(
+                "controller",
+                default_value="demo.yaml",
+                description="Parameter file of the fleet's controller, in config/ or by its whole "
+                "path: also demo_leader.yaml and demo_second_order.yaml",
             ),
             LogInfo(msg=[*reach, " ", "=".join(loopback)]),
             LogInfo(msg="The first start compiles the solver, and the story waits for it."),

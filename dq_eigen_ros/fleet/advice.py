@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from ..formation.settings import Settings
-from ..formation.verdict import listing
+from ..formation.wording import listing
 from .cdr import (
     FRAME_TYPES,
     NAMED_POSE_TYPES,

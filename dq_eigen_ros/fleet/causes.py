@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 
 from ..formation.settings import Settings
-from ..formation.verdict import listing
+from ..formation.wording import listing
 from .scene import Scene
 from .stream import Stream
 from .topics import TF, Route

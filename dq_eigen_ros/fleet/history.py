@@ -20,6 +20,7 @@ from .stream import ROW, Stream
 ARRIVAL_NOISE = 0.03  # s, one standard deviation: how much latencies differ
 PATIENCE = 0.3  # s that the instant waits for a stream, or longer in a slow fleet
 NEAR = 0.002  # s from a sample, within which that sample will do
+ROUGH = 0.15  # s, the same for a rough look
 SHORT_GAP = 0.25  # s; a longer one is bridged only if the stream is always that slow
 BENDING = 0.7  # 1/s: a chord is off by about rate (t - t0) (t1 - t) times this
 
@@ -105,15 +106,19 @@ class Timeline:
         patience = max(PATIENCE, 1.5 * self._usual_period + 0.1)
         return float(newest[newest >= newest.max() - patience].min()) if len(newest) else 0.0
 
-    def at(self, time: float) -> "Moment":
-        """Every stream at `time`: between its samples, or else carried on from the nearest."""
+    def at(self, time: float, rough: bool = False) -> "Moment":
+        """Every stream at `time`: between its samples, or else carried on from the nearest.
+
+        With `rough`, one that is carried on for a short while counts as known, if only roughly.
+        """
         passed = np.add.reduceat(self._time <= time, self._first, dtype=np.intp)
         before = np.maximum(self._first + passed - 1, self._first)
         after = np.minimum(self._first + passed, self._last)
         since, until = time - self._time[before], self._time[after] - time
         gap, timed = since + until, self.history.timed
         bridged = (after > before) & (gap <= self._longest_gap(before, after))
-        known = bridged | (np.minimum(np.abs(since), np.abs(until)) <= NEAR) | ~timed
+        away = np.minimum(np.abs(since), np.abs(until))
+        known = bridged | (away <= NEAR) | ~timed
 
         poses = self._poses(before)
         share = np.divide(since, gap, out=np.zeros_like(gap), where=after > before)
@@ -122,7 +127,9 @@ class Timeline:
         if (beyond := np.flatnonzero(~known & (after == before))).size:
             change = self.rates(beyond, before[beyond]) * since[beyond, None, None]
             poses.position[beyond], poses.rotation[beyond] = poses.take(beyond).moved(change)
-        return Moment(self, poses, known, before, share, BENDING * np.abs(since * until) * bridged)
+        guessed = rough & ~known & (away <= ROUGH)
+        sag = BENDING * np.abs(since * until) * bridged + np.hypot(away / 2.5, self.clock) * guessed
+        return Moment(self, poses, known | guessed, before, share, sag)
 
     def _longest_gap(self, before: Ints, after: Ints) -> Floats:
         """By the mean of the stream's other gaps."""

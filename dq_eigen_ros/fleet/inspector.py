@@ -73,7 +73,24 @@ class Inspector:
         start = view.now - settings.timeout + 1e-9
         self._held = {key: entry for key, entry in self._held.items() if entry[0] > start}
         held = [fault._replace(age=view.now - time) for time, fault in self._held.values()]
-        return examination.with_faults(held[::-1])
+        return examination.with_faults(held[::-1] or self._newcomers(view, instant, examination))
+
+    def _newcomers(self, view: View, instant: Instant, examination: Examination) -> list[Fault]:
+        """A rough look at agents whose links are too new to be checked.
+
+        Without it, a robot that joins with a gross fault would be STABLE for a report or two.
+        """
+        (ends, _, streams), moment = view.sightings, instant.moment
+        new = ~moment.known[streams] & (moment.timeline.newest[streams] > moment.timeline.instant)
+        if not new.any():
+            return []
+        agents = view.paths.agents
+        checked = {name for link in examination.links if link.verifiable for name in link.agents}
+        new &= np.array([name not in checked for name in agents])[ends].any(axis=0)
+        if not new.any():
+            return []
+        rough = view.instant(moment.timeline.at(moment.timeline.newest[streams[new]].max(), True))
+        return examine(agents, rough.edges, self._settings, rough.motion).faults
 
     def _hold(self, now: float, faults: Sequence[Fault]) -> None:
         for fault in faults:

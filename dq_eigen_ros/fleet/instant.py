@@ -8,14 +8,15 @@ from scipy.spatial import cKDTree
 
 from .. import algebra
 from ..algebra import Floats, length
-from ..formation.graph import Edges, Ints
+from ..formation.graph import Edges, Flags, Ints
 from ..formation.noise import MOMENT, Motion
 from ..formation.settings import Settings, link_ends
-from ..formation.verdict import link_name, listing
+from ..formation.wording import link_name, listing
 from .history import Moment, Poses
 from .paths import Group, Sightings
 
 MILLIMETRES = 50  # times sensing_radius: a nearest pair further apart than this suggests them
+BRISK = np.array([1.5, 3.0])  # rad/s and m/s: a rate that is not known, with 1 m/s more per metre
 LOOKS = 100  # samples of a link that may be searched while one alarm is held
 
 
@@ -44,8 +45,8 @@ class Instant:
         self.motion = cache(self._motion)
 
     @cached_property
-    def pairs(self) -> dict[str, Ints]:
-        """By frame, (2, k): the rows of the group that are linked."""
+    def pairs(self) -> dict[str, tuple[Ints, Flags]]:
+        """By frame: the (2, k) rows of listeners and their sources, and which listen both ways."""
         return {f: self._linked(g.agents, self.poses[f].position) for f, g in self._groups.items()}
 
     @cached_property
@@ -54,11 +55,10 @@ class Instant:
         pose, weight = algebra.join(*chains.product(moment.poses)), moment.timeline.history.weight
         parts = [Edges.new(ends, pose, weight[streams], True, chains.all(moment.known))]
         for frame, (agents, chains) in self._groups.items():
-            pairs = self.pairs[frame]
+            pairs, mutual = self.pairs[frame]
             pose, known = _between(self.poses[frame], pairs), chains.all(moment.known)[pairs]
-            parts.append(
-                Edges.new(agents[pairs], pose, np.ones(len(pose)), False, known[0] & known[1])
-            )
+            edges = Edges.new(agents[pairs], pose, np.ones(len(pose)), False, known[0] & known[1])
+            parts.append(edges._replace(mutual=mutual))
         return Edges.joined(parts) if self._groups else parts[0]
 
     def _motion(self) -> Motion:
@@ -67,6 +67,8 @@ class Instant:
         later, speed = moment.poses.moved(MOMENT * rates), length(rates)
         # A chord may miss a turn that its own ends do not show, so the fleet's speed counts too.
         sag = np.maximum(speed, np.median(speed[clock > 0], axis=0) if clock.any() else 0)
+        new = moment.timeline.history.counts == 1
+        sag[new] = BRISK + np.outer(length(moment.poses.position[new]), [0, 1])
         sag *= moment.sag[:, None]
         loose = np.hypot(sag, speed * clock[:, None])
 
@@ -75,7 +77,7 @@ class Instant:
         blur = [np.where(several, chains.each(loose, 0).sum(1), chains.each(sag, 0).sum(1))]
         poses, clocks = [algebra.join(*chains.product(later))], [chains.each(clock, 0).max(axis=1)]
         for frame, (_, chains) in self._groups.items():
-            pairs = self.pairs[frame]
+            pairs, _ = self.pairs[frame]
             poses.append(_between(chains.product(later), pairs))
             clocks.append(chains.each(clock, 0).max(axis=1)[pairs].max(axis=0))
             blur.append(chains.each(loose, 0).sum(axis=1)[pairs].sum(axis=0))
@@ -86,26 +88,30 @@ class Instant:
         kept = np.append(1 - 2 * share * (1 - share), np.ones(len(spread) - len(share)))
         return Motion(np.concatenate(poses), np.concatenate(clocks), spread, kept, LOOKS)
 
-    def _linked(self, numbers: Ints, position: Floats) -> Ints:
+    def _linked(self, numbers: Ints, position: Floats) -> tuple[Ints, Flags]:
         settings, names = self._settings, [self._agents[number] for number in numbers.tolist()]
         row = {name: number for number, name in enumerate(names)}
         listed = [link_ends(link) for link in settings.links]
         pairs = np.array(
-            [sorted((row[a], row[b])) for a, b in listed if a in row and b in row], dtype=np.intp
+            [(row[a], row[b]) for a, b in listed if a in row and b in row], dtype=np.intp
         ).reshape(-1, 2)
         if settings.sensing_radius > 0:
             index = cKDTree(position)
             near = index.query_pairs(settings.sensing_radius, output_type="ndarray")
-            pairs = np.concatenate([pairs, near])
+            pairs = np.concatenate([pairs, near, near[:, ::-1]])
             if len(names) > 1 and not len(near):
                 self.hints.append(self._nearest_pair(index, names))
-        ends = np.array(np.divmod(np.unique(pairs @ [len(names), 1]), len(names)))
+        codes = np.unique(pairs @ [len(names), 1])
+        ends = np.array(np.divmod(codes, len(names)))
+        mutual = np.isin([1, len(names)] @ ends, codes, assume_unique=True)
+        once = ~mutual | (ends[0] < ends[1])
+        ends, mutual = ends[:, once], mutual[once]
 
         far = length(position[ends[1]] - position[ends[0]]) > settings.max_distance
         if far.any():
             too_long = listing([link_name((names[a], names[b])) for a, b in ends[:, far].T])
             self.hints.append(f"Longer than max_distance {settings.max_distance:g} m: {too_long}.")
-        return ends[:, ~far]
+        return ends[:, ~far], mutual[~far]
 
     def _nearest_pair(self, index: cKDTree, names: Sequence[str]) -> str:
         distances, others = index.query(index.data, 2)

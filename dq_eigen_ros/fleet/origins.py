@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from .. import algebra
-from ..formation.verdict import listing
+from ..formation.wording import listing
 from .history import Moment, Poses
 from .paths import Group, Paths, Placed
 from .scene import Scene

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..formation.measurement import BadInput, check_ends
 from ..formation.settings import Settings
-from ..formation.verdict import listing
+from ..formation.wording import listing
 from .cdr import NAMED_POSE_TYPES, OWN_ORIGIN_TYPES, OWN_POSE_TYPES
 from .directory import Directory
 from .names import alike, is_base, is_sensor

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ..formation.measurement import BadInput
-from ..formation.verdict import listing
+from ..formation.wording import listing
 from .directory import Directory
 from .names import BASE_FRAMES, is_base, is_part, is_sensor, prefix
 from .stream import Stream

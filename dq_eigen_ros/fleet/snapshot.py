@@ -7,7 +7,8 @@ from ..formation.analysis import Assessment, conclude, no_data
 from ..formation.measurement import Pose
 from ..formation.report import Status
 from ..formation.settings import Settings
-from ..formation.verdict import demote, listing
+from ..formation.verdict import demote
+from ..formation.wording import listing
 from .inspector import Inspector, View
 from .instant import Instant
 from .paths import Group
@@ -72,12 +73,12 @@ class Snapshot:
     def _assess(self) -> Assessment:
         if self.empty:
             reason = f"No usable measurement has arrived in the last {self.settings.timeout:g} s."
-            report, poses = no_data(self.agents, reason)
+            assessment = no_data(self.agents, reason)
         elif len(self.agents) < 2:
-            report, poses = no_data(self.agents, f"Only one agent is known: {self.agents[0]}.")
+            assessment = no_data(self.agents, f"Only one agent is known: {self.agents[0]}.")
         else:
-            report, poses = conclude(self.inspector.inspect(self.view, self.instant), self.settings)
-        report = demote(report, Status.DEGRADED, *self.gaps)
+            assessment = conclude(self.inspector.inspect(self.view, self.instant), self.settings)
+        report = demote(assessment.report, Status.DEGRADED, *self.gaps)
         if report.status <= Status.DISCONNECTED:
             hints = *self._pose_hints(), *self.instant.hints, *self.hints
             report = demote(report, report.status, *hints)
@@ -85,7 +86,7 @@ class Snapshot:
             report.status <= Status.DISCONNECTED or any(link.suspect for link in report.links)
         ):
             report = demote(report, report.status, *self.doubts)
-        return Assessment(report, poses)
+        return assessment._replace(report=report)
 
     def _pose_hints(self) -> Iterator[str]:
         if self.groups and not (self.settings.sensing_radius or self.settings.links):

@@ -6,7 +6,7 @@ from functools import partial
 
 from ..formation.measurement import BadInput, Pose, checked_weight, valid_pose
 from ..formation.settings import Settings
-from ..formation.verdict import MAX_LISTED, listing
+from ..formation.wording import MAX_LISTED, listing
 from . import causes
 from .cdr import OWN_POSE_TYPES, Reading
 from .history import History

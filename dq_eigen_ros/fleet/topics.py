@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..formation.settings import Settings, check_pattern
-from ..formation.verdict import listing
+from ..formation.wording import listing
 from .cdr import FRAME_TYPES, NAMED_POSE_TYPES, OWN_POSE_TYPES, RELATIVE_TYPES, TF_MESSAGE
 from .names import leaf, prefix
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from ..algebra import Floats
 from ..solver import eigvalsh
-from . import margins, spectrum
+from . import spectrum
+from .control.loop import gain_margin
+from .control.model import control, model_name
 from .examination import Examination, at_origin, examine
-from .graph import Edges
+from .graph import Component, Edges
 from .measurement import Measurement
 from .report import Report, Status
 from .settings import Settings
@@ -23,6 +25,19 @@ class Assessment(NamedTuple):
     report: Report
     poses: Floats
     """(n, 8), in the order of `report.agents`. Each component has its own arbitrary frame."""
+    components: Sequence[Component] = ()
+
+    def arrows(self, settings: Settings) -> list[tuple[str, str]]:
+        """Who listens to whom, on the links that act one way only."""
+        agents, arrows = self.report.agents, []
+        leaders = np.array([name in settings.leaders for name in agents])
+        for component in self.components if settings.directed or settings.leaders else ():
+            listens = component.listening() > 0
+            listens = listens if settings.directed else listens | listens.T
+            listens[leaders[component.members]] = False
+            pairs = component.members[np.argwhere(listens & ~listens.T)]
+            arrows += [(agents[a], agents[b]) for a, b in pairs]
+        return arrows
 
 
 def analyze(measurements: Iterable[Measurement], settings: Settings | None = None) -> Report:
@@ -31,7 +46,7 @@ def analyze(measurements: Iterable[Measurement], settings: Settings | None = Non
 
 
 def expected_agents(settings: Settings) -> set[str]:
-    return {*settings.agents, *(settings.target_formation or ())}
+    return {*settings.agents, *settings.leaders, *(settings.target_formation or ())}
 
 
 def assess(measurements: Iterable[Measurement], settings: Settings) -> Assessment:
@@ -69,8 +84,7 @@ def conclude(examination: Examination, settings: Settings) -> Assessment:
     ]
     eigenvalues = spectrum.merge(spectra)
     connectivity = max(float(eigenvalues[1, 0]), 0.0) if len(groups) == 1 else 0.0
-    radius = float(eigenvalues[-1, 0])
-    fastest = settings.gain * radius
+    controller = control(examination, spectra, settings)
     report = Report(
         status=Status.STABLE,
         reasons=(),
@@ -78,12 +92,14 @@ def conclude(examination: Examination, settings: Settings) -> Assessment:
         eigenvalues=eigenvalues,
         components=tuple(groups),
         algebraic_connectivity=connectivity,
-        spectral_radius=radius,
+        spectral_radius=float(eigenvalues[-1, 0]),
         frustration=max(0.0, *(float(values[0, 0]) for values in spectra)),
-        convergence_rate=settings.gain * connectivity,
-        delay_margin=margins.delay_margin(fastest),
-        max_control_period=margins.max_control_period(fastest),
-        gain_margin=margins.gain_margin(fastest, settings.control_delay, settings.control_period),
+        convergence_rate=controller.convergence_rate,
+        delay_margin=controller.delay_margin,
+        max_control_period=controller.max_control_period,
+        gain_margin=gain_margin(controller.stable),
+        model=model_name(settings),
+        modes=controller.modes,
         links=tuple(examination.links),
         critical_agents=tuple(agents[k] for k in graph.critical_agents),
         critical_links=tuple((agents[a], agents[b]) for a, b in graph.critical_links),
@@ -92,4 +108,4 @@ def conclude(examination: Examination, settings: Settings) -> Assessment:
             groups[0], poses[largest.members], settings.target_formation or {}
         ),
     )
-    return Assessment(judge(report, settings, examination), poses)
+    return Assessment(judge(report, settings, examination, controller), poses, graph.components)

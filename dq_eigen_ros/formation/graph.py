@@ -29,6 +29,8 @@ class Edges(NamedTuple):
     """False for one that is not known at the instant, and so can neither check nor be checked."""
     forward: Flags
     """Whether `first` is the observer."""
+    mutual: Flags
+    """Whether each end observes the other."""
     number: Ints
     """Its row before `build_graph` sorted it."""
 
@@ -42,7 +44,7 @@ class Edges(NamedTuple):
     ) -> "Edges":
         """`ends` is (2, m): the observers and the targets."""
         every = np.ones(len(pose), dtype=bool)
-        flags = every & measured, every if checked is None else checked, every
+        flags = every & measured, every if checked is None else checked, every, ~every
         return Edges(ends[0], ends[1], pose, weight, *flags, np.arange(len(pose)))
 
     @staticmethod
@@ -126,6 +128,16 @@ class Component:
             if (a := root(a)) != (b := root(b)):
                 group[a], kept[edge] = b, True
         return kept
+
+    def listening(self) -> Floats:
+        """(n, n): the mean weight with which each agent observes each other."""
+        n, edges = self.size, self.edges
+        forth, back = edges.forward | edges.mutual, ~edges.forward | edges.mutual
+        slots = np.append(
+            (edges.first * n + edges.second)[forth], (edges.second * n + edges.first)[back]
+        )
+        total = np.bincount(slots, np.append(edges.weight[forth], edges.weight[back]), n * n)
+        return (total / np.maximum(np.bincount(slots, minlength=n * n), 1)).reshape(n, n)
 
     def plain_laplacian(self, weight: Floats) -> Floats:
         """The real graph Laplacian, (n, n), for one weight per edge."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..algebra import Floats
 
@@ -36,7 +37,7 @@ class Link:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Report:
-    """The state of a formation under `dx/dt = -gain L x`. Without data every number is 0."""
+    """The state of a formation under its declared controller. Without data every number is 0."""
 
     status: Status
     reasons: tuple[str, ...]
@@ -63,3 +64,7 @@ class Report:
     weakest_cut: tuple[str, ...] = ()
     shape_errors: Mapping[str, float] = field(default_factory=dict)
     """In m, by agent."""
+    model: str = ""
+    """The controller that was judged, in words."""
+    modes: NDArray[np.complex128] = field(default_factory=lambda: np.zeros(0, complex))
+    """That controller's, ascending by real part. Moving as a whole is none."""

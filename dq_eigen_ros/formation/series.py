@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from .report import Report
-from .verdict import link_name
+from .wording import link_name
 
 
 class Sample(NamedTuple):

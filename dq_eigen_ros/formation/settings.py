@@ -11,6 +11,8 @@ import numpy as np
 from ..solver.limits import MAX_SIZE
 from .measurement import Pose, checked_name, checked_pose
 
+LAWS = ("consensus", "distance", "squared_distance")
+
 
 def link_ends(link: str) -> tuple[str, str]:
     """The two agents of an entry of `links`."""
@@ -50,11 +52,25 @@ class Settings:
     `target_formation` maps agent names to `(translation, rotation_xyzw)` or to a translation.
     """
 
-    gain: float = _number(1.0, 1e-9, 1e9, "Gain of the consensus controller, in 1/s")
+    gain: float = _number(1.0, 1e-9, 1e9, "Gain on position errors, in 1/s; for order 2, in 1/s^2")
     control_delay: float = _number(0.0, 0.0, 1e6, "Delay of the control loop, in s")
     control_period: float = _number(
         0.0, 0.0, 1e6, "Sampling period of the controller, in s; 0 for continuous control"
     )
+    directed: bool = _flag("An observer listens to its target, and not the other way too")
+    leaders: Sequence[str] = _names(
+        (), lambda name: checked_name(name, "a leader"), "Agents that listen to nobody"
+    )
+    normalize: bool = _flag("Each agent divides its command by the sum of its weights")
+    control_order: int = _number(1, 1, 2, "1 if the command is a velocity, 2 if an acceleration")
+    response_time: float = _number(0.0, 0.0, 1e6, "Order 1: lag of the velocity loop, in s")
+    velocity_gain: float = _number(0.0, 0.0, 1e9, "Order 2: gain on relative velocities, in 1/s")
+    damping: float = _number(0.0, 0.0, 1e9, "Order 2: damping of a robot's own velocity, in 1/s")
+    control_law: str = field(
+        default=LAWS[0],
+        metadata={"doc": f"One of {', '.join(LAWS)}", "choices": LAWS, "scope": "analysis"},
+    )
+    planar: bool = _flag("Under a distance law, the robots move in a plane")
     min_connectivity: float = _number(
         0.01, 0.0, 1e9, "An algebraic connectivity under this is DEGRADED"
     )
@@ -136,6 +152,23 @@ class Settings:
             except ValueError as error:
                 raise ValueError(f"{setting.name}: {error}") from None
             object.__setattr__(self, setting.name, value)
+        self._check_controller()
+
+    def _check_controller(self) -> None:
+        """Refuse what could only be judged as some other controller."""
+        for name in ("velocity_gain", "damping"):
+            if getattr(self, name) and self.control_order == 1:
+                raise ValueError(f"{name}: it acts on accelerations, so set control_order to 2")
+        if self.response_time and self.control_order == 2:
+            raise ValueError(
+                "response_time: with control_order 2 that is a third-order loop, which cannot be "
+                "judged; leave it at 0"
+            )
+        if self.directed and self.control_law != "consensus":
+            raise ValueError(
+                f"directed: under control_law {self.control_law}, one-way links can lose a shape "
+                "that is rigid, and that cannot be judged"
+            )
 
 
 def _checked(setting: Field[Any], value: Any) -> Any:
@@ -151,6 +184,12 @@ def _checked(setting: Field[Any], value: Any) -> Any:
         if not isinstance(value, bool | np.bool_):
             raise ValueError(f"expected true or false, got {value!r:.80}")
         return bool(value)
+    if "choices" in setting.metadata:
+        if not isinstance(value, str) or value not in setting.metadata["choices"]:
+            raise ValueError(
+                f"expected one of {', '.join(setting.metadata['choices'])}, got {value!r:.80}"
+            )
+        return value
     if "check" in setting.metadata:
         is_list = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
         names = tuple(value) if is_list else (value,)

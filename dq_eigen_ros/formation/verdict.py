@@ -1,30 +1,20 @@
 """From figures to a status, with reasons that say what to look at."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from statistics import median
 
 from . import calibration
+from .control import reasons as controller
+from .control.model import Control
 from .examination import Examination
 from .faults import MAX_ROUNDS
 from .report import Link, Report, Status
 from .settings import Settings
+from .wording import MAX_LISTED, link_name, listing
 
-MAX_LISTED = 10
 A_LITTLE = 3.0  # times its limit
-
-Pair = tuple[str, str]
-
-
-def listing(names: Sequence[str], limit: int = MAX_LISTED) -> str:
-    """`a, b, c`, cut short if long."""
-    more = f" and {len(names) - limit} more" if len(names) > limit else ""
-    return ", ".join(names[:limit]) + more
-
-
-def link_name(agents: Pair) -> str:
-    return f"{agents[0]} - {agents[1]}"
 
 
 def severity(link: Link, settings: Settings) -> float:
@@ -42,13 +32,15 @@ def demote(report: Report, status: Status, *reasons: str) -> Report:
     return replace(report, status=min(report.status, status), reasons=report.reasons + reasons)
 
 
-def judge(report: Report, settings: Settings, examination: Examination) -> Report:
+def judge(report: Report, settings: Settings, examination: Examination, control: Control) -> Report:
     """Demote a report for everything that its figures hold against it."""
-    report = demote(report, Status.DISCONNECTED, *_splits(report))
-    report = demote(report, Status.UNSTABLE, *_instability(report, settings))
+    splits = *_splits(report), *controller.splits(report, control, settings)
+    report = demote(report, Status.DISCONNECTED, *splits)
+    report = demote(report, Status.UNSTABLE, *controller.instability(report, control, settings))
     return demote(
         report,
         Status.DEGRADED,
+        *controller.weaknesses(report, control, settings),
         *_noise(examination, settings),
         *_suspects(examination, settings),
         *_weakness(report, settings),
@@ -65,15 +57,6 @@ def _splits(report: Report) -> Iterator[str]:
         yield (
             f"The formation is split into {len(report.components)} groups. "
             f"Cut off from the largest: {listing(cut_off)}."
-        )
-
-
-def _instability(report: Report, settings: Settings) -> Iterator[str]:
-    if not report.gain_margin > 1:
-        yield (
-            f"Gain {settings.gain:g} 1/s is too high for a delay of {settings.control_delay:g} s "
-            f"and a period of {settings.control_period:g} s: keep it under "
-            f"{settings.gain * report.gain_margin:.4g} 1/s."
         )
 
 

@@ -51,7 +51,8 @@ def _add_settings(parser: argparse.ArgumentParser, *scopes: str) -> None:
         elif default is None:
             group.add_argument(flag, metavar="FILE", help=doc)
         else:
-            group.add_argument(flag, metavar="X", help=f"{doc} (default: {default:g})")
+            shown = default if isinstance(default, str) else f"{default:g}"
+            group.add_argument(flag, metavar="X", help=f"{doc} (default: {shown})")
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -6,6 +6,7 @@ from argparse import Namespace
 from contextlib import ExitStack
 from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..fleet.topics import TopicPattern
 from ..formation import Settings, Status
 from ..formation.analysis import assess
 from ..formation.series import Sample
-from ..formation.verdict import listing
+from ..formation.wording import listing
 from ..solver import eigvalsh
 from ..solver.backend import warm_up
 from .extras import require
@@ -48,7 +49,7 @@ def analyze(args: Namespace) -> int:
         if plot:
             from .plots.snapshot import plot_snapshot
 
-            plot_snapshot(assessment, args.file.name, *plot)
+            plot_snapshot(assessment, settings, args.file.name, *plot)
     return _exit_code(assessment.report.status, contents.incomplete)
 
 
@@ -60,9 +61,13 @@ def bag(args: Namespace) -> int:
 
     settings, namespace = _settings(args)
     source = Bag(args.path)
-    replay, timeline, samples = Replay(source, settings, namespace), Timeline(settings), []
+    replay, timeline = Replay(source, settings, namespace), Timeline(settings)
     with ExitStack() as stack:
         plot, table = _plot_file(args, stack, source.files), None
+        if plot:
+            from .plots.run import RunPlot
+
+            picture = RunPlot(settings)
         if args.csv:
             scratch = stack.enter_context(replacing(args.csv, _inputs(args, source.files)))
             table = csv.writer(stack.enter_context(scratch.open("w", encoding="utf-8", newline="")))
@@ -74,7 +79,7 @@ def bag(args: Namespace) -> int:
             if table:
                 table.writerow(map(cell, sample))
             if plot:
-                samples.append(sample._replace(suspect_links="", weakest_cut="", reasons=""))
+                picture.add(sample, report)
 
         for note in [*source.damage, *source.notes, *replay.notes()]:
             warn(note)
@@ -88,9 +93,7 @@ def bag(args: Namespace) -> int:
         for line in (*timeline.summary(), *replay.noise.lines()):
             say(line)
         if plot:
-            from .plots.run import plot_series
-
-            plot_series(samples, settings, args.path.resolve().name, *plot)
+            picture.save(args.path.resolve().name, *plot)
     return _exit_code(timeline.worst, bool(source.damage))
 
 
@@ -130,18 +133,19 @@ def _settings(args: Namespace) -> tuple[Settings, str]:
         elif given is not None:
             flags[setting.name] = parse_setting(setting, given)
     namespace = None if args.namespace is None else "/" + args.namespace.strip("/")
-    settings = Settings()
+    values: dict[str, Any] = {}
     if args.params_file:
         values, namespace, warnings = read_parameter_file(args.params_file, namespace)
         for warning in warnings:
             warn(warning)
-        try:
-            settings = updated(settings, {k: v for k, v in values.items() if k not in flags})
-        except ValueError as error:
-            raise ValueError(f"{args.params_file}: {error}") from None
+    try:
+        settings = updated(Settings(), values | flags)  # at once, since some depend on others
+    except ValueError as error:
+        from_file = str(error).partition(":")[0] in values.keys() - flags.keys()
+        raise ValueError(f"{args.params_file}: " * from_file + str(error)) from None
     if namespace not in (None, "/") and not TopicPattern(str(namespace)).literal:
         raise ValueError(f"namespace: expected a name with no wildcards, got {namespace!r}")
-    return updated(settings, flags), namespace or "/"
+    return settings, namespace or "/"
 
 
 def _inputs(args: Namespace, data: list[Path]) -> list[Path]:

@@ -20,6 +20,7 @@ def report_json(report: Report) -> str:
     """Strict JSON, in which an infinite margin is null."""
     content = {"format_version": FORMAT_VERSION, **asdict(report)}
     content.update(status=report.status.name, eigenvalues=report.eigenvalues.tolist())
+    content.update(modes=[[mode.real, mode.imag] for mode in report.modes.tolist()])
     finite = {key: None if value == math.inf else value for key, value in content.items()}
     return json.dumps(finite, indent=1, allow_nan=False)
 

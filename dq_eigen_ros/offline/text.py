@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from tqdm import tqdm
 
 from ..formation import Report, Settings, Status
-from ..formation.verdict import link_name, listing, severity
+from ..formation.verdict import severity
+from ..formation.wording import link_name, listing
 
 WORST_LINKS = 5
 MAX_AGENTS_SHOWN = 50
@@ -45,6 +46,7 @@ def report_lines(report: Report, settings: Settings) -> Iterator[str]:
         "algebraic connectivity": _figure(report.algebraic_connectivity),
         "spectral radius": _figure(report.spectral_radius),
         "frustration": _figure(round(report.frustration, 12)),
+        "controller": report.model,
         "convergence rate": f"{_figure(report.convergence_rate, '1/s')} at gain {settings.gain:g}",
         "delay margin": _figure(report.delay_margin, "s"),
         "max control period": _figure(report.max_control_period, "s"),

@@ -8,7 +8,7 @@ from typing import Any
 from geometry_msgs.msg import Point, Pose, Quaternion
 from std_msgs.msg import Header
 
-from dq_eigen_ros.msg import AgentGroup, Eigenvalues, Link, ShapeError, Stability, Summary
+from dq_eigen_ros.msg import AgentGroup, Eigenvalues, Link, Modes, ShapeError, Stability, Summary
 
 from ..formation import Report
 from ..formation.series import Sample
@@ -35,6 +35,11 @@ def pose_message(translation: Sequence[float], rotation_xyzw: Sequence[float]) -
 def eigenvalues_message(report: Report, header: Header) -> Eigenvalues:
     standard, dual = report.eigenvalues.T.tolist()
     return Eigenvalues(header=header, agents=list(report.agents), standard=standard, dual=dual)
+
+
+def modes_message(report: Report, header: Header) -> Modes:
+    real, imaginary = report.modes.real.tolist(), report.modes.imag.tolist()
+    return Modes(header=header, model=report.model, real=real, imaginary=imaginary)
 
 
 def stability_message(report: Report, header: Header) -> Stability:

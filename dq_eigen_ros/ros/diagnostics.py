@@ -33,6 +33,7 @@ def formation_status(
         "checked_links": sum(link.verifiable for link in report.links),
         "time_base": time_base,
         "algebraic_connectivity": f"{report.algebraic_connectivity:.6g}",
+        "model": report.model,
         "gain_margin": f"{report.gain_margin:.6g}",
         "solve_time_ms": f"{1e3 * solve_time:.3f}",
         "method": method,

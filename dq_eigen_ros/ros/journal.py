@@ -7,7 +7,7 @@ from dataclasses import fields
 from typing import Any
 
 from ..formation import Report, Settings, Status
-from ..formation.verdict import listing
+from ..formation.wording import listing
 
 PERIOD = 1.0  # s between lines of one kind
 REPEAT_PERIOD = 10.0  # s between lines on one status whose reasons have changed

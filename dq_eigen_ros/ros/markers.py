@@ -1,19 +1,21 @@
 """The formation for RViz."""
 
-from geometry_msgs.msg import Vector3
+from geometry_msgs.msg import Point, Vector3
 from rclpy.duration import Duration
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from .. import algebra
 from ..algebra import Floats
-from ..formation import Link, Report, Status
+from ..formation import Link, Settings, Status
+from ..formation.analysis import Assessment
 from .conversions import pose_message
 
 GREEN = ColorRGBA(r=0.1, g=0.75, b=0.35, a=1.0)
 AMBER = ColorRGBA(r=1.0, g=0.7, b=0.0, a=1.0)
 RED = ColorRGBA(r=0.9, g=0.1, b=0.1, a=1.0)
 GREY = ColorRGBA(r=0.55, g=0.55, b=0.55, a=1.0)
+BLUE = ColorRGBA(r=0.2, g=0.5, b=1.0, a=1.0)
 WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
 
 
@@ -21,10 +23,19 @@ def _health(link: Link) -> ColorRGBA:
     return RED if link.suspect else GREEN if link.verifiable else GREY
 
 
-def marker_array(report: Report, poses: Floats, header: Header, lifetime: float) -> MarkerArray:
-    """A whole picture that replaces the last one, and fades after `lifetime` s if none follows."""
+def _along(a: Point, b: Point, share: float) -> Point:
+    return Point(
+        x=a.x + share * (b.x - a.x), y=a.y + share * (b.y - a.y), z=a.z + share * (b.z - a.z)
+    )
+
+
+def marker_array(
+    assessment: Assessment, poses: Floats, header: Header, settings: Settings
+) -> MarkerArray:
+    """A whole picture that replaces the last one, and fades if none follows."""
+    report = assessment.report
     markers = [Marker(header=header, action=Marker.DELETEALL)]
-    duration = Duration(seconds=lifetime).to_msg()
+    duration = Duration(seconds=settings.timeout + 2 / settings.rate).to_msg()
 
     def add(namespace: str, number: int, **shape: object) -> None:
         markers.append(Marker(header=header, ns=namespace, id=number, lifetime=duration, **shape))
@@ -44,6 +55,13 @@ def marker_array(report: Report, poses: Floats, header: Header, lifetime: float)
         add("agents", number, type=Marker.ARROW, pose=body, scale=size, color=colour)
         text = {"text": name, "scale": Vector3(z=0.2), "color": colour}
         add("names", number, type=Marker.TEXT_VIEW_FACING, pose=label, **text)
+        if name in settings.leaders:
+            halo = {"scale": Vector3(x=0.6, y=0.6, z=0.02), "color": BLUE}
+            add("leaders", number, type=Marker.CYLINDER, pose=body, **halo)
+    for number, (listener, source) in enumerate(assessment.arrows(settings)):
+        ends = [_along(points[listener], points[source], share) for share in (0.45, 0.7)]
+        size = Vector3(x=0.03, y=0.15)
+        add("listening", number, type=Marker.ARROW, points=ends, scale=size, color=BLUE)
     if report.links:
         add(
             "links",

@@ -13,7 +13,7 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from dq_eigen_ros.msg import Eigenvalues, Stability, Summary
+from dq_eigen_ros.msg import Eigenvalues, Modes, Stability, Summary
 
 from ..fleet.advice import advice
 from ..fleet.intake import Intake
@@ -25,7 +25,7 @@ from ..formation.layout import arrange
 from ..formation.measurement import BadInput
 from ..formation.verdict import demote
 from ..solver.backend import warm_up
-from .conversions import eigenvalues_message, stability_message, summary_message
+from .conversions import eigenvalues_message, modes_message, stability_message, summary_message
 from .diagnostics import formation_status, input_status
 from .inputs import Inputs
 from .journal import Journal
@@ -61,7 +61,10 @@ class FormationMonitor(Node):
 
         self._eigenvalues = self.create_publisher(Eigenvalues, "~/eigenvalues", 1)
         self._stability = self.create_publisher(Stability, "~/stability", 1)
-        self._summary = self.create_publisher(Summary, "~/summary", 1)
+        self._extras = [  # built only for a subscriber
+            (self.create_publisher(Summary, "~/summary", 1), summary_message),
+            (self.create_publisher(Modes, "~/modes", 1), modes_message),
+        ]
         self._markers = self.create_publisher(MarkerArray, "~/markers", 1)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_service(Trigger, "~/reset", self._reset)
@@ -122,12 +125,14 @@ class FormationMonitor(Node):
     def _analyze(self, snapshot: Snapshot, header: Header, gathered: float) -> None:
         try:
             start = time.monotonic()
-            report, poses = snapshot.assess()
+            assessment = snapshot.assess()
             self._solve_time, age = time.monotonic() - start, time.monotonic() - gathered
             if age > snapshot.settings.timeout:
                 reason = f"This report is {age:.2f} s old, which is over timeout."
-                report = demote(report, Status.DEGRADED, reason)
-            self._publish(Assessment(report, poses), header, snapshot)
+                assessment = assessment._replace(
+                    report=demote(assessment.report, Status.DEGRADED, reason)
+                )
+            self._publish(assessment, header, snapshot)
         except Exception as error:
             self._publish_no_data([], f"Publishing failed: {type(error).__name__}: {error}")
 
@@ -140,16 +145,16 @@ class FormationMonitor(Node):
         self._report = report = assessment.report
         self._stability.publish(stability_message(report, header))
         self._eigenvalues.publish(eigenvalues_message(report, header))
-        if self._summary.get_subscription_count():
-            self._summary.publish(summary_message(report, header))
+        for publisher, message in self._extras:
+            if publisher.get_subscription_count():
+                publisher.publish(message(report, header))
         if not self._stopping:
             self._journal.report(report)
         if self._markers.get_subscription_count():
             frame = str(self.get_parameter_or("marker_frame").value)
             poses = arrange(assessment, snapshot.anchors if snapshot else {})
-            lifetime = self._settings.timeout + 2 / self._settings.rate
             header = Header(stamp=header.stamp, frame_id=frame)
-            self._markers.publish(marker_array(report, poses, header, lifetime))
+            self._markers.publish(marker_array(assessment, poses, header, self._settings))
 
     def _poll(self) -> tuple[Time, float]:
         """Read what has arrived, and return when that began: on the node's clock, and monotonic."""

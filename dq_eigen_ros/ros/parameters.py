@@ -25,11 +25,15 @@ def overrides(node: Node) -> dict[str, Parameter]:
     return node._parameter_overrides
 
 
+def given_settings(node: Node) -> dict[str, Any]:
+    return {name: _value(p) for name, p in overrides(node).items() if name in SETTINGS}
+
+
 def declare_settings(node: Node, on_change: Callable[[Settings], None]) -> Settings:
     """Declare every setting. A bad value is a ValueError now, and is refused if set later."""
     for warning in check_parameter_files(sys.argv, node.get_fully_qualified_name()):
         node.get_logger().warning(warning)
-    given = {name: _value(p) for name, p in overrides(node).items() if name in SETTINGS}
+    given = given_settings(node)
     settings = updated(Settings(), given)
     for name, setting in SETTINGS.items():
         node.declare_parameter(name, None, _descriptor(setting), ignore_override=True)

@@ -190,3 +190,16 @@ def test_history_is_bounded(step):
         reading = Reading("a", "b", as_pose(at(1)), 1.0, 1 + k / (1000 if step else 10))
         intake.take(route, [reading], k * step)
     assert 100 < len(intake.snapshot(5 * bool(step)).view.history.rows) <= MAX_SAMPLES
+
+
+@pytest.mark.parametrize("joins", [0, 1])
+@pytest.mark.parametrize("stamped", [False, True])
+def test_a_robot_that_joins_with_a_gross_fault_is_never_stable(joins, stamped):
+    feed = Feed(agents=["d"])
+    others = tf("/relative_poses", ("a", "b", at(1)), ("b", "c", at(1)), ("a", "c", at(2)))
+    newcomer = tf("/d/relative_poses", ("d", "a", at(-3)), ("d", "b", at(-1)))
+    for step in range(80):
+        feed.now = step / 40
+        if step % 2 == 0 or feed.now > joins:
+            feed.send(newcomer if step % 2 else others, stamp=stamped * (5 + feed.now))
+        assert feed.report().status != Status.STABLE

@@ -136,3 +136,27 @@ def test_mistakes_in_a_parameter_file_are_named(cli):
     assert "'control_dealy'. Did you mean 'control_delay'?" in result.err
     assert "p.yaml:3: a value must be under" in result.err
     assert json.loads(result.out)["agents"][-2:] == ["x", "y"]
+
+
+def test_a_controller_from_a_file_and_flags(cli):
+    Path("f.csv").write_text(
+        "observer,target,x,y,z,qx,qy,qz,qw\n"
+        "a,b,1,0,0,0,0,0,1\nb,c,0,1,0,0,0,0,1\nc,a,-1,-1,0,0,0,0,1\nc,d,1,0,0,0,0,0,1\n"
+    )
+    Path("p.yaml").write_text(
+        "/**:\n  ros__parameters: {velocity_gain: 2, leaders: [d], normalize: false}"
+    )
+    flags = ["--params-file", "p.yaml", "--directed", "f.csv"]
+    assert "p.yaml: velocity_gain: it acts on accelerations" in cli("analyze", *flags).err
+    result = cli("analyze", *flags, "--control-order", "2", "--json")
+    report = json.loads(result.out)
+    assert (result.code, report["model"]) == (0, "second-order directed consensus with leaders")
+    expected = np.sort(np.linalg.eigvals([[1, -1, 0], [0, 1, -1], [-1, 0, 2]]))
+    assert np.allclose(np.array(report["modes"]) @ [1, 1j], expected)
+
+    pytest.importorskip("matplotlib", "3.6")
+    cli("analyze", *flags, "--control-order", "2", "--control-delay", "0.3", "--plot", "f.svg")
+    picture = Path("f.svg").read_text()
+    assert all(
+        text in picture for text in ("leader (1)", "listens one way (4)", "mode, not stable")
+    )

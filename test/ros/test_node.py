@@ -34,7 +34,7 @@ def test_the_message_mirrors_the_report():
         status.name: status.value for status in Status
     }
     assert set(Stability.get_fields_and_field_types()) == (
-        {field.name for field in fields(Report)} - {"eigenvalues"} | {"header"}
+        {field.name for field in fields(Report)} - {"eigenvalues", "model", "modes"} | {"header"}
     )
 
 

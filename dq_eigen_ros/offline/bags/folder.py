@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...config import read_yaml
-from ...formation.verdict import listing
+from ...formation.wording import listing
 
 METADATA = "metadata.yaml"
 _STORAGE_NAME = re.compile(r"[^.].*\.(db3|mcap|bag)(\.zstd?|\.active)?")

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
-from ...formation.verdict import listing
+from ...formation.wording import listing
 from . import mcap, ros1, sqlite
 from .folder import METADATA, find_recordings
 from .merging import Series, chain, merge, separate_trials

@@ -13,7 +13,7 @@ from ...fleet.snapshot import Snapshot
 from ...fleet.topics import TF, TYPES, TopicPattern
 from ...formation import Report, Settings
 from ...formation.measurement import BadInput
-from ...formation.verdict import MAX_LISTED, listing
+from ...formation.wording import MAX_LISTED, listing
 from .noise import NoiseSurvey
 from .reader import Bag, Record
 from .runs import Run

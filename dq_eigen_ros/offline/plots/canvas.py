@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from ..text import printable
 
 BLUE, RED, ORANGE, GREY = "#0072b2", "#d62728", "#e69f00", "#8c8c8c"
+GREEN, PALE_GREEN = "#009e73", "#e3f2e1"
 
 
 def file_format(path: Path) -> str:

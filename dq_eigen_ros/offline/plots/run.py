@@ -1,20 +1,25 @@
-"""The picture of a run."""
+"""The picture of a run. A panel that would have nothing to show is left out."""
 
 import itertools
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.patches import Patch
 
-from ...formation import Settings, Status
+from ...algebra import Floats
+from ...formation import Report, Settings, Status
 from ...formation.series import Sample
-from .canvas import BLUE, GREY, ORANGE, saved_figure
+from ...formation.verdict import severity
+from ...formation.wording import link_name
+from ..text import printable
+from .canvas import BLUE, GREY, ORANGE, PALE_GREEN, saved_figure
+from .modes import draw_modes
 
-LINK_ERRORS = ("worst_translation_error", "worst_rotation_error")
 SHADES = {
-    "STABLE": "#e3f2e1",
+    "STABLE": PALE_GREEN,
     "DEGRADED": "#ffe9b0",
     "UNSTABLE": "#e0c8f0",
     "DISCONNECTED": "#f8c4c0",
@@ -22,63 +27,122 @@ SHADES = {
 }
 
 
-def plot_series(
-    samples: Sequence[Sample], settings: Settings, name: str, path: Path, kind: str
-) -> None:
-    time = np.array([sample.time for sample in samples])
-    known = np.array([sample.status != Status.NO_DATA.name for sample in samples])
-    checked = np.array([sample.checked_links > 0 for sample in samples])
+class Curve(NamedTuple):
+    label: str
+    values: Floats
+    """NaN where there is none."""
+    limit: float | None = None
 
-    def draw(axes: Any, field: str, label: str, colour: str, limit: float | None = None) -> None:
-        values = np.array([getattr(sample, field) for sample in samples])
-        shown = checked if field in LINK_ERRORS else known
-        values = np.where(shown & np.isfinite(values), values, np.nan)
-        if field in LINK_ERRORS and not checked.any():
-            note = "links unchecked: made from poses, or on no loop"
-            axes.plot([], [], " ", label=note.replace(": ", ":\n"))
-            return
-        axes.plot(time, values, color=colour, label=label, drawstyle="steps-post")
-        if limit is not None:
-            axes.axhline(limit, color=colour, linestyle=":", label=f"its limit, {limit:g}")
 
-    timed = bool(settings.control_delay or settings.control_period)
-    with saved_figure(path, kind, f"{name}: the formation over time", (11, 7.5)) as figure:
-        panels = link, margin, distance, angle = figure.subplots(
-            4, sharex=True, height_ratios=[3, 2, 2, 2]
-        )
-        draw(link, "algebraic_connectivity", "connectivity", BLUE, settings.min_connectivity)
-        link.set_ylabel("algebraic connectivity\n(0 = split)")
-        if timed:
-            draw(margin, "gain_margin", "gain margin", BLUE, 1.0)
-        else:
-            draw(margin, "delay_margin", "longest delay", BLUE)
-            draw(margin, "max_control_period", "longest period", ORANGE)
-        margin.set_ylabel(
-            "largest stable gain\n/ gain" if timed else f"margins (s)\nat gain {settings.gain:g}"
-        )
-        draw(
-            distance, "worst_translation_error", "worst link", BLUE, settings.max_translation_error
-        )
-        if settings.target_formation:
-            draw(
-                distance, "worst_shape_error", "worst shape error", ORANGE, settings.max_shape_error
+class RunPlot:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._samples: list[Sample] = []
+        self._tightest: tuple[tuple[float, float], float, Report] | None = None
+        self._worst_links: dict[tuple[str, str], float] = defaultdict(float)
+
+    def add(self, sample: Sample, report: Report) -> None:
+        self._samples.append(sample._replace(suspect_links="", weakest_cut="", reasons=""))
+        room = report.gain_margin, round(report.delay_margin, 6)
+        if len(report.modes) and (self._tightest is None or room < self._tightest[0]):
+            self._tightest = (room, sample.time, report)
+        if checked := [link for link in report.links if link.verifiable]:
+            worst = max(checked, key=lambda link: severity(link, self._settings))
+            self._worst_links[worst.agents] += severity(worst, self._settings) ** 2
+
+    def save(self, name: str, path: Path, kind: str) -> None:
+        panels = [
+            (label, [c for c in curves if np.isfinite(c.values).any()])
+            for label, curves in self._panels()
+        ]
+        panels = [panels[0], *(panel for panel in panels[1:] if panel[1])]
+        time = np.array([sample.time for sample in self._samples])
+        size = (14 if self._tightest else 10, max(4.5, 1.5 + 1.5 * len(panels)))
+        with saved_figure(path, kind, f"{name}: the formation over time", size) as figure:
+            left = figure
+            if self._tightest:
+                left, right = figure.subfigures(1, 2, width_ratios=[5, 2])
+                side = right.subplots()
+                side.set_box_aspect(0.9)
+                draw_modes(side, self._tightest[2], self._settings, f" at {self._tightest[1]:g} s")
+            column = left.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+            for axes, (label, curves) in zip(column, panels, strict=True):
+                for (text, values, limit), colour in zip(curves, (BLUE, ORANGE), strict=False):
+                    axes.plot(time, values, color=colour, label=text, drawstyle="steps-post")
+                    if limit:
+                        axes.axhline(
+                            limit, color=colour, linestyle=":", label=f"its limit, {limit:g}"
+                        )
+                top = 1.08 * axes.get_ylim()[1]
+                axes.set(ylabel=label, ylim=(-0.05 * top, top))
+                if curves:
+                    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+            self._shade(list(column), time)
+
+    def _panels(self) -> Iterator[tuple[str, list[Curve]]]:
+        settings = self._settings
+        known = np.array([sample.status != Status.NO_DATA.name for sample in self._samples])
+        checked = np.array([sample.checked_links > 0 for sample in self._samples])
+
+        def curve(
+            field: str, label: str, limit: float | None = None, shown: object = known
+        ) -> Curve:
+            values = np.array([getattr(sample, field) for sample in self._samples])
+            return Curve(
+                label, np.where(np.isfinite(values) & np.array(shown), values, np.nan), limit
             )
-        distance.set_ylabel("position\nerror (m)")
-        draw(angle, "worst_rotation_error", "worst link", BLUE, settings.max_rotation_error)
-        angle.set(ylabel="rotation\nerror (rad)", xlabel="time from the start of the bag (s)")
 
-        ends = np.append(time, time[-1] + 1 / settings.rate)
-        for status, group in itertools.groupby(enumerate(samples), lambda item: item[1].status):
+        connectivity = curve("algebraic_connectivity", "connectivity", settings.min_connectivity)
+        yield "algebraic connectivity\n(0 = split)", [connectivity]
+        if settings.control_delay or settings.control_period:
+            yield "largest stable gain\n/ gain", [curve("gain_margin", "gain margin", 1.0)]
+        else:
+            margins = (
+                curve("delay_margin", "longest delay"),
+                curve("max_control_period", "longest period"),
+            )
+            yield f"margins (s)\nat gain {settings.gain:g}", list(margins)
+        pair = max(self._worst_links, key=self._worst_links.__getitem__, default=("", ""))
+        worst = f", mostly\n{printable(link_name(pair)[:40])}"
+        yield (
+            "position\nerror (m)",
+            [
+                curve(
+                    "worst_translation_error",
+                    f"worst link{worst}",
+                    settings.max_translation_error,
+                    checked,
+                ),
+                curve(
+                    "worst_shape_error",
+                    "worst shape error",
+                    settings.max_shape_error,
+                    known & bool(settings.target_formation),
+                ),
+            ],
+        )
+        yield (
+            "rotation\nerror (rad)",
+            [curve("worst_rotation_error", "worst link", settings.max_rotation_error, checked)],
+        )
+
+    def _shade(self, column: list, time: Floats) -> None:
+        ends = np.append(time, time[-1] + 1 / self._settings.rate)
+        for status, group in itertools.groupby(
+            enumerate(self._samples), lambda item: item[1].status
+        ):
             rows = [row for row, _ in group]
-            for axes in panels:
+            for axes in column:
                 axes.axvspan(ends[rows[0]], ends[rows[-1] + 1], color=SHADES[status], linewidth=0)
-        for axes in panels:
-            top = 1.08 * axes.get_ylim()[1]
-            axes.set(xlim=(ends.min(), ends.max()), ylim=(-0.05 * top, top))
-            axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-        seen = {sample.status for sample in samples}
+        unchecked = not any(sample.checked_links for sample in self._samples)
+        note = "; links unchecked: made from poses, or on no loop" * unchecked
+        column[-1].set(
+            xlim=(ends.min(), ends.max()), xlabel=f"time from the start of the bag (s){note}"
+        )
+        seen = {sample.status for sample in self._samples}
         key = [Patch(facecolor=c, edgecolor=GREY, label=s) for s, c in SHADES.items() if s in seen]
-        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.4), "frameon": False}
-        spare = angle.twinx()  # an axes has only one legend
+        spare = column[0].twinx()  # an axes has only one legend
         spare.set_axis_off()
-        spare.legend(handles=key, ncols=len(key), **below)
+        spare.legend(
+            handles=key, ncols=len(key), loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False
+        )

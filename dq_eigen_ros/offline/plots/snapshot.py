@@ -9,12 +9,15 @@ from matplotlib.ticker import MaxNLocator
 
 from ... import algebra
 from ...algebra import Floats
+from ...formation import Settings
 from ...formation.analysis import Assessment
 from ...formation.layout import arrange
 from ..text import printable
-from .canvas import BLUE, GREY, ORANGE, RED, saved_figure
+from .canvas import BLUE, GREEN, GREY, ORANGE, RED, saved_figure
+from .modes import draw_modes
 
 MAX_LABELS = 40
+_ARROW_STYLE = {"angles": "xy", "scale_units": "xy", "scale": 1, "color": GREEN, "zorder": 2.5}
 _NAME_STYLE = {
     "textcoords": "offset points",
     "horizontalalignment": "center",
@@ -22,11 +25,14 @@ _NAME_STYLE = {
 }
 
 
-def plot_snapshot(assessment: Assessment, name: str, path: Path, kind: str) -> None:
+def plot_snapshot(
+    assessment: Assessment, settings: Settings, name: str, path: Path, kind: str
+) -> None:
     report = assessment.report
-    with saved_figure(path, kind, f"{name}: {report.status.name}", (11, 5.5)) as figure:
-        axes = figure.subplot_mosaic("fs;fd", width_ratios=[3, 2], height_ratios=[2, 1])
-        _draw_formation(axes["f"], assessment)
+    with saved_figure(path, kind, f"{name}: {report.status.name}", (11, 7)) as figure:
+        axes = figure.subplot_mosaic("fs;fd;fm", width_ratios=[3, 2], height_ratios=[2, 1, 2.5])
+        draw_modes(axes["m"], report, settings)
+        _draw_formation(axes["f"], assessment, settings)
         number, size = np.arange(1, len(report.agents) + 1), 5 if len(report.agents) < 60 else 1.5
         standard, dual = report.eigenvalues.T
         axes["s"].plot(number, standard, "o", color=GREY, markersize=size)
@@ -36,7 +42,7 @@ def plot_snapshot(assessment: Assessment, name: str, path: Path, kind: str) -> N
         ]:
             axes["s"].plot(number[k], standard[k], "o", color=colour, markersize=8, label=label)
         axes["s"].set(title="Eigenvalues of the Laplacian", ylabel="standard part")
-        axes["s"].set_ylim(top=1.35 * report.spectral_radius)  # room for the legend
+        axes["s"].set_ylim(top=1.6 * report.spectral_radius)  # room for the legend
         axes["s"].legend(loc="upper left")
         axes["d"].plot(number, dual, "o", color=GREY, markersize=size)
         reach = max(1.2 * np.abs(dual).max(), 1e-3)  # rounding noise should look like zero
@@ -57,7 +63,7 @@ def _flattened(position: Floats) -> tuple[Floats, str]:
     return centred @ directions[:, :0:-1], "seen on their best-fit plane"
 
 
-def _draw_formation(axes: Any, assessment: Assessment) -> None:
+def _draw_formation(axes: Any, assessment: Assessment, settings: Settings) -> None:
     report = assessment.report
     points, view = _flattened(algebra.to_pose(arrange(assessment, {}))[0])
     where = dict(zip(report.agents, points, strict=True))
@@ -72,6 +78,13 @@ def _draw_formation(axes: Any, assessment: Assessment) -> None:
             lines.set(color=colour, linestyle=style, linewidth=width * (1.3 if few else 0.5))
             lines.set_label(f"{label} ({len(links)})")
             axes.add_collection(lines)
+    if arrows := assessment.arrows(settings):
+        tail, head = np.transpose([[where[name] for name in pair] for pair in arrows], (1, 0, 2))
+        axes.quiver(*(tail + 0.45 * (head - tail)).T, *(0.25 * (head - tail)).T, **_ARROW_STYLE)
+        axes.plot([], [], ">", color=GREEN, label=f"listens one way ({len(arrows)})")
+    if settings.leaders:
+        x, y = np.transpose([where[name] for name in settings.leaders])
+        axes.scatter(x, y, 420, GREEN, marker="*", zorder=2, label=f"leader ({len(x)})")
     main = set(report.components[0])
     for label, colour, names in [
         ("agent", "black", main - {*report.critical_agents}),

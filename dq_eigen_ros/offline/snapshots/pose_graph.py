@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ...formation import Measurement
-from ...formation.verdict import listing
+from ...formation.wording import listing
 from .contents import Contents, LineError
 from .numbers import NumberReader, is_number
 

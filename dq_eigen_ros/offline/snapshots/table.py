@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ...formation import Measurement
-from ...formation.verdict import listing
+from ...formation.wording import listing
 from .contents import Contents, LineError
 from .numbers import NumberReader
 

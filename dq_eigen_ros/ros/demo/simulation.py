@@ -1,14 +1,13 @@
 """The demo's fleet: robots that travel in formation, and the mishaps that they meet."""
 
 import heapq
-from collections.abc import Mapping
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...formation import Measurement
-from ...formation.measurement import Pose
+from ...formation import Measurement, Settings
 
 DURATION = 30.0  # s
 BAD_SENSOR = (11.0, 16.0)  # s
@@ -16,6 +15,8 @@ DROPOUT = (20.0, 25.0)  # s
 SENSOR_FAULT = 0.8  # m
 POSITION_NOISE, ROTATION_NOISE = 0.01, 0.003  # m and rad, on each axis
 SPEED, TURN_RATE = 1.0, 0.15  # m/s and rad/s, of the whole formation
+HEADING_GAIN = 0.5  # 1/s
+TOP_SPEED = 500.0  # m/s, which keeps an unstable fleet finite
 LATENCY = (0.01, 0.07)  # s: each robot's lies in this range
 
 
@@ -31,13 +32,22 @@ def _heading(rotation_xyzw: tuple[float, ...]) -> float:
 
 
 class Simulation:
-    """Each robot sees the two before it and the two after it. Positions are complex numbers."""
+    """Each robot sees the two before it and, unless links are directed, the two after it.
 
-    def __init__(self, slots: Mapping[str, Pose], gain: float, period: float) -> None:
+    The declared controller acts on top of the formation's own travel. Positions and velocities are
+    complex numbers. Headings follow by first-order consensus.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        slots = settings.target_formation or {}
         if len(slots) < 5:
             raise ValueError("target_formation: the simulator needs five or more agents")
+        if not settings.control_period:
+            raise ValueError("control_period: the simulator needs a period over 0")
+        if settings.control_law != "consensus":
+            raise ValueError("control_law: the simulator runs consensus only")
         self.names = list(slots)
-        self._gain, self._period, self._steps = gain, period, 0
+        self._settings, self._period, self._steps = settings, settings.control_period, 0
         self._rng = rng = np.random.default_rng(4)
         self._slot = np.array([complex(*t[:2]) for t, _ in slots.values()])
         self._slot_heading = np.array([_heading(q) for _, q in slots.values()])
@@ -45,7 +55,11 @@ class Simulation:
         self._position = self._slot + 2.0 * (rng.normal(size=n) + 1j * rng.normal(size=n))
         self._heading = self._slot_heading + rng.uniform(-0.3, 0.3, n)
         self._latency = rng.uniform(*LATENCY, n)
-        self._command = np.zeros((n, 2), dtype=complex)  # velocity in its own frame, turn rate
+        self._cruise = SPEED + 1j * TURN_RATE * (self._slot - self._slot.mean())
+        self._velocity = np.zeros(n, dtype=complex)  # besides the cruise
+        self._command, self._turn_rate = np.zeros(n, dtype=complex), np.zeros(n)
+        lag = round(settings.control_delay / self._period)
+        self._delayed = [deque([0j] * lag) for _ in range(n)]
         self._in_transit: list[Message] = []
 
     @property
@@ -67,29 +81,45 @@ class Simulation:
         """The messages that arrive by then. The robots measure in turn, each once a period."""
         while self.time < time:
             self._control(self._steps % len(self.names))
-            step = self._period / len(self.names)
-            self._position += step * self._command[:, 0] * np.exp(1j * self._heading)
-            self._heading += step * self._command[:, 1].real
+            self._move(self._period / len(self.names))
             self._steps += 1
         arrived = []
         while self._in_transit and self._in_transit[0].arrival <= time:
             arrived.append(heapq.heappop(self._in_transit))
         return arrived
 
+    def _move(self, step: float) -> None:
+        settings = self._settings
+        if settings.control_order == 2:
+            self._velocity += step * (self._command - settings.damping * self._velocity)
+        else:
+            self._velocity += (
+                (self._command - self._velocity) * step / max(settings.response_time, step)
+            )
+        self._velocity /= np.maximum(np.abs(self._velocity) / TOP_SPEED, 1)
+        course = np.exp(1j * (self._heading - self._slot_heading))
+        self._position += step * (self._cruise * course + self._velocity)
+        self._heading += step * (TURN_RATE + self._turn_rate)
+
     def _control(self, i: int) -> None:
-        """Robot i measures, sets its command by its own measurements alone, and sends them."""
-        n, into_body = len(self.names), np.exp(-1j * self._slot_heading[i])
+        """Robot i measures, sets its command by what it sees, and sends the measurements."""
+        n, settings = len(self.names), self._settings
         absent = 4 if DROPOUT[0] <= self.time < DROPOUT[1] else None
-        neighbours = [j % n for j in (i - 2, i - 1, i + 1, i + 2) if absent not in (i, j % n)]
+        around = (i - 2, i - 1) if settings.directed else (i - 2, i - 1, i + 1, i + 2)
+        neighbours = [j % n for j in around if absent not in (i, j % n)]
         seen = [self._sense(i, j) for j in neighbours]
-        cruise = SPEED + 1j * TURN_RATE * (self._slot[i] - self._slot.mean())
-        self._command[i] = cruise * into_body, TURN_RATE
-        for j, measurement in zip(neighbours, seen, strict=True):
-            wanted = (self._slot[j] - self._slot[i]) * into_body
+        command, turn_rate = 0j, 0.0
+        heeded = [] if self.names[i] in settings.leaders else zip(neighbours, seen, strict=True)
+        for j, measurement in heeded:
+            wanted = (self._slot[j] - self._slot[i]) * np.exp(-1j * self._slot_heading[i])
+            error = (complex(*measurement.translation[:2]) - wanted) * np.exp(1j * self._heading[i])
+            command += settings.gain * error
+            command += settings.velocity_gain * (self._velocity[j] - self._velocity[i])
             turn = _heading(tuple(measurement.rotation_xyzw))
             turn -= self._slot_heading[j] - self._slot_heading[i]
-            errors = complex(*measurement.translation[:2]) - wanted, np.angle(np.exp(1j * turn))
-            self._command[i] += self._gain * np.array(errors)
+            turn_rate += HEADING_GAIN * np.angle(np.exp(1j * turn))
+        self._delayed[i].append(command / (len(seen) if settings.normalize and seen else 1))
+        self._command[i], self._turn_rate[i] = self._delayed[i].popleft(), turn_rate
         if seen:
             arrival = self.time + self._latency[i] + self._rng.uniform(0, 0.005)
             heapq.heappush(self._in_transit, Message(arrival, self.time, self.names[i], seen))

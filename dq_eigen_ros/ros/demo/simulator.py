@@ -13,6 +13,7 @@ from dq_eigen_ros.msg import RelativePoses
 from ...config import updated
 from ...formation import Settings
 from ..conversions import pose_message
+from ..parameters import given_settings
 from ..process import Finished
 from .simulation import DURATION, Simulation
 
@@ -22,15 +23,11 @@ STEP = 0.01  # s
 class FormationSimulator(Node):
     def __init__(self) -> None:
         super().__init__("formation_simulator")
-        defaults = {"gain": 0.15, "control_period": 0.05, "target_formation": ""}
-        values = {key: self.declare_parameter(key, value).value for key, value in defaults.items()}
-        settings = updated(Settings(), values)
-        if not settings.control_period:
-            raise ValueError("control_period: the simulator needs a period over 0")
+        # It shares the monitor's parameter files, so it takes every setting.
+        given = {"gain": 0.15, "control_period": 0.05}
+        given |= given_settings(self)
         self._loop = self.declare_parameter("loop", False).value
-        self._new_fleet = partial(
-            Simulation, settings.target_formation or {}, settings.gain, settings.control_period
-        )
+        self._new_fleet = partial(Simulation, updated(Settings(), given))
         self._fleet = self._new_fleet()
         self._events = self._fleet.events()
         self._outputs = {

@@ -1,0 +1,84 @@
+"""The modes of consensus: the eigenvalues of the Laplacian of who listens to whom."""
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from ...algebra import Floats
+from ...solver import eigvalsh
+from ..graph import Flags
+from .group import Group, Modes
+
+
+def consensus_modes(group: Group) -> Modes:
+    component, settings, followers = group.component, group.settings, ~group.leaders
+    if settings.directed:
+        listening = component.listening()
+        if not np.array_equal(listening, listening.T):
+            return _directed(listening * followers[:, None], group)
+    # Without a leader, the lowest eigenvalue is that of moving together, which nothing opposes.
+    free = int(followers.all())
+    if free and not settings.normalize:
+        return Modes(group.spectrum[1:])
+    laplacian = component.laplacian(group.aligned)[followers][:, followers]
+    if settings.normalize:
+        scale = laplacian[..., 0].diagonal() ** -0.5
+        laplacian *= np.outer(scale, scale)[..., None]
+    return Modes(eigvalsh(laplacian)[free:, 0])
+
+
+def _directed(listening: Floats, group: Group) -> Modes:
+    """For consistent data the modes are those of the real Laplacian (arXiv:2401.05132).
+
+    Each strongly connected part is solved by itself. A chain is one Jordan block, and a general
+    eigensolver would miss its eigenvalue by far.
+    """
+    total = listening.sum(axis=1)
+    laplacian = np.diag(total) - listening
+    if group.settings.normalize:
+        laplacian /= np.where(total, total, 1)[:, None]
+    count, part = connected_components(csr_matrix(listening), connection="strong")
+    outward = ((listening > 0) & (part[:, None] != part)).any(axis=1)
+    closed = np.bincount(part, outward, count) == 0  # listens to nobody outside itself
+    sizes = np.bincount(part)
+
+    alone = (sizes == 1)[part]
+    values = [laplacian.diagonal()[alone & outward]]
+    for k in np.flatnonzero(sizes > 1):
+        members = part == k
+        found = _eigenvalues(laplacian[members][:, members])
+        values.append(np.delete(found, np.abs(found).argmin()) if closed[k] else found)
+
+    roots = [
+        group.named(part == k) for k in np.flatnonzero(closed) if not group.leaders[part == k].any()
+    ]
+    if group.leaders.any():
+        lost = group.named(~_reaching(listening > 0, group.leaders)) if roots else ()
+        return Modes(np.concatenate([*values, np.zeros(len(roots))]), lost=lost, roots=tuple(roots))
+    return Modes(np.concatenate([*values, np.zeros(len(roots) - 1)]), roots=tuple(roots))
+
+
+def _reaching(listens: Flags, goals: Flags) -> Flags:
+    """The agents with a path to one of the goals."""
+    while not np.array_equal(goals, wider := goals | listens[:, goals].any(axis=1)):
+        goals = wider
+    return goals
+
+
+def _eigenvalues(block: Floats) -> np.ndarray:
+    """Of a strongly connected block. One that a scaling makes symmetric is solved as that.
+
+    A platoon that heeds the robot ahead more than the one behind is of that kind. Its modes are
+    real, and so ill-conditioned as it stands that they would come out complex.
+    """
+    if np.array_equal(block != 0, block.T != 0):
+        order, above = breadth_first_order(csr_matrix(block), 0)
+        below, level = order[1:], np.zeros(len(block))
+        steps = np.log(block[above[below], below] / block[below, above[below]])
+        for agent, step in zip(below.tolist(), steps.tolist(), strict=True):
+            level[agent] = level[above[agent]] + step
+        i, j = np.nonzero(block)
+        if np.abs(np.log(block[i, j] / block[j, i]) + level[i] - level[j]).max() < 1e-10:
+            return np.linalg.eigvalsh(np.sign(block) * np.sqrt(block * block.T))
+    return scipy.linalg.eigvals(block, check_finite=False)

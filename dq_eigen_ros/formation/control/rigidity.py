@@ -1,0 +1,117 @@
+"""The modes of the distance laws: the eigenvalues of `R^T R` at the present shape.
+
+R is the rigidity matrix, with a row for each pair. Rigid motions are no modes.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.linalg
+
+from ... import algebra
+from ...algebra import Floats, length
+from ..graph import Flags
+from .group import Group, Modes
+
+# A mode this far under one link's own is a flex. Noise of 1% of a link's length lifts one so far.
+FLEX = 1e-4
+FLAT = 0.02  # of the formation's width
+
+_UP = np.array([0.0, 0.0, 1.0])
+
+
+def distance_modes(group: Group) -> Modes:
+    return _modes(group, lambda distance: 1 / distance)
+
+
+def squared_distance_modes(group: Group) -> Modes:
+    return _modes(group, lambda distance: np.full_like(distance, np.sqrt(2)))
+
+
+def _modes(group: Group, scale: Callable[[Floats], Floats]) -> Modes:
+    """A pair's row is `sqrt(w) scale(|z|) z`, where z is its offset."""
+    component, n = group.component, group.component.size
+    first, second = (ends[component.starts] for ends in component.edges[:2])
+    weight = np.add.reduceat(component.term_weight, component.starts)
+    position = algebra.to_pose(group.poses)[0]
+    position -= position.mean(axis=0)
+    distance = np.maximum(length(position[second] - position[first]), 1e-12)
+    if group.settings.planar:
+        position = position @ _plane(position, group.poses)
+
+    rows = (position[second] - position[first]) * (np.sqrt(weight) * scale(distance))[:, None]
+    stiffness = _gram(first, second, rows, n)
+    least = FLEX * weight.min() * np.sort(scale(distance) * distance)[len(distance) // 2] ** 2
+    degree = np.ones(n)
+    if group.settings.normalize:
+        degree[:] = np.bincount(first, weight, n) + np.bincount(second, weight, n)
+        least /= degree.max()
+    free = np.repeat(~group.leaders, position.shape[1])
+    factor = np.repeat(degree**-0.5, position.shape[1])[free]
+    stiffness = stiffness[free][:, free] * np.outer(factor, factor)
+
+    rigid = _rigid_motions(position, group.leaders)
+    values = np.linalg.eigvalsh(stiffness)[rigid:]
+    flexes = np.count_nonzero(values < least)
+    if not flexes:
+        return Modes(values)
+    values[:flexes] = 0.0
+    # Any one mixture of them shows all that can move. Inverse iteration filters one out.
+    stiffness[np.diag_indices_from(stiffness)] += least
+    factors = scipy.linalg.lu_factor(stiffness, overwrite_a=True, check_finite=False)
+    motion = np.cos(np.arange(len(factor)) ** 2)
+    for _ in range(4):
+        motion = least * scipy.linalg.lu_solve(factors, motion, check_finite=False)
+    mixture = np.zeros(position.shape)
+    mixture[~group.leaders] = (factor * motion).reshape(-1, position.shape[1])
+    flat = not group.settings.planar and n > 3 and _is_flat(np.linalg.svd(position, False, False))
+    moving = _moving(position, mixture, group.leaders)
+    return Modes(values, flexing=group.named(moving if moving.any() else ~group.leaders), flat=flat)
+
+
+def _gram(first: np.ndarray, second: np.ndarray, rows: Floats, n: int) -> Floats:
+    blocks = np.zeros((n, n, rows.shape[1], rows.shape[1]))
+    blocks[first, second] = blocks[second, first] = -rows[..., None] * rows[:, None]
+    blocks[np.arange(n), np.arange(n)] = -blocks.sum(axis=1)
+    return blocks.transpose(0, 2, 1, 3).reshape(n * rows.shape[1], -1)
+
+
+def _is_flat(extents: np.ndarray) -> bool:
+    return bool(len(extents) < 3 or extents[2] <= FLAT * extents[0])
+
+
+def _plane(position: Floats, poses: Floats) -> Floats:
+    """(3, 2): the plane of the positions or, if they are at different heights, the level one."""
+    _, extents, axes = np.linalg.svd(position, len(position) < 3)
+    if not _is_flat(extents):
+        up = algebra.rotate(poses[:, :4], _UP).mean(axis=0)
+        if length(up) > 0.9:
+            return np.linalg.svd(up[None])[2][1:].T
+    return axes[:2].T
+
+
+def _rigid_motions(position: Floats, leaders: Flags) -> int:
+    """How many independent ones there are that leave the leaders where they are."""
+    size = float(np.abs(position).max())
+
+    def count(points: Floats) -> int:
+        """Those that move any of the points, which span this many dimensions."""
+        if not len(points):
+            return 0
+        span = np.count_nonzero(np.linalg.svd(points - points[0], False, False) > 1e-9 * size)
+        return (span + 1) * (2 * position.shape[1] - span) // 2
+
+    return count(position) - count(position[leaders])
+
+
+def _moving(position: Floats, motion: Floats, leaders: Flags) -> Flags:
+    """All but the largest set, with the leaders in it, that keeps its distances under a motion."""
+    offset = position[:, None] - position
+    stretch = np.abs(np.einsum("ijk,ijk->ij", offset, motion[:, None] - motion))
+    tight = stretch <= 0.01 * np.abs(motion).max() * length(offset)
+    body, fitting = np.zeros(len(position), dtype=bool), np.ones(len(position), dtype=bool)
+    for agent in np.argsort(-(tight.sum(axis=1) + len(position) * leaders), kind="stable").tolist():
+        if fitting[agent]:
+            body[agent] = True
+            fitting &= tight[agent]
+    return ~body

@@ -1,0 +1,49 @@
+"""The simulator's fleets, from their parameter files, judged as they declare themselves."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from flights import Reading, Sent, watch
+
+from dq_eigen_ros.config import read_target_formation, updated
+from dq_eigen_ros.fleet.cdr import RELATIVE_POSES
+from dq_eigen_ros.formation import Settings, Status
+from dq_eigen_ros.offline.parameter_file import read_parameter_file
+from dq_eigen_ros.ros.demo.simulation import Simulation
+
+CONFIG = Path(__file__).resolve().parents[2] / "config"
+
+
+def run(settings, seconds):
+    sent = [
+        Sent(
+            arrival,
+            f"/{name}/relative_poses",
+            RELATIVE_POSES,
+            [
+                Reading(name, m.target, (m.translation, m.rotation_xyzw), 1.0, 1 + stamp)
+                for m in seen
+            ],
+        )
+        for arrival, stamp, name, seen in Simulation(settings).run_until(seconds)
+    ]
+    return watch(sent, **vars(replace(settings, rate=4)))
+
+
+@pytest.mark.parametrize("file", ["demo.yaml", "demo_leader.yaml", "demo_second_order.yaml"])
+def test_a_fleet_settles_within_its_margin_and_flies_apart_beyond_it(file):
+    settings = Settings(target_formation=read_target_formation(CONFIG / "demo_formation.yaml"))
+    settings = updated(settings, read_parameter_file(CONFIG / file, None)[0])
+    settled = run(settings, 10.5)[-1]
+    assert settled.status == Status.STABLE
+    assert abs(settled.eigenvalues[:, 1]).max() > 1e-5
+
+    factor = 3 * settled.gain_margin
+    wild = replace(
+        settings, gain=factor * settings.gain, velocity_gain=factor * settings.velocity_gain
+    )
+    reports = run(wild, 2)
+    assert reports[0].status == Status.UNSTABLE
+    errors = [max(report.shape_errors.values(), default=0) for report in reports]
+    assert max(errors) > 10
