@@ -12,6 +12,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Eigenvalues.msg
   msg/Link.msg
   msg/Modes.msg
+  msg/Outlook.msg
   msg/RelativePoses.msg
   msg/ShapeError.msg
   msg/Stability.msg

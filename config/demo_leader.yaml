@@ -8,3 +8,5 @@
     response_time: 0.2
     control_delay: 0.1
     control_period: 0.05
+    sensing_radius: 8.0
+    min_time_to_disconnect: 3.0

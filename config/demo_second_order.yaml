@@ -7,3 +7,5 @@
     damping: 0.3
     control_delay: 0.05
     control_period: 0.05
+    sensing_radius: 8.0
+    min_time_to_disconnect: 3.0

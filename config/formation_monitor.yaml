@@ -15,6 +15,7 @@
     velocity_gain: 0.0           # 1/s; order 2
     damping: 0.0                 # 1/s; order 2
     control_law: consensus       # or distance, or squared_distance
+    weight_sigma: 0.0            # m; if over 0, weights fall as exp(-d^2 / (2 sigma^2))
     planar: false                # for those two: the robots move in a plane
 
     # Robots that measure each other: TransformStamped, TFMessage or RelativePoses.
@@ -37,6 +38,7 @@
 
     # When to say DEGRADED.
     min_connectivity: 0.01
+    min_time_to_disconnect: 0.0  # s; needs sensing_radius
     max_translation_error: 0.2   # m
     max_rotation_error: 0.1      # rad
     target_formation: ""         # path of a file like demo_formation.yaml

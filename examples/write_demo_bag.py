@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 from rosbags.rosbag2 import Writer
 
-from dq_eigen_ros.config import read_target_formation
+from dq_eigen_ros.config import updated
 from dq_eigen_ros.fleet.cdr import RELATIVE_POSES
 from dq_eigen_ros.formation import Settings
 from dq_eigen_ros.offline.bags.reader import typestore
+from dq_eigen_ros.offline.parameter_file import read_parameter_file
 from dq_eigen_ros.ros.demo.simulation import DURATION, Simulation
 
 START = 1_700_000_000 * 10**9
@@ -38,8 +39,11 @@ def relative_poses(stamp, observer, seen):
     return store.types[RELATIVE_POSES](header, [m.target for m in seen], poses, np.zeros(0))
 
 
-slots = read_target_formation(Path(__file__).resolve().parents[1] / "config/demo_formation.yaml")
-fleet = Simulation(Settings(gain=0.15, control_period=0.05, target_formation=slots))
+config = Path(__file__).resolve().parents[1] / "config"
+parameters = read_parameter_file(config / "demo.yaml", None).values
+fleet = Simulation(
+    updated(Settings(), parameters | {"target_formation": config / "demo_formation.yaml"})
+)
 with Writer(sys.argv[1], version=8) as bag:
     topics = {
         name: bag.add_connection(f"/{name}/relative_poses", RELATIVE_POSES, typestore=store)

@@ -21,3 +21,5 @@ float64 gain_margin              # no unit; may be infinite
 float64 worst_translation_error  # of any link, in m; 0 if none is verifiable
 float64 worst_rotation_error     # the same, in rad
 float64 worst_shape_error        # of any agent, in m; 0 without target_formation
+float64 connectivity_rate        # as in Outlook.msg; may be NaN
+float64 time_to_disconnect       # in s; infinite if never or unknown, also with NO_DATA

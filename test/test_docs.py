@@ -86,12 +86,12 @@ def test_the_target_formation_example(tmp_path):
     [
         ("node.md", [setting.name for setting in fields(Settings)]),
         ("launch.md", sorted(ARGUMENTS.keys() - {setting.name for setting in fields(Settings)})),
-        ("indicators.md", [field.name for field in fields(Report)]),
+        ("indicators.md outlook.md", [field.name for field in fields(Report)]),
         ("command-line.md", Sample._fields),
     ],
 )
 def test_every_name_is_documented(page, names):
-    text = PAGES[page].read_text(encoding="utf-8")
+    text = "".join(PAGES[each].read_text(encoding="utf-8") for each in page.split())
     assert [name for name in names if f"`{name}`" not in text] == []
 
 

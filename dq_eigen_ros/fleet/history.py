@@ -23,6 +23,7 @@ NEAR = 0.002  # s from a sample, within which that sample will do
 ROUGH = 0.15  # s, the same for a rough look
 SHORT_GAP = 0.25  # s; a longer one is bridged only if the stream is always that slow
 BENDING = 0.7  # 1/s: a chord is off by about rate (t - t0) (t1 - t) times this
+TREND_SPAN, TREND_SAMPLES = 1.0, 11  # s; a slow stream gives its last five
 
 _PAIRS = np.triu_indices(5, 1)
 
@@ -180,6 +181,19 @@ class Timeline:
         distance = length(back + share * (forth - back)) * (later - earlier < 1)[:, None]
         other = np.where((length(back) - length(forth)) @ [2.0, 1.0] > 0, earlier, later)
         return self._first.searchsorted(rows, "right") - 1, distance, np.stack([time, other], 1)
+
+    def recent(self) -> tuple[Floats, Flags, Poses]:
+        """Samples over each stream's last second: times from the instant, which exist, poses."""
+        last = self._last[:, None]
+        start = np.repeat(self.newest - TREND_SPAN - 1e-6, self.history.counts)
+        count = np.add.reduceat(self._time >= start, self._first, dtype=np.intp)
+        count = np.maximum(count, np.minimum(self.history.counts, 5))[:, None]
+        back = np.arange(TREND_SAMPLES - 1, -1, -1) * np.maximum(
+            (count - 1) / (TREND_SAMPLES - 1), 1
+        )
+        back = back.round().astype(np.intp)
+        rows = last - np.minimum(back, count - 1)
+        return self._time[rows] - self.instant, back < count, self._poses(rows)
 
     def _poses(self, rows: Ints) -> Poses:
         picked = self._rows[rows]

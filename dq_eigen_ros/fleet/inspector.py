@@ -55,8 +55,8 @@ class Inspector:
             return moment._replace(known=np.ones_like(moment.known))
         return moment
 
-    def inspect(self, view: View, instant: Instant) -> Examination:
-        """The examination at the best instant, with the faults of the last `timeout`."""
+    def inspect(self, view: View, instant: Instant) -> tuple[Examination, Instant]:
+        """The examination at the best instant, with the last `timeout`'s faults; that instant."""
         agents, settings = view.paths.agents, self._settings
         examination = examine(agents, instant.edges, settings, instant.motion)
         if (better := self._on_a_better_clock(view, instant, examination)) is not instant:
@@ -73,7 +73,8 @@ class Inspector:
         start = view.now - settings.timeout + 1e-9
         self._held = {key: entry for key, entry in self._held.items() if entry[0] > start}
         held = [fault._replace(age=view.now - time) for time, fault in self._held.values()]
-        return examination.with_faults(held[::-1] or self._newcomers(view, instant, examination))
+        faults = held[::-1] or self._newcomers(view, instant, examination)
+        return examination.with_faults(faults), instant
 
     def _newcomers(self, view: View, instant: Instant, examination: Examination) -> list[Fault]:
         """A rough look at agents whose links are too new to be checked.

@@ -37,8 +37,8 @@ class Instant:
         groups: Mapping[str, Group],
         settings: Settings,
     ) -> None:
-        self.moment, self._agents, self._settings = moment, agents, settings
-        self._sightings, self._groups = sightings, groups
+        self.moment, self.agents, self.settings = moment, agents, settings
+        self.sightings, self.groups = sightings, groups
         self.poses = {frame: group.chains.product(moment.poses) for frame, group in groups.items()}
         """By frame, those of the group's agents."""
         self.hints: list[str] = []
@@ -47,22 +47,22 @@ class Instant:
     @cached_property
     def pairs(self) -> dict[str, tuple[Ints, Flags]]:
         """By frame: the (2, k) rows of listeners and their sources, and which listen both ways."""
-        return {f: self._linked(g.agents, self.poses[f].position) for f, g in self._groups.items()}
+        return {f: self._linked(g.agents, self.poses[f].position) for f, g in self.groups.items()}
 
     @cached_property
     def edges(self) -> Edges:
-        (ends, chains, streams), moment = self._sightings, self.moment
+        (ends, chains, streams), moment = self.sightings, self.moment
         pose, weight = algebra.join(*chains.product(moment.poses)), moment.timeline.history.weight
         parts = [Edges.new(ends, pose, weight[streams], True, chains.all(moment.known))]
-        for frame, (agents, chains) in self._groups.items():
+        for frame, (agents, chains, _) in self.groups.items():
             pairs, mutual = self.pairs[frame]
             pose, known = _between(self.poses[frame], pairs), chains.all(moment.known)[pairs]
             edges = Edges.new(agents[pairs], pose, np.ones(len(pose)), False, known[0] & known[1])
             parts.append(edges._replace(mutual=mutual))
-        return Edges.joined(parts) if self._groups else parts[0]
+        return Edges.joined(parts) if self.groups else parts[0]
 
     def _motion(self) -> Motion:
-        moment, chains = self.moment, self._sightings.chains
+        moment, chains = self.moment, self.sightings.chains
         rates, clock = moment.rates(), moment.timeline.clock
         later, speed = moment.poses.moved(MOMENT * rates), length(rates)
         # A chord may miss a turn that its own ends do not show, so the fleet's speed counts too.
@@ -76,7 +76,7 @@ class Instant:
         several = (chains.each(clock, 0) > 0).sum(axis=1, keepdims=True) > 1
         blur = [np.where(several, chains.each(loose, 0).sum(1), chains.each(sag, 0).sum(1))]
         poses, clocks = [algebra.join(*chains.product(later))], [chains.each(clock, 0).max(axis=1)]
-        for frame, (_, chains) in self._groups.items():
+        for frame, (_, chains, _) in self.groups.items():
             pairs, _ = self.pairs[frame]
             poses.append(_between(chains.product(later), pairs))
             clocks.append(chains.each(clock, 0).max(axis=1)[pairs].max(axis=0))
@@ -84,12 +84,12 @@ class Instant:
         spread = np.concatenate(blur)
         composite = np.append(several, np.ones(len(spread) - len(several)))
         spread[:, 1] += composite * spread[:, 0] * 2 * length(self.edges.pose[:, 4:])
-        share = moment.share[self._sightings.streams]
+        share = moment.share[self.sightings.streams]
         kept = np.append(1 - 2 * share * (1 - share), np.ones(len(spread) - len(share)))
         return Motion(np.concatenate(poses), np.concatenate(clocks), spread, kept, LOOKS)
 
     def _linked(self, numbers: Ints, position: Floats) -> tuple[Ints, Flags]:
-        settings, names = self._settings, [self._agents[number] for number in numbers.tolist()]
+        settings, names = self.settings, [self.agents[number] for number in numbers.tolist()]
         row = {name: number for number, name in enumerate(names)}
         listed = [link_ends(link) for link in settings.links]
         pairs = np.array(
@@ -117,7 +117,7 @@ class Instant:
         distances, others = index.query(index.data, 2)
         row = int(distances[:, 1].argmin())
         a, b = sorted((names[row], names[others[row, 1]]))
-        distance, radius = distances[row, 1], self._settings.sensing_radius
+        distance, radius = distances[row, 1], self.settings.sensing_radius
         units = " Are the positions in millimetres?" if distance > MILLIMETRES * radius else ""
         return (
             f"The nearest two, {a} and {b}, are {distance:.5g} m apart, and sensing_radius is "

@@ -44,7 +44,7 @@ def grouped(
     groups = {}
     for frame in sorted(chosen):
         agents, rows = np.array(sorted(chosen[frame].items()), dtype=np.intp).T
-        groups[frame] = Group(agents, placed.chains.take(rows))
+        groups[frame] = Group(agents, placed.chains.take(rows), placed.streams[rows])
     return groups, [gaps[name] for name in sorted(gaps)[:3]]
 
 
@@ -65,7 +65,7 @@ class OriginWatch:
         names: Sequence[str],
         now: float,
     ) -> Iterator[str]:
-        for frame, (agents, _) in groups.items():
+        for frame, (agents, *_) in groups.items():
             position = poses[frame].position
             if len(agents) < 2:
                 continue

@@ -31,7 +31,7 @@ class Chains(NamedTuple):
     def product(self, poses: Poses) -> Poses:
         """Along each path, its first step rightmost."""
         positions, rotations = (self.each(part, 0.0) for part in poses)
-        rotations[self.steps == 0, 0] = 1.0
+        rotations[self.steps == 0, ..., 0] = 1.0
         if (back := self.steps < 0).any():
             rotations[back] = algebra.conjugate(rotations[back])
             positions[back] = -algebra.rotate(rotations[back], positions[back])
@@ -56,6 +56,8 @@ class Group(NamedTuple):
     agents: Ints
     """Their numbers, ascending."""
     chains: Chains
+    streams: Ints
+    """The rows of those that track them."""
 
 
 class Placed(NamedTuple):
@@ -65,6 +67,7 @@ class Placed(NamedTuple):
     """Into the scene's placings."""
     frames: list[str]
     chains: Chains
+    streams: Ints
 
 
 class Paths:
@@ -82,6 +85,7 @@ class Paths:
             np.array([self._row[sighting.stream] for sighting in scene.sightings], dtype=np.intp),
         )
         self._placings = self._chains([placing.path for placing in scene.placings])
+        self._tracking = np.array([self._row[p.stream] for p in scene.placings], dtype=np.intp)
         self._length = np.count_nonzero(self._placings.steps, axis=1)
         self._optional = np.array([len(frames) - 1 for frames in self._frames], dtype=np.intp)
 
@@ -102,4 +106,9 @@ class Paths:
         climbed = np.minimum(usable.sum(axis=1), self._length) - self._length + self._optional
         rows = np.flatnonzero(climbed >= 0)
         frames = [self._frames[row][climbed[row]] for row in rows.tolist()]
-        return Placed(rows.tolist(), frames, Chains((self._placings.steps * usable)[rows]))
+        return Placed(
+            rows.tolist(),
+            frames,
+            Chains((self._placings.steps * usable)[rows]),
+            self._tracking[rows],
+        )

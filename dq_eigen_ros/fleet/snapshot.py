@@ -11,6 +11,7 @@ from ..formation.verdict import demote
 from ..formation.wording import listing
 from .inspector import Inspector, View
 from .instant import Instant
+from .kinematics import kinematics
 from .paths import Group
 
 
@@ -77,7 +78,8 @@ class Snapshot:
         elif len(self.agents) < 2:
             assessment = no_data(self.agents, f"Only one agent is known: {self.agents[0]}.")
         else:
-            assessment = conclude(self.inspector.inspect(self.view, self.instant), self.settings)
+            examination, instant = self.inspector.inspect(self.view, self.instant)
+            assessment = conclude(examination, kinematics(instant, self.view.now), self.settings)
         report = demote(assessment.report, Status.DEGRADED, *self.gaps)
         if report.status <= Status.DISCONNECTED:
             hints = *self._pose_hints(), *self.instant.hints, *self.hints

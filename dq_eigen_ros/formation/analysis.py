@@ -11,8 +11,10 @@ from . import spectrum
 from .control.loop import gain_margin
 from .control.model import control, model_name
 from .examination import Examination, at_origin, examine
+from .forecast import NEVER, Kinematics, forecast
 from .graph import Component, Edges
 from .measurement import Measurement
+from .outlook import outlook, split_outlook
 from .report import Report, Status
 from .settings import Settings
 from .shape import shape_errors
@@ -60,7 +62,9 @@ def assess(measurements: Iterable[Measurement], settings: Settings) -> Assessmen
         (index[m.observer], index[m.target], *m.translation, *m.rotation_xyzw, m.weight)
         for m in measurements
     ]
-    return conclude(examine(agents, Edges.of(rows), settings), settings)
+    rates = np.array([m.range_rate for m in measurements])
+    kinematics = Kinematics(rates, 0 * rates, 0 * rates)
+    return conclude(examine(agents, Edges.of(rows), settings), kinematics, settings)
 
 
 def no_data(agents: Sequence[str], *reasons: str) -> Assessment:
@@ -70,11 +74,13 @@ def no_data(agents: Sequence[str], *reasons: str) -> Assessment:
         agents=tuple(agents),
         eigenvalues=np.zeros((len(agents), 2)),
         components=tuple((name,) for name in agents),
+        fiedler_vector=np.zeros(len(agents)),
+        connectivity_gradient=np.zeros((len(agents), 3)),
     )
     return Assessment(report, at_origin(len(agents)))
 
 
-def conclude(examination: Examination, settings: Settings) -> Assessment:
+def conclude(examination: Examination, kinematics: Kinematics, settings: Settings) -> Assessment:
     agents, graph, poses = examination.agents, examination.graph, examination.poses
     largest = graph.components[0]
     groups = [tuple(agents[k] for k in c.members.tolist()) for c in graph.components]
@@ -84,6 +90,16 @@ def conclude(examination: Examination, settings: Settings) -> Assessment:
     ]
     eigenvalues = spectrum.merge(spectra)
     connectivity = max(float(eigenvalues[1, 0]), 0.0) if len(groups) == 1 else 0.0
+    if len(groups) == 1:
+        trend = outlook(largest, kinematics.range_rate[largest.edges.number], settings)
+        split = (
+            forecast(largest, kinematics, settings.sensing_radius)
+            if settings.sensing_radius
+            else NEVER
+        )
+    else:
+        trend = split_outlook(len(agents), graph.components)
+        split = NEVER._replace(time=0.0) if settings.sensing_radius else NEVER
     controller = control(examination, spectra, settings)
     report = Report(
         status=Status.STABLE,
@@ -100,10 +116,19 @@ def conclude(examination: Examination, settings: Settings) -> Assessment:
         gain_margin=gain_margin(controller.stable),
         model=model_name(settings),
         modes=controller.modes,
+        connectivity_rate=trend.rate,
+        fiedler_vector=trend.fiedler_vector,
+        multiplicity=trend.multiplicity,
+        connectivity_gradient=trend.gradient,
+        time_to_disconnect=split.time,
+        breaking_links=tuple((agents[a], agents[b]) for a, b in split.links),
+        cut_off_agents=tuple(agents[k] for k in split.cut_off),
         links=tuple(examination.links),
         critical_agents=tuple(agents[k] for k in graph.critical_agents),
         critical_links=tuple((agents[a], agents[b]) for a, b in graph.critical_links),
-        weakest_cut=tuple(agents[k] for k in spectrum.weakest_cut(graph.components)),
+        weakest_cut=tuple(
+            agents[k] for k in spectrum.weakest_cut(graph.components, trend.simple_vector)
+        ),
         shape_errors=shape_errors(
             groups[0], poses[largest.members], settings.target_formation or {}
         ),

@@ -10,6 +10,7 @@ from ..algebra import Floats
 from ..solver.limits import MAX_SIZE
 from .faults import Diagnosis, LazyMotion, diagnose
 from .graph import Component, Edges, Graph, build_graph
+from .outlook import weighted
 from .report import Link
 from .settings import Settings
 
@@ -55,7 +56,7 @@ def examine(
     agents: Sequence[str], edges: Edges, settings: Settings, motion: LazyMotion = None
 ) -> Examination:
     """Examine two or more sorted agents, which the edges refer to by position."""
-    graph = build_graph(len(agents), edges)
+    graph = build_graph(len(agents), weighted(edges, settings.weight_sigma))
     if (size := graph.components[0].size) > MAX_SIZE:
         raise ValueError(f"{size} connected agents are over the limit of {MAX_SIZE}")
     poses, aligned, exhausted = at_origin(len(agents)), [], False

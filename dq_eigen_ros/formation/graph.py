@@ -77,6 +77,25 @@ class Edges(NamedTuple):
         return np.flatnonzero(new)
 
 
+def spanning_forest(size: int, first: Ints, second: Ints) -> tuple[list[int], Ints]:
+    """The rows that join two groups when taken in order (Kruskal), and each agent's last group."""
+    above, rows = list(range(size)), []
+    for row, (a, b) in enumerate(zip(first.tolist(), second.tolist(), strict=True)):
+        while above[a] != a:
+            above[a] = a = above[above[a]]
+        while above[b] != b:
+            above[b] = b = above[above[b]]
+        if a != b:
+            above[a] = b
+            rows.append(row)
+            if len(rows) == size - 1:
+                return rows, np.zeros(size, dtype=np.intp)
+    group = np.array(above, dtype=np.intp)
+    while not np.array_equal(group, higher := group[group]):
+        group = higher
+    return rows, group
+
+
 @dataclass(frozen=True)
 class Component:
     """A connected group, its agents numbered from 0."""
@@ -115,18 +134,9 @@ class Component:
 
     def spanning(self, kept: Flags) -> Flags:
         """These edges, and as few others as connect all the agents."""
-        group, kept = list(range(self.size)), kept.copy()
-
-        def root(agent: int) -> int:
-            while group[agent] != agent:
-                group[agent] = agent = group[group[agent]]
-            return agent
-
-        order = np.argsort(~kept, kind="stable")
-        ends = self.edges.first[order].tolist(), self.edges.second[order].tolist()
-        for edge, a, b in zip(order.tolist(), *ends, strict=True):
-            if (a := root(a)) != (b := root(b)):
-                group[a], kept[edge] = b, True
+        order, kept = np.argsort(~kept, kind="stable"), kept.copy()
+        rows, _ = spanning_forest(self.size, self.edges.first[order], self.edges.second[order])
+        kept[order[rows]] = True
         return kept
 
     def listening(self) -> Floats:

@@ -1,4 +1,4 @@
-"""Where to draw the agents."""
+"""Where to draw the agents, and what to draw of the outlook."""
 
 from collections.abc import Mapping
 
@@ -8,8 +8,29 @@ from .. import algebra
 from ..algebra import Floats
 from .analysis import Assessment
 from .measurement import Pose
+from .report import Report
+from .settings import Settings
 
 GAP = 1.5  # m between groups
+HORIZON = 10.0  # s
+
+
+def forecast_horizon(settings: Settings) -> float:
+    """A split that is further off is not shown."""
+    return max(HORIZON, 2 * settings.min_time_to_disconnect)
+
+
+def breaking_soon(report: Report, settings: Settings) -> list[tuple[str, str]]:
+    return list(report.breaking_links) * (report.time_to_disconnect <= forecast_horizon(settings))
+
+
+def gradient_arrows(report: Report, poses: Floats) -> Floats:
+    """(n, 3), in the frame of the poses, and scaled to the size of the formation."""
+    longest = algebra.length(report.connectivity_gradient).max(initial=0.0)
+    if not longest:
+        return np.zeros((len(poses), 3))
+    size = 0.7 * np.sqrt(algebra.to_pose(poses)[0].var(axis=0).sum())
+    return algebra.rotate(poses[:, :4], report.connectivity_gradient * (size / longest))
 
 
 def arrange(assessment: Assessment, anchors: Mapping[str, Pose]) -> Floats:

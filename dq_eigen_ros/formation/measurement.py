@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -91,7 +92,8 @@ class Measurement:
     """The pose of `target` in the frame of `observer`.
 
     `translation` is in m. `rotation_xyzw` is normalised if its norm is within 1% of 1. `weight` is
-    the link's weight in the controller. Anything unusable is a ValueError that names the cause.
+    the link's weight in the controller. `range_rate` is how fast its length grows, in m/s.
+    Anything unusable is a ValueError that names the cause.
     """
 
     observer: str
@@ -99,6 +101,7 @@ class Measurement:
     translation: Sequence[float]
     rotation_xyzw: Sequence[float] = (0.0, 0.0, 0.0, 1.0)
     weight: float = 1.0
+    range_rate: float = 0.0
 
     def __post_init__(self) -> None:
         check_ends(checked_name(self.observer, "observer"), checked_name(self.target, "target"))
@@ -107,3 +110,11 @@ class Measurement:
         object.__setattr__(self, "translation", translation)
         object.__setattr__(self, "rotation_xyzw", rotation)
         object.__setattr__(self, "weight", weight)
+        object.__setattr__(self, "range_rate", _checked_rate(self.range_rate))
+
+
+def _checked_rate(rate: Any) -> float:
+    with suppress(TypeError, ValueError, OverflowError):
+        if abs(float(rate)) <= MAX_COORDINATE:
+            return float(rate)
+    raise BadInput(f"range_rate must be a finite number, got {rate!r:.80}")

@@ -1,5 +1,6 @@
 """What `analyze` returns."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -37,7 +38,7 @@ class Link:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Report:
-    """The state of a formation under its declared controller. Without data every number is 0."""
+    """The state of a formation under its declared controller. Without data its figures are 0."""
 
     status: Status
     reasons: tuple[str, ...]
@@ -68,3 +69,17 @@ class Report:
     """The controller that was judged, in words."""
     modes: NDArray[np.complex128] = field(default_factory=lambda: np.zeros(0, complex))
     """That controller's, ascending by real part. Moving as a whole is none."""
+    connectivity_rate: float = 0.0
+    """Of the algebraic connectivity, in 1/s; NaN while a stream's history is too short."""
+    fiedler_vector: Floats = field(default_factory=lambda: np.zeros(0))
+    """A value per agent."""
+    multiplicity: int = 0
+    """How many eigenvalues equal the algebraic connectivity, within the noise."""
+    connectivity_gradient: Floats = field(default_factory=lambda: np.zeros((0, 3)))
+    """(n, 3): by each agent's position, in that agent's own frame, in 1/m."""
+    time_to_disconnect: float = math.inf
+    """In s; infinite if never or unknown."""
+    breaking_links: tuple[tuple[str, str], ...] = ()
+    """The last to break, at that time."""
+    cut_off_agents: tuple[str, ...] = ()
+    """From the largest group, at that time."""

@@ -27,6 +27,8 @@ class Sample(NamedTuple):
     suspect_links: str
     weakest_cut: str
     reasons: str
+    connectivity_rate: float
+    time_to_disconnect: float
     checked_links: int
 
     @staticmethod
@@ -50,5 +52,7 @@ class Sample(NamedTuple):
             ", ".join(link_name(link.agents) for link in report.links if link.suspect),
             ", ".join(report.weakest_cut),
             " ".join(report.reasons),
+            report.connectivity_rate,
+            report.time_to_disconnect,
             sum(link.verifiable for link in report.links),
         )

@@ -74,6 +74,15 @@ class Settings:
     min_connectivity: float = _number(
         0.01, 0.0, 1e9, "An algebraic connectivity under this is DEGRADED"
     )
+    weight_sigma: float = _number(
+        0.0, 0.0, 1e9, "If over 0, a link of length d weighs exp(-d^2 / (2 sigma^2)) as much, in m"
+    )
+    sensing_radius: float = _number(
+        0.0, 0.0, 1e9, "Links break at this distance, and poses within it are linked, in m"
+    )
+    min_time_to_disconnect: float = _number(
+        0.0, 0.0, 1e9, "A split that is forecast sooner than this is DEGRADED, in s"
+    )
     max_translation_error: float = _number(
         0.2, 1e-6, 1e9, "A link that is further off than this is suspect, in m"
     )
@@ -124,9 +133,6 @@ class Settings:
         "stream",
     )
     only_agents: bool = _flag("Drop every name that is not listed in agents", "stream")
-    sensing_radius: float = _number(
-        0.0, 0.0, 1e9, "Agents of pose_topics within this distance are linked, in m", "stream"
-    )
     links: Sequence[str] = _names(
         (), link_ends, "Agents of pose_topics that are always linked, each pair as a:b", "stream"
     )

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.linalg
 
 from ..algebra import Floats
 from .graph import Component, Ints
@@ -19,7 +18,7 @@ def merge(spectra: Sequence[Floats]) -> Floats:
     return values
 
 
-def weakest_cut(components: Sequence[Component]) -> Ints:
+def weakest_cut(components: Sequence[Component], mode: Floats | None) -> Ints:
     """The smaller side of the second eigenvector's split; none if that vector is not unique.
 
     It is taken from the plain graph Laplacian. For consistent data the dual quaternion eigenvector
@@ -27,13 +26,9 @@ def weakest_cut(components: Sequence[Component]) -> Ints:
     """
     if len(components) > 1:
         return components[-1].members
-    component = components[0]
-    laplacian = component.plain_laplacian(component.term_weight)
-    noise = 1e-12 * laplacian.max()
-    values, vectors = scipy.linalg.eigh(laplacian, subset_by_index=(1, min(2, component.size - 1)))
-    if len(values) > 1 and values[1] - values[0] <= noise + 1e-9 * values[1]:
-        return component.members[:0]
-    mode = vectors[:, 0] - vectors[:, 0].mean()
+    if mode is None:
+        return components[0].members[:0]
+    mode = mode - mode.mean()
     sides = [np.flatnonzero(sign * mode > 1e-9) for sign in (1, -1)]
     # Of equal sides, the one that swings further; in a symmetric graph, the one named first.
     return min(sides, key=lambda s: (len(s), -round(np.sum(mode[s] ** 2), 9), s.tolist()))

@@ -17,6 +17,12 @@ from .wording import MAX_LISTED, link_name, listing
 A_LITTLE = 3.0  # times its limit
 
 
+def cautions(settings: Settings) -> Iterator[str]:
+    """Of limits that can never be reached."""
+    if settings.min_time_to_disconnect and not settings.sensing_radius:
+        yield "min_time_to_disconnect is set, but no split is forecast without sensing_radius."
+
+
 def severity(link: Link, settings: Settings) -> float:
     """The larger of a link's two errors, as a multiple of its limit."""
     return max(
@@ -40,6 +46,7 @@ def judge(report: Report, settings: Settings, examination: Examination, control:
     return demote(
         report,
         Status.DEGRADED,
+        *_coming_split(report, settings),
         *controller.weaknesses(report, control, settings),
         *_noise(examination, settings),
         *_suspects(examination, settings),
@@ -57,6 +64,15 @@ def _splits(report: Report) -> Iterator[str]:
         yield (
             f"The formation is split into {len(report.components)} groups. "
             f"Cut off from the largest: {listing(cut_off)}."
+        )
+
+
+def _coming_split(report: Report, settings: Settings) -> Iterator[str]:
+    if report.breaking_links and report.time_to_disconnect < settings.min_time_to_disconnect:
+        yield (
+            f"At these velocities the fleet splits in {report.time_to_disconnect:.1f} s, and "
+            f"loses {listing(report.cut_off_agents)}. Last to break: "
+            f"{listing([link_name(pair) for pair in report.breaking_links])}."
         )
 
 

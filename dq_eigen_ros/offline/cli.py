@@ -87,7 +87,9 @@ def _parser() -> argparse.ArgumentParser:
     bag = command("bag", "show when a recorded formation was weak, and why")
     bag.add_argument("path", type=Path, metavar="PATH", help="a rosbag2 folder or a bag file")
     bag.add_argument("--csv", type=Path, metavar="FILE", help="write the series")
-    bag.add_argument("--plot", type=Path, metavar="FILE", help="draw the series")
+    bag.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw the series; a .gif is animated"
+    )
     _add_settings(bag, "analysis", "stream")
 
     solve = command("solve", "print the eigenvalues of a dual quaternion Hermitian matrix")

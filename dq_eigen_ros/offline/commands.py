@@ -15,6 +15,7 @@ from ..fleet.topics import TopicPattern
 from ..formation import Settings, Status
 from ..formation.analysis import assess
 from ..formation.series import Sample
+from ..formation.verdict import cautions
 from ..formation.wording import listing
 from ..solver import eigvalsh
 from ..solver.backend import warm_up
@@ -63,23 +64,24 @@ def bag(args: Namespace) -> int:
     source = Bag(args.path)
     replay, timeline = Replay(source, settings, namespace), Timeline(settings)
     with ExitStack() as stack:
-        plot, table = _plot_file(args, stack, source.files), None
+        plot, table = _plot_file(args, stack, source.files, "gif"), None
         if plot:
+            from .plots.animation import RunAnimation
             from .plots.run import RunPlot
 
-            picture = RunPlot(settings)
+            picture = RunAnimation(settings) if plot[1] == "gif" else RunPlot(settings)
         if args.csv:
             scratch = stack.enter_context(replacing(args.csv, _inputs(args, source.files)))
             table = csv.writer(stack.enter_context(scratch.open("w", encoding="utf-8", newline="")))
             table.writerow(Sample._fields)
         _prepare_solver()
-        for time, report in replay.reports():
-            timeline.add(time, report)
-            sample = Sample.of(time, report)
+        for time, assessment in replay.assessments():
+            timeline.add(time, assessment.report)
+            sample = Sample.of(time, assessment.report)
             if table:
                 table.writerow(map(cell, sample))
             if plot:
-                picture.add(sample, report)
+                picture.add(sample, assessment)
 
         for note in [*source.damage, *source.notes, *replay.notes()]:
             warn(note)
@@ -145,6 +147,8 @@ def _settings(args: Namespace) -> tuple[Settings, str]:
         raise ValueError(f"{args.params_file}: " * from_file + str(error)) from None
     if namespace not in (None, "/") and not TopicPattern(str(namespace)).literal:
         raise ValueError(f"namespace: expected a name with no wildcards, got {namespace!r}")
+    for caution in cautions(settings):
+        warn(caution)
     return settings, namespace or "/"
 
 
@@ -153,14 +157,16 @@ def _inputs(args: Namespace, data: list[Path]) -> list[Path]:
     return [path for path in (*data, *map(Path, filter(None, others))) if path.exists()]
 
 
-def _plot_file(args: Namespace, stack: ExitStack, data: list[Path]) -> tuple[Path, str] | None:
+def _plot_file(
+    args: Namespace, stack: ExitStack, data: list[Path], *formats: str
+) -> tuple[Path, str] | None:
     """The scratch file and the format for `--plot`, checked before the work begins."""
     if not args.plot:
         return None
     require("plot")
     from .plots.canvas import file_format
 
-    kind = file_format(args.plot)
+    kind = file_format(args.plot, *formats)
     return stack.enter_context(replacing(args.plot, _inputs(args, data))), kind
 
 

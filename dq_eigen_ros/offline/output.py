@@ -11,18 +11,26 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..formation import Report
 
 FORMAT_VERSION = 1
 
 
 def report_json(report: Report) -> str:
-    """Strict JSON, in which an infinite margin is null."""
+    """Strict JSON, in which an infinite margin or time is null."""
     content = {"format_version": FORMAT_VERSION, **asdict(report)}
-    content.update(status=report.status.name, eigenvalues=report.eigenvalues.tolist())
-    content.update(modes=[[mode.real, mode.imag] for mode in report.modes.tolist()])
-    finite = {key: None if value == math.inf else value for key, value in content.items()}
+    modes = np.column_stack([report.modes.real, report.modes.imag])
+    content.update(status=report.status.name, modes=modes)
+    finite = {key: _plain(value) for key, value in content.items()}
     return json.dumps(finite, indent=1, allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def cell(value: Any) -> Any:

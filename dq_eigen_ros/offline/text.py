@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from ..formation import Report, Settings, Status
 from ..formation.verdict import severity
-from ..formation.wording import link_name, listing
+from ..formation.wording import gist, link_name, listing
 
 WORST_LINKS = 5
 MAX_AGENTS_SHOWN = 50
@@ -55,6 +55,10 @@ def report_lines(report: Report, settings: Settings) -> Iterator[str]:
         "critical links": listing([link_name(pair) for pair in report.critical_links]),
         "weakest cut": listing(report.weakest_cut),
     }
+    if settings.weight_sigma:
+        rows["connectivity rate"] = _figure(report.connectivity_rate, "1/s")
+    if settings.sensing_radius:
+        rows["time to disconnect"] = _figure(report.time_to_disconnect, "s")
     if report.shape_errors:
         name, distance = max(report.shape_errors.items(), key=lambda item: item[1])
         rows["worst shape error"] = f"{distance:.3f} m ({name})"
@@ -77,7 +81,7 @@ def report_lines(report: Report, settings: Settings) -> Iterator[str]:
 
 
 class Timeline:
-    """Prints each change of status as it comes, and keeps the totals."""
+    """Prints each change of status and each new kind of reason, and keeps the totals."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -86,6 +90,7 @@ class Timeline:
         self._seconds: dict[Status, float] = defaultdict(float)
         self._worst: Status | None = None
         self._lowest = (math.inf, 0.0)
+        self._told: set[str] = set()  # under the present status
         self._agents: set[str] = set()
 
     @property
@@ -103,6 +108,11 @@ class Timeline:
             say(f"{time:7.2f}s  {report.status.name:<12}  {report.algebraic_connectivity:.6f}")
             for reason in report.reasons:
                 say(f"          {reason}")
+            self._told = set(map(gist, report.reasons))
+        for reason in report.reasons:
+            if gist(reason) not in self._told:
+                self._told.add(gist(reason))
+                say(f"          From {time:.2f} s: {reason}")
         gathering = self._worst is None and time - self._start < self._settings.timeout
         if not gathering or report.status > Status.DISCONNECTED:
             self._worst = report.status if self._worst is None else min(self._worst, report.status)

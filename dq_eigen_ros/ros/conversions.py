@@ -5,10 +5,19 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from geometry_msgs.msg import Point, Pose, Quaternion
+from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
 from std_msgs.msg import Header
 
-from dq_eigen_ros.msg import AgentGroup, Eigenvalues, Link, Modes, ShapeError, Stability, Summary
+from dq_eigen_ros.msg import (
+    AgentGroup,
+    Eigenvalues,
+    Link,
+    Modes,
+    Outlook,
+    ShapeError,
+    Stability,
+    Summary,
+)
 
 from ..formation import Report
 from ..formation.series import Sample
@@ -21,8 +30,8 @@ def with_figures(message: Any, source: object) -> Any:
             value = float(getattr(source, name))
             try:
                 setattr(message, name, value)
-            except AssertionError:  # the setters that early Humble generates refuse infinity
-                setattr(message, name, math.copysign(sys.float_info.max, value))
+            except AssertionError:  # the setters that early Humble generates refuse these
+                setattr(message, name, 0.0 if math.isnan(value) else sys.float_info.max)
     return message
 
 
@@ -40,6 +49,22 @@ def eigenvalues_message(report: Report, header: Header) -> Eigenvalues:
 def modes_message(report: Report, header: Header) -> Modes:
     real, imaginary = report.modes.real.tolist(), report.modes.imag.tolist()
     return Modes(header=header, model=report.model, real=real, imaginary=imaginary)
+
+
+def outlook_message(report: Report, header: Header) -> Outlook:
+    message = Outlook(
+        header=header,
+        agents=list(report.agents),
+        rate_known=not math.isnan(report.connectivity_rate),
+        multiplicity=report.multiplicity,
+        fiedler_vector=report.fiedler_vector.tolist(),
+        connectivity_gradient=[
+            Vector3(x=x, y=y, z=z) for x, y, z in report.connectivity_gradient.tolist()
+        ],
+        breaking_links=[AgentGroup(agents=list(pair)) for pair in report.breaking_links],
+        cut_off_agents=list(report.cut_off_agents),
+    )
+    return with_figures(message, report)
 
 
 def stability_message(report: Report, header: Header) -> Stability:

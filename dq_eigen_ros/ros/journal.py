@@ -7,10 +7,10 @@ from dataclasses import fields
 from typing import Any
 
 from ..formation import Report, Settings, Status
-from ..formation.wording import listing
+from ..formation.verdict import cautions
+from ..formation.wording import gist, listing
 
 PERIOD = 1.0  # s between lines of one kind
-REPEAT_PERIOD = 10.0  # s between lines on one status whose reasons have changed
 WARNING_PERIOD = 5.0  # s between warnings about one topic
 MAX_WARNINGS = 50  # in that time, about all topics together
 MAX_REASONS = 6
@@ -22,18 +22,13 @@ def _shown(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value).lower()
 
 
-def _gist(report: Report) -> set[str]:
-    """The reasons less their figures, which change in every report."""
-    return {"".join(c for c in reason if not c.isdigit()) for reason in report.reasons}
-
-
 class Journal:
     def __init__(self, logger: Any) -> None:
         self._logger = logger
         self._settings: Settings | None = None
         self._found: dict[str, tuple[float, set[str]]] = {}  # by kind: when it was said, and what
         self._warned: dict[str, float] = {}  # by topic, oldest first
-        self._said: tuple[float, Status | None, set[str]] = (-math.inf, None, set())
+        self._said: tuple[float, set[str]] = (-math.inf, set())  # under the present status
         self._status: Status | None = None
         self._passed: list[Status] = []  # since the last line
 
@@ -50,6 +45,9 @@ class Journal:
             self._logger.info(f"At their defaults: {' '.join(same)}")
         elif changed:
             self._logger.info(f"Settings changed: {' '.join(changed)}")
+        if changed:
+            for caution in cautions(settings):
+                self._logger.warning(caution)
         self._settings = settings
 
     def found(self, kind: str, names: Iterable[str]) -> None:
@@ -63,14 +61,13 @@ class Journal:
             self._found[kind] = (clock, present)
 
     def report(self, report: Report) -> None:
-        """Say each change of status. Those that come too fast are named in the next line."""
-        clock, (said, status, gist) = time.monotonic(), self._said
+        """Say each change of status or new kind of reason. Those passed over are named later."""
+        clock, (said, told) = time.monotonic(), self._said
+        gists = set(map(gist, report.reasons))
         if report.status != self._status:
             self._passed.append(report.status)
         self._status = report.status
-        # While there is no data, the user is waiting to be told why.
-        patience = PERIOD if self._passed or status == Status.NO_DATA else REPEAT_PERIOD
-        if clock - said < patience or not (self._passed or _gist(report) - gist):
+        if clock - said < PERIOD or not (self._passed or gists - told):
             return
         between = dict.fromkeys(passed.name for passed in self._passed[:-1])
         meanwhile = f" (meanwhile also {', '.join(between)})" if between else ""
@@ -80,7 +77,7 @@ class Journal:
         )
         text = "\n  ".join(report.reasons[:MAX_REASONS]) or figures
         self._logger.info(f"{report.status.name}{meanwhile}: {text}")
-        self._said, self._passed = (clock, report.status, _gist(report)), []
+        self._said, self._passed = (clock, gists if self._passed else gists | told), []
 
     def drop(self, topic: str, count: int, cause: object) -> None:
         # rclpy throttles by line of code, so one noisy topic would hide the others.

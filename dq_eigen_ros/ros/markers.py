@@ -9,6 +9,7 @@ from .. import algebra
 from ..algebra import Floats
 from ..formation import Link, Settings, Status
 from ..formation.analysis import Assessment
+from ..formation.layout import breaking_soon, gradient_arrows
 from .conversions import pose_message
 
 GREEN = ColorRGBA(r=0.1, g=0.75, b=0.35, a=1.0)
@@ -16,6 +17,7 @@ AMBER = ColorRGBA(r=1.0, g=0.7, b=0.0, a=1.0)
 RED = ColorRGBA(r=0.9, g=0.1, b=0.1, a=1.0)
 GREY = ColorRGBA(r=0.55, g=0.55, b=0.55, a=1.0)
 BLUE = ColorRGBA(r=0.2, g=0.5, b=1.0, a=1.0)
+PURPLE = ColorRGBA(r=0.75, g=0.3, b=0.9, a=1.0)
 WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
 
 
@@ -62,6 +64,14 @@ def marker_array(
         ends = [_along(points[listener], points[source], share) for share in (0.45, 0.7)]
         size = Vector3(x=0.03, y=0.15)
         add("listening", number, type=Marker.ARROW, points=ends, scale=size, color=BLUE)
+    for number, (x, y, z) in enumerate(gradient_arrows(report, poses).tolist()):
+        if x or y or z:
+            tail = points[report.agents[number]]
+            ends = [tail, Point(x=tail.x + x, y=tail.y + y, z=tail.z + z)]
+            size = Vector3(x=0.05, y=0.15)
+            add("gradient", number, type=Marker.ARROW, points=ends, scale=size, color=PURPLE)
+    if ends := [points[name] for pair in breaking_soon(report, settings) for name in pair]:
+        add("breaking", 0, type=Marker.LINE_LIST, points=ends, scale=Vector3(x=0.09), color=AMBER)
     if report.links:
         add(
             "links",

@@ -13,7 +13,7 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from dq_eigen_ros.msg import Eigenvalues, Modes, Stability, Summary
+from dq_eigen_ros.msg import Eigenvalues, Modes, Outlook, Stability, Summary
 
 from ..fleet.advice import advice
 from ..fleet.intake import Intake
@@ -25,7 +25,13 @@ from ..formation.layout import arrange
 from ..formation.measurement import BadInput
 from ..formation.verdict import demote
 from ..solver.backend import warm_up
-from .conversions import eigenvalues_message, modes_message, stability_message, summary_message
+from .conversions import (
+    eigenvalues_message,
+    modes_message,
+    outlook_message,
+    stability_message,
+    summary_message,
+)
 from .diagnostics import formation_status, input_status
 from .inputs import Inputs
 from .journal import Journal
@@ -64,6 +70,7 @@ class FormationMonitor(Node):
         self._extras = [  # built only for a subscriber
             (self.create_publisher(Summary, "~/summary", 1), summary_message),
             (self.create_publisher(Modes, "~/modes", 1), modes_message),
+            (self.create_publisher(Outlook, "~/outlook", 1), outlook_message),
         ]
         self._markers = self.create_publisher(MarkerArray, "~/markers", 1)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)

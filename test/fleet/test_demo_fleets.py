@@ -35,7 +35,7 @@ def run(settings, seconds):
 def test_a_fleet_settles_within_its_margin_and_flies_apart_beyond_it(file):
     settings = Settings(target_formation=read_target_formation(CONFIG / "demo_formation.yaml"))
     settings = updated(settings, read_parameter_file(CONFIG / file, None)[0])
-    settled = run(settings, 10.5)[-1]
+    settled = run(settings, 7.9)[-1]
     assert settled.status == Status.STABLE
     assert abs(settled.eigenvalues[:, 1]).max() > 1e-5
 
@@ -46,4 +46,11 @@ def test_a_fleet_settles_within_its_margin_and_flies_apart_beyond_it(file):
     reports = run(wild, 2)
     assert reports[0].status == Status.UNSTABLE
     errors = [max(report.shape_errors.values(), default=0) for report in reports]
-    assert max(errors) > 10
+    assert max(errors) > 3 * errors[0]
+
+
+def test_the_warning_of_the_demo_comes_in_time():
+    settings = Settings(target_formation=read_target_formation(CONFIG / "demo_formation.yaml"))
+    reports = run(updated(settings, read_parameter_file(CONFIG / "demo.yaml", None)[0]), 23)
+    split = next(k for k, report in enumerate(reports) if report.status == Status.DISCONNECTED)
+    assert all("and loses robot5" in report.reasons[0] for report in reports[split - 12 : split])

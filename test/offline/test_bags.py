@@ -261,3 +261,14 @@ def test_the_built_in_definition_is_the_message():
     text = (MSG / "RelativePoses.msg").read_text()
     built_in = RELATIVE_POSES_FIELDS
     assert get_types_from_msg(built_in, RELATIVE_POSES) == get_types_from_msg(text, RELATIVE_POSES)
+
+
+def test_the_animation(cli):
+    pytest.importorskip("matplotlib", "3.6")
+    from PIL import Image
+
+    flags = ("--rate", "1", "--weight-sigma", "2", "--plot", "run.gif", "--csv", "out.csv")
+    assert cli("bag", record("mcap"), *FLAGS, *flags).code == 1
+    with Image.open("run.gif") as animation:
+        assert animation.n_frames == len(series()) == 10
+    assert [float(row["time_to_disconnect"]) for row in series()[2:5]] == [np.inf, 0, 0]

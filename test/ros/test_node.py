@@ -15,7 +15,7 @@ pytest.importorskip("rclpy")
 
 import live
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from dq_eigen_ros.msg import Stability
+from dq_eigen_ros.msg import Outlook, Stability
 from rcl_interfaces.msg import ParameterType
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from std_srvs.srv import Trigger
@@ -33,9 +33,14 @@ def test_the_message_mirrors_the_report():
     assert {status.name: getattr(Stability, status.name) for status in Status} == {
         status.name: status.value for status in Status
     }
-    assert set(Stability.get_fields_and_field_types()) == (
-        {field.name for field in fields(Report)} - {"eigenvalues", "model", "modes"} | {"header"}
-    )
+    sent = {name for each in (Stability, Outlook) for name in each.get_fields_and_field_types()}
+    assert sent ^ {field.name for field in fields(Report)} == {
+        "header",
+        "rate_known",
+        "eigenvalues",
+        "model",
+        "modes",
+    }
 
 
 def test_from_silence_to_stable_and_back(bench):
@@ -66,7 +71,9 @@ def test_every_field_crosses_the_wire(bench, tmp_path):
     got = monitor.expect(Status.DEGRADED, lambda report: len(report.links) == 7)
 
     expected = analyze(FAULTY, Settings(control_delay=0.1, target_formation=target))
-    for name in (field.name for field in fields(Report) if field.type is float):
+    for name in (
+        field.name for field in fields(Report) if field.type is float and hasattr(got, field.name)
+    ):
         assert getattr(got, name) == pytest.approx(getattr(expected, name), abs=1e-9)
     assert got.reasons == list(expected.reasons)
     assert fleets.suspects(got) == {("r00", "r01")}

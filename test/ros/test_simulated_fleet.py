@@ -49,6 +49,7 @@ def test_a_bag_of_the_simulator_gives_the_live_verdicts(bench, tmp_path):
     for line in (
         "Out of position",
         "Link robot2 - robot3 is off",
+        "and loses robot5",
         "Cut off from the largest: robot5",
     ):
         assert line in console.output
@@ -72,4 +73,13 @@ def test_a_bag_of_the_simulator_gives_the_live_verdicts(bench, tmp_path):
         if inside.size:
             assert {Status(stamps[k][1]).name for k in inside} == {status}
             story.append(status)
-    assert story == ["DEGRADED", "STABLE", "DEGRADED", "STABLE", "DISCONNECTED", "STABLE"]
+    assert story == [
+        "DEGRADED",
+        "STABLE",
+        "DEGRADED",
+        "STABLE",
+        "DEGRADED",
+        "DISCONNECTED",
+        "DEGRADED",
+        "STABLE",
+    ]

@@ -11,7 +11,8 @@ from ...fleet.definitions import change_in_text
 from ...fleet.intake import Intake
 from ...fleet.snapshot import Snapshot
 from ...fleet.topics import TF, TYPES, TopicPattern
-from ...formation import Report, Settings
+from ...formation import Settings
+from ...formation.analysis import Assessment
 from ...formation.measurement import BadInput
 from ...formation.wording import MAX_LISTED, listing
 from .noise import NoiseSurvey
@@ -33,7 +34,7 @@ class Replay:
         self._route = cache(self._intake.route)
         self._change = cache(change_in_text)
 
-    def reports(self) -> Iterator[tuple[float, Report]]:
+    def assessments(self) -> Iterator[tuple[float, Assessment]]:
         """A report every 1 / `rate` s, with its time from the bag's start, run after run."""
         rate, last = self._settings.rate, None
         for run, records in groupby(self._bag.records(self._route), attrgetter("run")):
@@ -44,13 +45,13 @@ class Replay:
             schedule = Schedule(
                 self._snapshot, self._settings, run, self._bag.start, last is not None
             )
-            for tick, report in self._play(run, records, schedule):
+            for tick, assessment in self._play(run, records, schedule):
                 last = tick + shift
-                yield last / rate, report
+                yield last / rate, assessment
 
     def _play(
         self, run: Run, records: Iterator[Record], schedule: Schedule
-    ) -> Iterator[tuple[int, Report]]:
+    ) -> Iterator[tuple[int, Assessment]]:
         bag, intake, origin = self._bag, self._intake, run.origin
         # What precedes the clock is of unknown age: its agents and mounts count, its poses not.
         stale = self._seconds(origin) - self._settings.timeout
@@ -96,7 +97,7 @@ class Replay:
         self._causes.setdefault(topic, str(error))
 
     def notes(self) -> Iterator[str]:
-        """After `reports`: what was dropped or passed over."""
+        """After `assessments`: what was dropped or passed over."""
         drops = self._intake.drops_by_topic
         for topic in sorted(drops, key=lambda topic: (-drops[topic], topic))[:MAX_LISTED]:
             yield f"Dropped {drops[topic]} from {topic}: {self._causes[topic]}."

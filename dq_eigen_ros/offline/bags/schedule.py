@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 from ...fleet.snapshot import Snapshot
 from ...formation import Report, Settings, Status
+from ...formation.analysis import Assessment
 from .runs import Run
 
 
@@ -40,7 +41,7 @@ class Schedule:
             self._tick = math.floor(now * self._rate) + 1
             self._gathered = now + self._timeout if self._reset else -math.inf
 
-    def until(self, now: float) -> Iterator[tuple[int, Report]]:
+    def until(self, now: float) -> Iterator[tuple[int, Assessment]]:
         """The reports that are due before `now`."""
         while self._tick is not None and (time := self._tick / self._rate) < now:
             tick = self._tick
@@ -49,13 +50,13 @@ class Schedule:
                 self._tick = max(self._tick, math.ceil(min(resume, now) * self._rate))
                 continue
             snapshot = self._take(time)
-            report = snapshot.assess().report
-            if not self._excused(time, report):
-                yield tick, report
+            assessment = snapshot.assess()
+            if not self._excused(time, assessment.report):
+                yield tick, assessment
                 if snapshot.empty:
                     self._tick = max(self._tick, math.floor(now * self._rate) + 1)
 
-    def finish(self) -> Iterator[tuple[int, Report]]:
+    def finish(self) -> Iterator[tuple[int, Assessment]]:
         """The last messages get their report even if the run ends before the next tick."""
         if self._measured:
             self.measured(self._origin)
@@ -64,9 +65,9 @@ class Schedule:
         if self._tick / self._rate < self._end:
             yield from self.until(self._end)
         elif self._hole_end(self._end) <= self._end:
-            report = self._take(self._end).assess().report
-            if not self._excused(self._end, report):
-                yield self._tick, report
+            assessment = self._take(self._end).assess()
+            if not self._excused(self._end, assessment.report):
+                yield self._tick, assessment
 
     def _hole_end(self, time: float) -> float:
         """The latest end of the holes that open before `time`."""

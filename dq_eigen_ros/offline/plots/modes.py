@@ -19,6 +19,7 @@ def draw_modes(axes: Any, report: Report, settings: Settings, when: str = "") ->
     frequency = np.geomspace(coarse[0], coarse[-1], 20 * len(coarse))
     size, margin = loop.response(frequency)
     edge = np.minimum(size, 9 * reach) * np.exp(1j * np.clip(margin, 0, np.pi))
+    edge, margin = np.append(edge, abs(edge[-1])), np.append(margin, 0.0)  # an open region closes
     outline = np.concatenate([edge, edge[::-1].conj()])
     axes.fill(outline.real, outline.imag, facecolor=PALE_GREEN, label="stable")
     outline[np.append(margin, margin[::-1]) < -0.01] = np.nan
@@ -40,7 +41,6 @@ def draw_modes(axes: Any, report: Report, settings: Settings, when: str = "") ->
         xlabel="real part",
         ylabel="imaginary part",
     )
-    axes.set_title(
-        f"Modes{when}: gain margin {report.gain_margin:.3g}\n{report.model}", fontsize=10
-    )
+    margin_text = "unlimited" if np.isinf(report.gain_margin) else f"{report.gain_margin:.3g}"
+    axes.set_title(f"Modes{when}: gain margin {margin_text}\n{report.model}", fontsize=10)
     axes.legend(loc="upper right", fontsize=8)

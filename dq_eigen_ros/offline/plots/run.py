@@ -11,6 +11,8 @@ from matplotlib.patches import Patch
 
 from ...algebra import Floats
 from ...formation import Report, Settings, Status
+from ...formation.analysis import Assessment
+from ...formation.layout import forecast_horizon
 from ...formation.series import Sample
 from ...formation.verdict import severity
 from ...formation.wording import link_name
@@ -41,7 +43,8 @@ class RunPlot:
         self._tightest: tuple[tuple[float, float], float, Report] | None = None
         self._worst_links: dict[tuple[str, str], float] = defaultdict(float)
 
-    def add(self, sample: Sample, report: Report) -> None:
+    def add(self, sample: Sample, assessment: Assessment) -> None:
+        report = assessment.report
         self._samples.append(sample._replace(suspect_links="", weakest_cut="", reasons=""))
         room = report.gain_margin, round(report.delay_margin, 6)
         if len(report.modes) and (self._tightest is None or room < self._tightest[0]):
@@ -73,8 +76,8 @@ class RunPlot:
                         axes.axhline(
                             limit, color=colour, linestyle=":", label=f"its limit, {limit:g}"
                         )
-                top = 1.08 * axes.get_ylim()[1]
-                axes.set(ylabel=label, ylim=(-0.05 * top, top))
+                low, top = axes.get_ylim()
+                axes.set(ylabel=label, ylim=(min(low, -0.05 * top), top))
                 if curves:
                     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
             self._shade(list(column), time)
@@ -94,6 +97,11 @@ class RunPlot:
 
         connectivity = curve("algebraic_connectivity", "connectivity", settings.min_connectivity)
         yield "algebraic connectivity\n(0 = split)", [connectivity]
+        if settings.weight_sigma:
+            yield "its rate (1/s)", [curve("connectivity_rate", "connectivity rate")]
+        soon = np.array([s.time_to_disconnect <= forecast_horizon(settings) for s in self._samples])
+        limit = settings.min_time_to_disconnect
+        yield "time to\ndisconnect (s)", [curve("time_to_disconnect", "forecast", limit, soon)]
         if settings.control_delay or settings.control_period:
             yield "largest stable gain\n/ gain", [curve("gain_margin", "gain margin", 1.0)]
         else:

@@ -11,6 +11,7 @@ from .contents import Contents, LineError
 from .numbers import NumberReader
 
 COLUMNS = ("observer", "target", "x", "y", "z", "qx", "qy", "qz", "qw")
+OPTIONAL = {"weight": "weight", "rangerate": "range_rate"}  # headers lose their underscores
 MAX_TITLE_LINES = 100
 _USUAL_MARK = {",": ".", ";": ",", "\t": ".", "|": "."}
 
@@ -65,7 +66,7 @@ def read_table(lines: Sequence[str], header: Header) -> Contents:
 
 
 def _check(header: Header, contents: Contents) -> None:
-    known = (*COLUMNS, "weight")
+    known = (*COLUMNS, *OPTIONAL)
     if missing := [name for name in COLUMNS if name not in header.names]:
         raise LineError(header.line, f"the header lacks {', '.join(missing)}")
     if twice := [name for name in known if header.names.count(name) > 1]:
@@ -81,5 +82,7 @@ def _measurement(cells: list[str], header: Header, numbers: NumberReader, line: 
     if any(cells[named:]) or any(name not in row for name in COLUMNS):
         raise ValueError(f"the header has {named} columns, and this row has {len(cells)}")
     pose = [numbers.read(row[name], line, name) for name in COLUMNS[2:]]
-    weight = numbers.read(row["weight"], line, "weight") if row.get("weight") else 1.0
-    return Measurement(row["observer"], row["target"], pose[:3], pose[3:], weight)
+    given = {
+        name: numbers.read(row[key], line, name) for key, name in OPTIONAL.items() if row.get(key)
+    }
+    return Measurement(row["observer"], row["target"], pose[:3], pose[3:], **given)

@@ -10,8 +10,9 @@ from scipy.spatial.transform import Rotation
 from ...formation import Measurement, Settings
 
 DURATION = 30.0  # s
-BAD_SENSOR = (11.0, 16.0)  # s
-DROPOUT = (20.0, 25.0)  # s
+BAD_SENSOR = (8.0, 11.5)  # s
+ASTRAY = (15.0, 22.3, 28.0)  # s: when a robot leaves, turns round, and is back
+STRAY_SPEED = 2.2  # m/s
 SENSOR_FAULT = 0.8  # m
 POSITION_NOISE, ROTATION_NOISE = 0.01, 0.003  # m and rad, on each axis
 SPEED, TURN_RATE = 1.0, 0.15  # m/s and rad/s, of the whole formation
@@ -52,7 +53,7 @@ class Simulation:
         self._slot = np.array([complex(*t[:2]) for t, _ in slots.values()])
         self._slot_heading = np.array([_heading(q) for _, q in slots.values()])
         n = len(slots)
-        self._position = self._slot + 2.0 * (rng.normal(size=n) + 1j * rng.normal(size=n))
+        self._position = self._slot + 0.9 * (rng.normal(size=n) + 1j * rng.normal(size=n))
         self._heading = self._slot_heading + rng.uniform(-0.3, 0.3, n)
         self._latency = rng.uniform(*LATENCY, n)
         self._cruise = SPEED + 1j * TURN_RATE * (self._slot - self._slot.mean())
@@ -73,8 +74,8 @@ class Simulation:
             (0.0, f"{len(self.names)} robots start from scattered positions, and travel a curve."),
             (BAD_SENSOR[0], f"{seer} starts to see {seen} {SENSOR_FAULT} m from where it is."),
             (BAD_SENSOR[1], f"The sensor of {seer} recovers."),
-            (DROPOUT[0], f"{leaver} drops out."),
-            (DROPOUT[1], f"{leaver} comes back."),
+            (ASTRAY[0], f"{leaver} falls behind."),
+            (ASTRAY[1], f"{leaver} catches up."),
         ]
 
     def run_until(self, time: float) -> list[Message]:
@@ -98,31 +99,41 @@ class Simulation:
             )
         self._velocity /= np.maximum(np.abs(self._velocity) / TOP_SPEED, 1)
         course = np.exp(1j * (self._heading - self._slot_heading))
+        if ASTRAY[0] <= self.time < ASTRAY[1]:
+            self._velocity[4] = -STRAY_SPEED * course[4]
+        elif ASTRAY[1] <= self.time < ASTRAY[2]:
+            home = (
+                self._position[3] + (self._slot[4] - self._slot[3]) * course[3] - self._position[4]
+            )
+            self._velocity[4] = home / max(abs(home) / STRAY_SPEED, 1.0)
         self._position += step * (self._cruise * course + self._velocity)
         self._heading += step * (TURN_RATE + self._turn_rate)
 
     def _control(self, i: int) -> None:
         """Robot i measures, sets its command by what it sees, and sends the measurements."""
         n, settings = len(self.names), self._settings
-        absent = 4 if DROPOUT[0] <= self.time < DROPOUT[1] else None
+        distance = np.abs(self._position - self._position[i])
         around = (i - 2, i - 1) if settings.directed else (i - 2, i - 1, i + 1, i + 2)
-        neighbours = [j % n for j in around if absent not in (i, j % n)]
+        neighbours = [
+            j % n for j in around if distance[j % n] <= (settings.sensing_radius or np.inf)
+        ]
         seen = [self._sense(i, j) for j in neighbours]
-        command, turn_rate = 0j, 0.0
+        command, turn_rate, total = 0j, 0.0, 0.0
         heeded = [] if self.names[i] in settings.leaders else zip(neighbours, seen, strict=True)
         for j, measurement in heeded:
             wanted = (self._slot[j] - self._slot[i]) * np.exp(-1j * self._slot_heading[i])
             error = (complex(*measurement.translation[:2]) - wanted) * np.exp(1j * self._heading[i])
-            command += settings.gain * error
-            command += settings.velocity_gain * (self._velocity[j] - self._velocity[i])
+            weight = np.exp(-0.5 * (distance[j] / (settings.weight_sigma or np.inf)) ** 2)
+            closing = self._velocity[j] - self._velocity[i]
+            command += weight * (settings.gain * error + settings.velocity_gain * closing)
+            total += weight
             turn = _heading(tuple(measurement.rotation_xyzw))
             turn -= self._slot_heading[j] - self._slot_heading[i]
             turn_rate += HEADING_GAIN * np.angle(np.exp(1j * turn))
-        self._delayed[i].append(command / (len(seen) if settings.normalize and seen else 1))
+        self._delayed[i].append(command / (total if settings.normalize and total else 1))
         self._command[i], self._turn_rate[i] = self._delayed[i].popleft(), turn_rate
-        if seen:
-            arrival = self.time + self._latency[i] + self._rng.uniform(0, 0.005)
-            heapq.heappush(self._in_transit, Message(arrival, self.time, self.names[i], seen))
+        arrival = self.time + self._latency[i] + self._rng.uniform(0, 0.005)
+        heapq.heappush(self._in_transit, Message(arrival, self.time, self.names[i], seen))
 
     def _sense(self, i: int, j: int) -> Measurement:
         shift, twist = self._rng.normal(size=(2, 3)) * [[POSITION_NOISE], [ROTATION_NOISE]]

@@ -24,7 +24,7 @@ class FormationSimulator(Node):
     def __init__(self) -> None:
         super().__init__("formation_simulator")
         # It shares the monitor's parameter files, so it takes every setting.
-        given = {"gain": 0.15, "control_period": 0.05}
+        given = {"gain": 0.15, "control_period": 0.05, "sensing_radius": 8.0}
         given |= given_settings(self)
         self._loop = self.declare_parameter("loop", False).value
         self._new_fleet = partial(Simulation, updated(Settings(), given))

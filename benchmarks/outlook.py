@@ -1,0 +1,62 @@
+"""What the outlook adds to a report on 100 moving agents: velocities, rate, gradient and forecast.
+
+OPENBLAS_NUM_THREADS=1 scripts/run python benchmarks/outlook.py
+"""
+
+import sys
+import time
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test" / "support"))
+
+import numpy as np
+from flights import Flight, snapshots
+
+from dq_eigen_ros.fleet import snapshot as fleet_snapshot
+from dq_eigen_ros.fleet.intake import Intake
+from dq_eigen_ros.formation import analysis
+
+spent = []
+
+
+def timed(module, name):
+    function = getattr(module, name)
+
+    def wrapper(*arguments):
+        start = time.perf_counter()
+        result = function(*arguments)
+        spent.append(time.perf_counter() - start)
+        return result
+
+    setattr(module, name, wrapper)
+
+
+def main():
+    timed(Intake, "snapshot")
+    timed(fleet_snapshot, "kinematics")
+    timed(analysis, "outlook")
+    timed(analysis, "forecast")
+    flight = Flight(count=100, weave=0.3, yaw_rate=0.2, speed=1)
+    flight.slots = 3.5 * np.array([(k % 10, k // 10, 0.0) for k in range(100)])
+    inputs = {
+        "relative poses": (flight.sightings(4), {}),
+        "poses": (flight.poses(4), {"pose_topics": ["/{agent}/pose"]}),
+    }
+    for name, (sent, settings) in inputs.items():
+        shares = []
+        for _, snapshot in snapshots(sent, **settings, sensing_radius=6, weight_sigma=4):
+            taking = sum(spent)
+            spent.clear()
+            start = time.perf_counter()
+            report = snapshot.assess().report
+            shares.append((sum(spent), time.perf_counter() - start - sum(spent) + taking))
+            spent.clear()
+        added, rest = 1e3 * np.median(shares[12:], axis=0)
+        print(
+            f"{name}, {len(report.links)} links, a split in {report.time_to_disconnect:.0f} s: "
+            f"{added:.2f} ms on {rest:.2f} ms, which adds {added / rest:.0%}"
+        )
+
+
+if __name__ == "__main__":
+    main()
