@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from eigen_cases import (
     assert_solved,
+    complex_form,
     diagonal,
     graph,
     hermitian,
@@ -37,6 +38,17 @@ general = pytest.mark.parametrize("options", [IDENTITY, TRIDIAGONAL, LAPACK])
 def check(a, expected, options):
     assert_solved(a, eigh(a, **options), expected)
     assert value_error(a, eigvalsh(a, **options), expected) < 1e-10
+
+
+def check_dual_parts(a, result):
+    """Within each eigenspace of the standard part, V^H D V is diagonal and holds the dual parts.
+
+    Across tiny gaps the eigenvectors' dual parts are so large that the residual cannot tell.
+    """
+    v = complex_form(result.eigenvectors[..., :4])
+    standard, dual = np.tile(result.eigenvalues.T, 2)
+    error = v.conj().T @ complex_form(a[..., 4:]) @ v - np.diag(dual)
+    assert np.abs(error[standard[:, None] == standard]).max() < 1e-11
 
 
 def known(standard, dual, rng):
@@ -128,6 +140,7 @@ def test_chains_of_close_eigenvalues(gap, options):
     result = eigh(a, **options)
     assert_solved(a, result)
     np.testing.assert_allclose(result.eigenvalues[:, 0], standard, rtol=0, atol=1e-12)
+    check_dual_parts(a, result)
     assert result.eigenvalues[:, 1].sum() == pytest.approx(np.trace(a[..., 4]), abs=1e-10)
 
 
@@ -140,6 +153,7 @@ def test_tight_clusters_at_size_500(gap):
     result = eigh(a)
     assert_solved(a, result)
     np.testing.assert_allclose(result.eigenvalues[:, 0], standard, rtol=0, atol=1e-12)
+    check_dual_parts(a, result)
 
 
 @general

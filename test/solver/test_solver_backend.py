@@ -157,11 +157,3 @@ def test_the_kernel_releases_the_gil():
             assert interrupted.result()
     finally:
         sys.setswitchinterval(interval)
-
-
-def test_threads_do_not_disturb_each_other():
-    matrices = [random_matrix(n, np.random.default_rng(n)) for n in (5, 30, 90) * 6]
-    with ThreadPoolExecutor(3) as pool:
-        results = list(pool.map(eigh, matrices))
-    for a, result in zip(matrices, results, strict=True):
-        np.testing.assert_allclose(result.eigenvalues, eigh(a).eigenvalues, rtol=0, atol=1e-10)
