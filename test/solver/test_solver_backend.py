@@ -118,9 +118,56 @@ def test_the_cache_follows_an_edit_in_another_file_and_survives_damage(tmp_path,
     callee = checkout / "callee.py"
     callee.write_text(callee.read_text() + "0")
     assert ask() == "10 0\n"
-    for file in cache.rglob("*.nb?"):
+    for file in cache.rglob("*.kernel"):
         file.write_bytes(b"damaged")
     assert [ask(), ask()] == ["10 0\n", "10 1\n"]
+
+
+@needs_numba
+def test_the_cache_ignores_prose_and_other_modules(tmp_path, checkout):
+    def ask():
+        return run(tmp_path, ASK, root=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")).stdout
+
+    assert ask() == "1 0\n"
+    for source in (checkout / "caller.py", checkout / "callee.py"):
+        source.write_text(f'"""A docstring."""\n# A comment\n{source.read_text()}')
+    (checkout.parent / "backend.py").write_text("CHANGED = True")
+    (checkout.parent / "__init__.py").write_text("")
+    assert ask() == "1 1\n"
+
+
+@needs_numba
+def test_processes_that_compile_together_or_die_leave_a_sound_cache(tmp_path, checkout):
+    cache = tmp_path / "cache"
+
+    def ask(name, code=ASK):
+        (tmp_path / name).mkdir()
+        return run(tmp_path / name, code, root=tmp_path, NUMBA_CACHE_DIR=str(cache)).stdout
+
+    die_in_writing = """
+    import os, pathlib
+    def write_half(path, data):
+        path.open("wb", buffering=0).write(data[: len(data) // 2])
+        os._exit(0)
+    pathlib.Path.write_bytes = write_half"""
+    assert ask("dying", die_in_writing + ASK) == ""
+    assert not list(cache.rglob("*.kernel"))
+    with ThreadPoolExecutor(3) as pool:
+        assert {answer[0] for answer in pool.map(ask, "abc")} == {"1"}
+    assert ask("last") == "1 1\n"
+
+
+@needs_numba
+def test_asking_about_the_cache_needs_no_numba(tmp_path):
+    warm_up()
+    code = """
+        import sys
+        from dq_eigen_ros.solver.kernels.cache import is_cached
+        print(is_cached(), "numba" in sys.modules)
+    """
+    assert run(tmp_path, code).stdout == "True False\n"
+    assert run(tmp_path, code, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "False False\n"
+    assert run(tmp_path, code, NUMBA_CPU_NAME="another").stdout == "False False\n"
 
 
 @needs_numba
@@ -129,7 +176,7 @@ def test_having_no_writable_cache_folder_is_no_error(tmp_path, checkout):
     blocked.touch()  # A file where a folder is needed stops even root.
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     assert run(tmp_path, ASK, root=tmp_path, **homes).stdout == "1 0\n"
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.kernel"))
 
 
 @needs_numba

@@ -5,7 +5,7 @@ Q comes as `householder.tridiagonalise` leaves it, and Z as `tridiagonal.solve_t
 
 from ...algebra import Floats
 from .fortran import gemm
-from .jit import kernel, step
+from .jit import kernel
 from .matrices import zeros
 from .products import hermitian_product, product
 from .simd import LANES, conj, get, head, lanes, load, mul_add, put
@@ -14,7 +14,7 @@ from .simd import LANES, conj, get, head, lanes, load, mul_add, put
 STRIP_SIZE = 140
 
 
-@step
+@kernel
 def _unitary_factor(reflectors: Floats, phases: Floats) -> Floats:
     """Q, built in strips of `LANES` columns that stay in the cache through all reflections."""
     n = len(reflectors)
@@ -38,7 +38,7 @@ def _unitary_factor(reflectors: Floats, phases: Floats) -> Floats:
     return result
 
 
-@step
+@kernel
 def _reflect_in_blocks(reflectors: Floats, v: Floats) -> None:
     """`v = H(n-1) ... H(1) v`, with each block of reflections as `I - Y T Y^H`."""
     n = len(v)

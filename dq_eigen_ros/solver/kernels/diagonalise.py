@@ -6,7 +6,7 @@ from ...algebra import Floats
 from ..options import AUTO, TRIDIAGONAL, Options
 from .back_transform import back_transform
 from .householder import tridiagonalise
-from .jit import kernel, step
+from .jit import kernel
 from .matrices import apply, block, identity, off_diagonal_norm, zeros
 from .products import hermitian_product, product
 from .rotations import annihilate, next_pivot, rotate_rows, rotation_limit, threshold_floor
@@ -19,7 +19,7 @@ CROSSOVER = 4
 ROUNDING = 1e-13
 
 
-@step
+@kernel
 def _tridiagonal_basis(a: Floats, want_vectors: bool) -> tuple[Floats, Floats, bool]:
     n = len(a)
     reflectors = block(a, 0, n)
@@ -50,7 +50,7 @@ def residual_estimate(a: Floats, values: Floats, basis: Floats) -> float:
     return np.sqrt(squares)
 
 
-@step
+@kernel
 def _jacobi(a: Floats, scale: float, options: Options) -> tuple[Floats, Floats, int, bool]:
     """Rotate `a` to diagonal form in place. Returns what `diagonalise` does."""
     n = len(a)

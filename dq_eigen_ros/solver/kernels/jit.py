@@ -1,62 +1,85 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled."""
 
-import hashlib
+import copy
+import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.errors import NumbaError
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult
 from numba.extending import register_jitable
 
-from .simd import LANES
+from . import cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _FLAGS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+class _LinkOnly(JITCodeLibrary):
+    """Code that is only ever linked into a caller.
+
+    numba would optimise it and make machine code of it, and do so again in each caller up to the
+    entry point. Only that last time counts.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+
+class _KernelCompiler(Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *others: Any) -> None:
+        codegen = copy.copy(target.codegen())
+        codegen.set_env = lambda name, environment: None  # It would write to the machine code.
+        super().__init__(typing, target, _LinkOnly(codegen, "kernel"), *others)
+
+
 def kernel(function: Function) -> Function:
     """Make `function` callable from compiled code. It is compiled into its callers."""
-    register_jitable(no_cpython_wrapper=True, **_FLAGS)(function)
+    register_jitable(no_cpython_wrapper=True, pipeline_class=_KernelCompiler, **_FLAGS)(function)
     return function
 
 
-def step(function: Function) -> Function:
-    """A kernel with one caller, pasted into it.
+class _DiskCache(NullCache):
+    """In place of numba's cache, which goes by the date of the entry point's file alone."""
 
-    numba optimises a kernel again within each of its callers, so shallow nesting compiles sooner.
-    """
-    jit: Any = numba.njit
-    return jit(inline="always", **_FLAGS)(function)
+    def __init__(self, source: Path) -> None:
+        self._source = source
 
+    def load_overload(self, signature: Any, target: Any) -> Any:
+        target.refresh()
+        if data := cache.read(self._source):
+            with suppress(Exception):  # Whatever does not load is compiled and written anew.
+                processor, result = pickle.loads(data)
+                if processor == target.codegen().magic_tuple():
+                    return CompileResult._rebuild(target, *result)
+        return None
 
-def _digest() -> str:
-    digest = hashlib.sha256(bytes([LANES]))
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()[:12]
+    def save_overload(self, signature: Any, result: Any) -> None:
+        processor = result.library.codegen.magic_tuple()
+        cache.write(self._source, serialize.dumps((processor, result._reduce())))
 
 
 def entry_point(*signature: Any) -> Callable[[Function], Function]:
-    """Compile now for these argument types, free of the GIL, with a disk cache if there can be."""
+    """Load or compile now, for these argument types and free of the GIL. One to a module."""
 
     def compile_now(function: Function) -> Function:
-        # numba watches only the function's own file, but names the cache after the function.
-        function.__qualname__ += "_" + _digest()
         jit: Any = numba.njit
-        for _ in range(2):
-            try:
-                return jit([signature], nogil=True, cache=True, **_FLAGS)(function)
-            except NumbaError:
-                raise
-            except (OSError, RuntimeError):  # A full disk, or no writable folder.
-                break
-            except Exception:  # A damaged cache file, which is to be written anew.
-                with suppress(OSError):
-                    FunctionCache(function).flush()
-        return jit([signature], nogil=True, **_FLAGS)(function)
+        dispatcher = jit(nogil=True, **_FLAGS)(function)
+        dispatcher._cache = _DiskCache(Path(function.__code__.co_filename))
+        dispatcher.compile(signature)
+        dispatcher.disable_compile()
+        return dispatcher
 
     return compile_now

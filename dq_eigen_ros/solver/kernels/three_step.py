@@ -14,7 +14,7 @@ from ...algebra import Floats
 from ..clusters import EPS, cluster_bounds, merge
 from ..options import Options
 from .diagonalise import diagonalise
-from .jit import entry_point, kernel, step
+from .jit import entry_point, kernel
 from .layout import read_part, write_part
 from .matrices import block, norm, off_diagonal_norm, paste, zeros
 from .products import hermitian_product, product
@@ -41,7 +41,7 @@ def _over_gaps(g: Floats, values: Floats) -> Floats:
     return x
 
 
-@step
+@kernel
 def _separate_clusters(
     standard: Floats, basis: Floats, g: Floats, values: Floats, repeats: int
 ) -> Floats:
@@ -64,7 +64,7 @@ def _separate_clusters(
     return x
 
 
-@step
+@kernel
 def _cluster_blocks(basis: Floats, image: Floats, bounds: NDArray[np.int64]) -> Floats:
     """The part of `G = basis^H image` that eigenvalues depend on: one block for each cluster."""
     n = len(basis)
@@ -94,7 +94,7 @@ def _nearest_scalar(a: Floats) -> tuple[float, float]:
     return mean, math.sqrt(squares)
 
 
-@step
+@kernel
 def _split_clusters(
     g: Floats,
     bounds: NDArray[np.int64],

@@ -5,7 +5,7 @@ import numpy as np
 from ...algebra import Floats
 from ..clusters import EPS
 from .fortran import stedc
-from .jit import kernel, step
+from .jit import kernel
 from .matrices import zeros
 from .simd import LANES, load, put
 
@@ -13,7 +13,7 @@ from .simd import LANES, load, put
 QL_SIZE = 80
 
 
-@step
+@kernel
 def _implicit_ql(d: Floats, e: Floats, z: Floats) -> bool:
     """QL steps with Wilkinson's shift, applied to the rows of z if it has any."""
     n = len(d)
