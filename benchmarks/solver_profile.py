@@ -12,9 +12,10 @@ from dq_eigen_ros.solver import eigh
 from dq_eigen_ros.solver.backend import warm_up
 from dq_eigen_ros.solver.kernels.back_transform import back_transform
 from dq_eigen_ros.solver.kernels.householder import tridiagonalise
-from dq_eigen_ros.solver.kernels.layout import read_part
-from dq_eigen_ros.solver.kernels.matrices import block
-from dq_eigen_ros.solver.kernels.products import hermitian_product, product
+from dq_eigen_ros.solver.kernels.layout import normalise, read_parts
+from dq_eigen_ros.solver.kernels.matrices import room, shaped
+from dq_eigen_ros.solver.kernels.memory import SOLVER_SLOT, borrow, give_back
+from dq_eigen_ros.solver.kernels.products import multiply, multiply_hermitian
 from dq_eigen_ros.solver.kernels.tridiagonal import solve_tridiagonal
 
 STAGES = (
@@ -31,21 +32,28 @@ REPEATS = 20  # Inside one compiled call, for small n, so that calling it costs 
 def first_stages(a, count, repeats):
     """Run the first `count` stages of `eigh`."""
     n = len(a)
+    memory = borrow(SOLVER_SLOT, room(4 * n, n))
+    space = shaped(memory[1:], 4 * n, n)
+    standard, dual, basis, image = space[:n], space[n : 2 * n], space[2 * n : 3 * n], space[3 * n :]
     for _ in range(repeats):
-        standard, dual = read_part(a, 0)[0], read_part(a, 1)[0]
+        standard_size, dual_size = read_parts(a, standard, dual)
+        normalise(standard, standard_size)
+        normalise(dual, dual_size)
         if count == 1:
             continue
-        reflectors = block(standard, 0, n)
-        values, off_diagonal, phases = tridiagonalise(reflectors)
+        diagonal, off_diagonal, phases = tridiagonalise(standard)
         if count == 2:
             continue
-        z = solve_tridiagonal(values, off_diagonal, True)[0]
+        z = solve_tridiagonal(diagonal, off_diagonal, True)[1]
         if count == 3:
             continue
-        basis = back_transform(reflectors, phases, z)
+        back_transform(basis, standard, phases, z)
         if count == 4:
             continue
-        product(basis, hermitian_product(basis, product(dual, basis, n), n), n)
+        multiply(image, dual, basis, n)
+        multiply_hermitian(dual, basis, image)
+        multiply(standard, basis, dual, n)
+    give_back(SOLVER_SLOT, memory)
 
 
 def shares(a):

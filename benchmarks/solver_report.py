@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_info
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
@@ -27,9 +28,11 @@ def hardware():
     details = cpuinfo.read_text() if cpuinfo.exists() else ""
     name = re.search(r"model name\s*: (.*)", details)
     libraries = ", ".join(f"{p} {version(p)}" for p in ("NumPy", "SciPy", "numba"))
+    blas = "/".join(sorted({pool.get("architecture") or "default" for pool in threadpool_info()}))
     return (
         f"{name[1] if name else platform.machine()}{' with AVX-512' * ('avx512f' in details)}, "
-        f"{os.cpu_count()} cores; Python {platform.python_version()}, {libraries}."
+        f"{os.cpu_count()} cores; Python {platform.python_version()}, {libraries}; "
+        f"BLAS on its {blas} kernels."
     )
 
 

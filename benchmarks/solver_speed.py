@@ -1,7 +1,11 @@
 """Time `eigh` and `eigvalsh` against the NumPy baseline, in turns and with equal threads."""
 
 import os
+import platform
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
+from unittest.mock import patch
 
 import numpy as np
 from baseline import baseline, random_hermitian
@@ -26,6 +30,15 @@ SIZES = (5, 10, 20, 50, 100, 200, 500)
 GRAPHS = {"ring": ring, "grid": grid, "complete graph": complete}
 # NumPy and SciPy each bring a thread pool, which spins for a while after its last job.
 POOL_SPIN = 0.1
+AVX2 = {
+    "NUMBA_CPU_NAME": "haswell",
+    "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+sse4.2,+popcnt",
+    "OPENBLAS_CORETYPE": "Haswell",
+}
+
+# Having freed a block of this size, glibc keeps smaller ones. That spares the baseline page faults,
+# which would otherwise depend on what ran before it.
+np.empty(30 * 2**20, np.uint8)
 
 
 def measure(a, threads, rounds, *others):
@@ -37,6 +50,19 @@ def measure(a, threads, rounds, *others):
     calls = [partial(function, a) for function in (baseline, eigh, *others)]
     with threadpool_limits(threads):
         return interleaved(calls, rounds, POOL_SPIN if threads > 1 else 0.0)
+
+
+def one_ratio(a, threads, rounds):
+    warm_up()
+    return np.divide(*measure(a, threads, rounds))
+
+
+def with_avx2(a, rounds):
+    """The ratio in a new process, in which both sides keep to AVX2."""
+    if platform.machine() != "x86_64":
+        return np.nan
+    with patch.dict(os.environ, AVX2), ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(one_ratio, a, 1, rounds).result()
 
 
 def plot(sizes, ratios):
@@ -64,13 +90,13 @@ def main():
         rounds = 3 if arguments.quick else 7 if n > 200 else 15
         a = random_hermitian(n, rng)
         base, ours, values, lapack = measure(a, 1, rounds, eigvalsh, partial(eigh, method="lapack"))
-        ratios = [base / ours, np.divide(*measure(a, cores, rounds))]
+        ratios = [base / ours, with_avx2(a, rounds), one_ratio(a, cores, rounds)]
         for graph in GRAPHS.values():
-            ratios.append(np.divide(*measure(laplacian(graph(n), rng), 1, rounds)))
+            ratios.append(one_ratio(laplacian(graph(n), rng), 1, rounds))
         all_ratios.append(ratios)
         shown = [f"{ratio:.1f}" for ratio in (*ratios, base / values, base / lapack)]
         rows.append([n, digits(1e3 * base), digits(1e3 * ours), f"**{shown[0]}**", *shown[1:]])
-    names = ["random", f"random, {cores} threads", *GRAPHS]
+    names = ["random", "random, AVX2", f"random, {cores} threads", *GRAPHS]
     header = ["n", "baseline, ms", "`eigh`, ms", *names, "random, `eigvalsh`", "random, `lapack`"]
     text = f"{table(header, rows)}\n\n{hardware()}"
     publish("performance.md", "solver speed", text, arguments.write)

@@ -4,21 +4,21 @@ Q comes as `householder.tridiagonalise` leaves it, and Z as `tridiagonal.solve_t
 """
 
 from ...algebra import Floats
-from .fortran import gemm
+from .eight_products import PLAIN, SUBTRACT_ADJOINT, dense_product
 from .jit import kernel
-from .matrices import zeros
-from .products import hermitian_product, product
-from .simd import LANES, conj, get, head, lanes, load, mul_add, put
+from .matrices import empty, padded, zeros
+from .simd import LANES, conj, get, head, lanes, load, mul_add, put, total
+from .tile import small_gemm
 
-# Above this size, blocks of reflections through BLAS are quicker than forming Q.
-STRIP_SIZE = 140
+# Above this size, blocks of reflections are quicker than forming Q.
+STRIP_SIZE = 180 if LANES == 8 else 80
 
 
 @kernel
 def _unitary_factor(reflectors: Floats, phases: Floats) -> Floats:
     """Q, built in strips of `LANES` columns that stay in the cache through all reflections."""
     n = len(reflectors)
-    result, strip = zeros(n, n), zeros(n, LANES)
+    result, strip = empty(n, n), zeros(n, LANES)
     for first in range(0, n, LANES):
         for i in range(first, min(first + LANES, n)):
             put(strip, i, i - first, get(phases, 0, i))
@@ -42,44 +42,42 @@ def _unitary_factor(reflectors: Floats, phases: Floats) -> Floats:
 def _reflect_in_blocks(reflectors: Floats, v: Floats) -> None:
     """`v = H(n-1) ... H(1) v`, with each block of reflections as `I - Y T Y^H`."""
     n = len(v)
-    size = 32 + n // 400 * 16
+    size = 24 + n // 300 * 8
+    y, tyh, change = empty(size, n), empty(size, n), empty(size, n)
     for stop in range((n - 2) % size + 2, n + 1, size):
         first, rows = max(stop - size, 1), stop - 1
         count = stop - first
-        y, tyh = zeros(rows, count), zeros(count, rows)
-        for i in range(rows):
-            for k in range(max(first, i + 1), stop):
-                put(y, i, k - first, conj(get(reflectors, k, i)))
         # T is the inverse of the identity plus the strict lower triangle of Y^H Y.
-        overlaps = hermitian_product(y, y, count)
-        for j in range(0, rows, LANES):
-            for k in range(count):
+        for k in range(count):
+            for j in range(0, rows, LANES):
                 q = head(load(reflectors, first + k, j), first + k - j)
-                for earlier in range(k):
-                    q = mul_add(q, -get(overlaps, k, earlier), load(tyh, earlier, j))
+                put(y, k, j, q)
                 put(tyh, k, j, q)
-        change = product(y, product(tyh, v[:rows], n), n)
-        for i in range(rows):
-            for j in range(0, n, LANES):
-                put(v, i, j, load(v, i, j) - load(change, i, j))
+            for earlier in range(k):
+                overlap = lanes(0.0)
+                for j in range(0, first + earlier, LANES):
+                    overlap = mul_add(overlap, load(y, k, j), conj(load(y, earlier, j)))
+                factor = -total(overlap)
+                for j in range(0, first + earlier, LANES):
+                    put(tyh, k, j, mul_add(load(tyh, k, j), factor, load(tyh, earlier, j)))
+        dense_product(change[:count], tyh, v[:rows], n, PLAIN)
+        dense_product(v[:rows], y, change[:count], n, SUBTRACT_ADJOINT)
 
 
 @kernel
-def back_transform(reflectors: Floats, phases: Floats, z: Floats) -> Floats:
-    """The eigenvectors `Q Z`, as columns."""
+def back_transform(v: Floats, reflectors: Floats, phases: Floats, z: Floats) -> None:
+    """Fill the columns of v with the eigenvectors `Q Z`."""
     n = len(reflectors)
-    v, vectors = zeros(n, n), z.reshape(n, -1)
-    if n > STRIP_SIZE:
+    vectors, stride = z.reshape(len(z), -1), v.shape[2]
+    if n > STRIP_SIZE or 4 * n < LANES:
         for i in range(n):
-            for k in range(n):
-                put(v, i, k, vectors[k, i] * get(phases, 0, i))
+            for c in range(4):
+                phase = phases[0, c, i]
+                for k in range(padded(n)):
+                    v[i, c, k] = phase * vectors[i, k]
         _reflect_in_blocks(reflectors, v)
     else:
         # Z is real, so all four components of Q Z are one real product.
-        q = _unitary_factor(reflectors, phases).reshape(4 * n, -1)
-        transposed = zeros((n + 3) // 4, n).reshape(-1, q.shape[1])
-        for k in range(n):
-            for i in range(n):
-                transposed[i, k] = vectors[k, i]
-        gemm(1.0, q[:, :n], False, transposed[:n, :n], 0.0, v.reshape(4 * n, -1)[:, :n])
-    return v
+        q = _unitary_factor(reflectors, phases)
+        sizes, steps = (4 * n, padded(n), n), (stride, stride, vectors.shape[1])
+        small_gemm(v.reshape(-1), q.reshape(-1), z.reshape(-1), sizes, steps, False)

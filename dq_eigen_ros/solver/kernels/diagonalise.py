@@ -7,10 +7,10 @@ from ..options import AUTO, TRIDIAGONAL, Options
 from .back_transform import back_transform
 from .householder import tridiagonalise
 from .jit import kernel
-from .matrices import apply, block, identity, off_diagonal_norm, zeros
-from .products import hermitian_product, product
+from .matrices import apply, block, clear, identity, off_diagonal_norm, paste, zeros
+from .products import product, projection
 from .rotations import annihilate, next_pivot, rotate_rows, rotation_limit, threshold_floor
-from .simd import conj, dot, get, put
+from .simd import LANES, conj, dot, get, load, put
 from .tridiagonal import solve_tridiagonal, sort_rows
 
 # From this size on, the tridiagonal start is quicker than rotating from the identity.
@@ -20,14 +20,17 @@ ROUNDING = 1e-13
 
 
 @kernel
-def _tridiagonal_basis(a: Floats, want_vectors: bool) -> tuple[Floats, Floats, bool]:
-    n = len(a)
-    reflectors = block(a, 0, n)
-    values, off_diagonal, phases = tridiagonalise(reflectors)
-    z, converged = solve_tridiagonal(values, off_diagonal, want_vectors)
-    if not (want_vectors and converged):
-        return values, z, converged
-    return values, back_transform(reflectors, phases, z), converged
+def _tridiagonal_basis(
+    a: Floats, basis: Floats, reflectors: Floats, want_vectors: bool
+) -> tuple[Floats, bool]:
+    for i in range(len(a)):
+        for j in range(0, i + 1, LANES):
+            put(reflectors, i, j, load(a, i, j))
+    diagonal, off_diagonal, phases = tridiagonalise(reflectors)
+    values, z, converged = solve_tridiagonal(diagonal, off_diagonal, want_vectors)
+    if want_vectors and converged:
+        back_transform(basis, reflectors, phases, z)
+    return values, converged
 
 
 @kernel
@@ -52,7 +55,7 @@ def residual_estimate(a: Floats, values: Floats, basis: Floats) -> float:
 
 @kernel
 def _jacobi(a: Floats, scale: float, options: Options) -> tuple[Floats, Floats, int, bool]:
-    """Rotate `a` to diagonal form in place. Returns what `diagonalise` does."""
+    """Rotate `a` to diagonal form in place. Returns eigenpairs, rotations and convergence."""
     n = len(a)
     floor = threshold_floor(options.tol, n, scale)
     p, q, level = 0, 0, max(options.delta * scale, floor)
@@ -77,21 +80,23 @@ def _jacobi(a: Floats, scale: float, options: Options) -> tuple[Floats, Floats, 
 
 @kernel
 def diagonalise(
-    a: Floats, scale: float, options: Options, want_vectors: bool
-) -> tuple[Floats, Floats, int, bool, float]:
-    """Ascending eigenvalues, eigenvectors, rotations, convergence and the off-diagonal norm left.
+    a: Floats, basis: Floats, scratch: Floats, scale: float, options: Options, want_vectors: bool
+) -> tuple[Floats, int, bool, float]:
+    """Ascending eigenvalues, rotations, convergence and the off-diagonal norm left.
 
-    Thresholds are relative to `scale`. `a` is not changed.
+    The eigenvectors go to `basis`. Thresholds are relative to `scale`. `a` is not changed.
     """
     n = len(a)
     started = False
-    basis = a
     if options.start == TRIDIAGONAL or (options.start == AUTO and n >= CROSSOVER):
-        values, basis, started = _tridiagonal_basis(a, want_vectors)
+        values, started = _tridiagonal_basis(a, basis, scratch, want_vectors)
         accepted = (options.tol or ROUNDING) * scale
         if started and (not want_vectors or residual_estimate(a, values, basis) <= accepted):
-            return values, basis, 0, True, 0.0
-    rest = hermitian_product(basis, product(a, basis, n), n) if started else block(a, 0, n)
+            return values, 0, True, 0.0
+    rest = projection(a, basis) if started else block(a, 0, n)
     values, turn, rotations, converged = _jacobi(rest, scale, options)
-    basis = product(basis, turn, n) if started else turn
-    return values, basis, rotations, converged, off_diagonal_norm(rest)
+    if started:
+        turn = product(basis, turn, n)
+    clear(basis)
+    paste(basis, 0, n, turn)
+    return values, rotations, converged, off_diagonal_norm(rest)

@@ -12,7 +12,9 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
 from ...algebra import Floats
-from .jit import kernel
+from .jit import kernel, leaf
+
+Triple = tuple[int, int, int]
 
 _NO, _TRANSPOSE, _IDENTITY = map(ord, "NTI")
 
@@ -43,23 +45,24 @@ _dgemm = _routine("cython_blas", "dgemm")
 _dstedc = _routine("cython_lapack", "dstedc")
 
 
-@kernel
-def gemm(alpha: float, a: Floats, transpose: bool, b: Floats, beta: float, c: Floats) -> None:
-    """`c = alpha op(a) b + beta c` for real views with contiguous rows; b and c set the sizes."""
-    rows, columns = c.shape
-    lda, ldb, ldc = a.strides[0] // 8, b.strides[0] // 8, c.strides[0] // 8
+@leaf
+def gemm(c: Floats, a: Floats, b: Floats, sizes: Triple, steps: Triple, transpose: bool) -> None:
+    """`c = a b`, or `a^T b`, for real matrices in flat arrays.
+
+    `sizes` are the rows and columns of c and the rows of b; `steps` lie between rows of c, a and b.
+    """
     op = _TRANSPOSE if transpose else _NO
-    _dgemm((_NO, op, columns, rows, len(b), alpha, b, ldb, a, lda, beta, c, ldc))
+    _dgemm((_NO, op, sizes[1], sizes[0], sizes[2], 1.0, b, steps[2], a, steps[1], 0.0, c, steps[0]))
 
 
 @kernel
 def stedc(diagonal: Floats, off_diagonal: Floats, z: Floats) -> bool:
-    """Solve a real tridiagonal matrix in place, with eigenvectors in the rows of z, if any."""
+    """Solve a real tridiagonal matrix in place, with eigenvectors in the rows of z."""
     n = len(diagonal)
-    job, size = (_IDENTITY, 1 + 4 * n + n * n) if len(z) else (_NO, 1)
+    size = 1 + 4 * n + n * n
     work, integers = np.empty(size), np.empty(5 * n + 4, np.int64)
     info = integers[5 * n + 3 :]
     info[0] = 0
     ldz = z.shape[1] * z.shape[2]
-    _dstedc((job, n, diagonal, off_diagonal, z, ldz, work, size, integers, 5 * n + 3, info))
+    _dstedc((_IDENTITY, n, diagonal, off_diagonal, z, ldz, work, size, integers, 5 * n + 3, info))
     return info[0] == 0

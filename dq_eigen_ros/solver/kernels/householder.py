@@ -7,7 +7,7 @@ diagonal P holds the unit quaternions that make T real. Vectors are held conjuga
 import numpy as np
 
 from ...algebra import Floats
-from .jit import kernel
+from .jit import kernel, leaf
 from .matrices import zeros
 from .simd import LANES, Quaternion, conj, dot, get, head, lanes, load, mul_add, put, real, total
 
@@ -17,7 +17,7 @@ _NEGLIGIBLE = 1e-130
 _W, _P, _P_ROWS = range(3)
 
 
-@kernel
+@leaf
 def _reflector(a: Floats, k: int) -> tuple[Quaternion, bool]:
     """Turn row k into u. Returns what H(k) leaves in entry (k, k - 1), and whether u is not 0."""
     last = get(a, k, k - 1)
@@ -38,7 +38,7 @@ def _reflector(a: Floats, k: int) -> tuple[Quaternion, bool]:
     return -length * phase, True
 
 
-@kernel
+@leaf
 def _sweep(a: Floats, k: int, work: Floats) -> None:
     """One pass over the leading k rows: finish H(k + 1), and form `p = A u` for H(k).
 

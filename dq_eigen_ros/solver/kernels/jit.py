@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba import types
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult
-from numba.extending import register_jitable
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
 
 from . import cache
 
@@ -45,10 +47,41 @@ class _KernelCompiler(Compiler):
         super().__init__(typing, target, _LinkOnly(codegen, "kernel"), *others)
 
 
-def kernel(function: Function) -> Function:
-    """Make `function` callable from compiled code. It is compiled into its callers."""
-    register_jitable(no_cpython_wrapper=True, pipeline_class=_KernelCompiler, **_FLAGS)(function)
+def _register(function: Function, counted: bool) -> Function:
+    """Like numba's `register_jitable`, which compiles again for each set of a caller's options."""
+    jit: Any = numba.njit
+    options = {"no_cpython_wrapper": True, "pipeline_class": _KernelCompiler, "_nrt": counted}
+    dispatcher = jit(**options, **_FLAGS)(function)
+
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            kinds = tuple(map(types.unliteral, arguments))
+            dispatcher.compile(kinds)
+            return dispatcher.overloads[kinds].signature
+
+    infer_global(function, types.Function(Typing))
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        compiled = dispatcher.overloads[signature.args]
+        if isinstance(signature.return_type, types.Array) and not context.enable_nrt:
+            raise TypeError(f"a leaf would never free the result of {function.__name__}")
+        context.add_linking_libs([compiled.library])
+        return context.call_internal(builder, compiled.fndesc, signature, values)
+
     return function
+
+
+def kernel(function: Function) -> Function:
+    """Make `function` callable from compiled code, with positional arguments."""
+    return _register(function, True)
+
+
+def leaf(function: Function) -> Function:
+    """A kernel that is given no new array, and so needs no atomic reference counts in its loops."""
+    return _register(function, False)
 
 
 class _DiskCache(NullCache):

@@ -1,38 +1,61 @@
 """Making, copying and measuring matrices in the layout of `simd`.
 
-Rows are padded with zeros to whole vectors, so the number of columns is not in the shape.
+Rows are padded with zeros to whole vectors, so the number of columns is not in the shape. What
+lies beyond that padding is never read.
 """
 
 import numpy as np
 
 from ...algebra import Floats
-from .jit import kernel
-from .memory import prefer_huge_pages
-from .simd import LANES, conj, dot, get, lanes, load, mul_add, put, total
+from .jit import kernel, leaf
+from .memory import address_of, prefer_huge_pages
+from .simd import LANES, blend, conj, dot, get, head, lanes, load, mul_add, put, total
+from .transposes import flip
 
-_LARGE = 2**19  # Numbers in 4 MiB
+
+@leaf
+def padded(count: int) -> int:
+    """`count`, rounded up to whole vectors."""
+    return (count + LANES - 1) & -LANES
+
+
+@leaf
+def _stride(columns: int) -> int:
+    """Never a multiple of 64, or the entries of a column would compete for a few cache sets."""
+    return padded(columns) + (0 if padded(columns) & 63 else LANES)
+
+
+@leaf
+def room(rows: int, columns: int) -> int:
+    """How many numbers `shaped` needs."""
+    return rows * 4 * _stride(columns) + LANES
+
+
+@kernel
+def shaped(flat: Floats, rows: int, columns: int) -> Floats:
+    """A matrix within `flat`, whose vectors do not straddle cache lines."""
+    skip = -(address_of(flat) >> 3) & (LANES - 1)
+    return flat[skip : skip + room(rows, columns) - LANES].reshape(rows, 4, _stride(columns))
 
 
 @kernel
 def empty(rows: int, columns: int) -> Floats:
-    """An unset matrix whose vectors do not straddle cache lines."""
-    stride = (columns + LANES - 1) // LANES * LANES
-    if stride % 64 == 0:
-        stride += LANES  # Or the entries of a column would compete for a few cache sets.
-    size = rows * 4 * stride
-    flat = np.empty(size + LANES)
-    if size >= _LARGE:
-        prefer_huge_pages(flat)
-    skip = -(np.intp(flat.ctypes.data) // 8) % LANES
-    return flat[skip : skip + size].reshape(rows, 4, stride)
+    flat = np.empty(room(rows, columns))
+    prefer_huge_pages(flat)
+    return shaped(flat, rows, columns)
+
+
+@leaf
+def clear(a: Floats) -> None:
+    for i in range(len(a)):
+        for j in range(0, a.shape[2], LANES):
+            put(a, i, j, lanes(0.0))
 
 
 @kernel
 def zeros(rows: int, columns: int) -> Floats:
     result = empty(rows, columns)
-    for i in range(rows):
-        for j in range(0, result.shape[2], LANES):
-            put(result, i, j, lanes(0.0))
+    clear(result)
     return result
 
 
@@ -48,16 +71,13 @@ def identity(n: int) -> Floats:
 def block(a: Floats, first: int, count: int) -> Floats:
     """A copy of `count` columns from `first` on."""
     result = zeros(len(a), count)
-    whole = count // LANES * LANES
     for i in range(len(a)):
-        for j in range(0, whole, LANES):
-            put(result, i, j, load(a, i, first + j))
-        for j in range(whole, count):
+        for j in range(count):
             put(result, i, j, get(a, i, first + j))
     return result
 
 
-@kernel
+@leaf
 def paste(a: Floats, first: int, count: int, source: Floats) -> None:
     """The reverse of `block`."""
     for i in range(len(a)):
@@ -65,18 +85,18 @@ def paste(a: Floats, first: int, count: int, source: Floats) -> None:
             put(a, i, first + j, get(source, i, j))
 
 
-@kernel
+@leaf
 def norm(a: Floats) -> float:
-    """The Frobenius norm."""
+    """The Frobenius norm of a square matrix."""
     squares = 0.0
     for i in range(len(a)):
-        for j in range(0, a.shape[2], LANES):
+        for j in range(0, len(a), LANES):
             q = load(a, i, j)
             squares += dot(q, q)
     return np.sqrt(squares)
 
 
-@kernel
+@leaf
 def off_diagonal_norm(a: Floats) -> float:
     """The Frobenius norm of a Hermitian matrix without its diagonal."""
     squares = 0.0
@@ -91,15 +111,18 @@ def off_diagonal_norm(a: Floats) -> float:
 def mirror(a: Floats) -> None:
     """Complete a Hermitian matrix from its lower triangle."""
     n = len(a)
-    for first in range(0, n, 8):
-        for i in range(first, n):
-            for j in range(first, min(first + 8, i)):
-                put(a, j, i, conj(get(a, i, j)))
+    flipped = empty(LANES, LANES)
+    for i in range(0, n, LANES):
+        for j in range(0, i + 1, LANES):
+            flip(flipped, a, i, j)
+            for r in range(min(LANES, n - j)):
+                q, kept = head(conj(load(flipped, r, 0)), n - i), r + 1 if i == j else 0
+                put(a, j + r, i, blend(load(a, j + r, i), q, kept))
     for i in range(n):
         a[i, 1, i] = a[i, 2, i] = a[i, 3, i] = 0.0
 
 
-@kernel
+@leaf
 def apply(a: Floats, vectors: Floats, source: int, target: int) -> None:
     """Multiply square `a` by one row of `vectors`, read as a column, into another."""
     for i in range(len(a)):

@@ -1,107 +1,82 @@
-"""Quaternion matrix products: directly when small or sparse, otherwise by eight real ones."""
+"""Quaternion matrix products: entry by entry when small or sparse, else by `eight_products`."""
 
 import numpy as np
 
 from ...algebra import Floats
-from .fortran import gemm
+from .eight_products import LOWER_ADJOINT, PLAIN, dense_product
 from .jit import kernel
-from .matrices import empty, mirror, zeros
-from .simd import LANES, conj, dot, get, hadamard, lanes, load, mul_add, put
+from .matrices import empty, mirror
+from .simd import LANES, conj, get, lanes, load, mul_add, occupied, put
 
 # The direct product is the quicker up to this inner size, or this share of non-zero entries.
 DIRECT_SIZE = 16
-DIRECT_DENSITY = 0.125
-
-# Up to signs, a quaternion product is a convolution over the exclusive-or of component indices,
-# which the Hadamard transform turns into four products. Four more repair the signs: component c of
-# p q is s conv(p, q)[c] - 2 s p[k] q[k ^ c], with k = _ODD_ONE[c] and s = -1 for c = 0, else 1.
-_ODD_ONE = (0, 3, 1, 2)
+DIRECT_DENSITY = 0.2
 
 
 @kernel
-def _transformed(a: Floats, columns: int, conjugate: bool) -> Floats:
-    result = empty(len(a), columns)
+def _sparse_product(c: Floats, a: Floats, b: Floats, columns: int) -> bool:
+    """`c = a b` from the non-zero entries of `a`. Gives up, with False, if they are too many."""
+    inner = len(b)
+    used, entries = np.empty(inner + LANES, np.int64), 0
     for i in range(len(a)):
-        for j in range(0, columns, LANES):
-            q = load(a, i, j)
-            put(result, i, j, hadamard(conj(q) if conjugate else q))
-    return result
-
-
-@kernel
-def _by_blas(a: Floats, b: Floats, columns: int, hermitian: bool) -> Floats:
-    """`a b`, or if `hermitian` the lower triangle of `a^H b` and some of the rest."""
-    rows = columns if hermitian else len(a)
-    panel = max(24, rows // 48 * 8) if hermitian else rows
-    left = _transformed(a, rows if hermitian else len(b), hermitian)
-    right = _transformed(b, columns, False)
-    result = zeros(rows, columns)
-    for repair in range(2):
-        for c in range(4):
-            k = _ODD_ONE[c] if repair else c
-            factor = 1.0
-            if repair:
-                factor = 2.0 if c == 0 or hermitian else -2.0
-            for top in range(0, rows, panel):
-                bottom = min(top + panel, rows)
-                target = result[top:bottom, c, : bottom if hermitian else columns]
-                plane = right[:, k ^ c if repair else c]
-                gemm(factor, left[:, k, top:], hermitian, plane, 1.0, target)
-        if not repair:
-            for i in range(rows):
-                for j in range(0, columns, LANES):
-                    put(result, i, j, -0.25 * conj(hadamard(load(result, i, j))))
-            left, right = a, b
-    return result
-
-
-@kernel
-def _is_sparse(a: Floats, inner: int) -> bool:
-    allowed = DIRECT_DENSITY * len(a) * inner
-    for i in range(len(a)):
-        for k in range(inner):
-            q = get(a, i, k)
-            allowed -= dot(q, q) != 0.0
-        if allowed < 0:
+        count = 0
+        for first in range(0, inner, LANES):
+            bits = occupied(load(a, i, first))
+            for lane in range(LANES if bits else 0):
+                used[count] = first + lane
+                count += bits >> lane & 1
+        entries += count
+        # A full row or two, as of a star's centre, is no reason to stop.
+        if entries > inner * (DIRECT_DENSITY * i + 2):
             return False
+        for j in range(0, columns, LANES):
+            row = lanes(0.0)
+            for index in range(count):
+                row = mul_add(row, get(a, i, used[index]), load(b, used[index], j))
+            put(c, i, j, row)
     return True
 
 
 @kernel
-def product(a: Floats, b: Floats, columns: int) -> Floats:
-    """`a b`, where b has so many columns. Entries of `a` below 1e-162 may count as zero."""
-    inner = len(b)
-    if inner > DIRECT_SIZE and not _is_sparse(a, inner):
-        return _by_blas(a, b, columns, False)
-    result = zeros(len(a), columns)
-    used = np.empty(inner, np.int64)
-    for i in range(len(a)):
-        count = 0
-        for k in range(inner):
-            q = get(a, i, k)
-            used[count] = k
-            count += dot(q, q) != 0.0
-        for j in range(0, columns, LANES):
-            entries = lanes(0.0)
-            for index in range(count):
-                k = used[index]
-                entries = mul_add(entries, get(a, i, k), load(b, k, j))
-            put(result, i, j, entries)
-    return result
+def multiply(c: Floats, a: Floats, b: Floats, columns: int) -> None:
+    """`c = a b`, where b has so many columns."""
+    if len(b) <= DIRECT_SIZE:
+        for i in range(len(a)):
+            for j in range(0, columns, LANES):
+                row = lanes(0.0)
+                for k in range(len(b)):
+                    row = mul_add(row, get(a, i, k), load(b, k, j))
+                put(c, i, j, row)
+    elif not _sparse_product(c, a, b, columns):
+        dense_product(c, a, b, columns, PLAIN)
 
 
 @kernel
-def hermitian_product(a: Floats, b: Floats, columns: int) -> Floats:
-    """`a^H b` where that is known to be Hermitian, for half the work and exactly Hermitian."""
-    if columns > DIRECT_SIZE:
-        result = _by_blas(a, b, columns, True)
-    else:
-        result = zeros(columns, columns)
-        for i in range(columns):
+def multiply_hermitian(c: Floats, a: Floats, b: Floats) -> None:
+    """`c = a^H b` where that is known to be Hermitian, for half the work and exactly Hermitian."""
+    if len(c) <= DIRECT_SIZE:
+        for i in range(len(c)):
             for j in range(0, i + 1, LANES):
-                entries = lanes(0.0)
+                row = lanes(0.0)
                 for k in range(len(a)):
-                    entries = mul_add(entries, conj(get(a, k, i)), load(b, k, j))
-                put(result, i, j, entries)
-    mirror(result)
-    return result
+                    row = mul_add(row, conj(get(a, k, i)), load(b, k, j))
+                put(c, i, j, row)
+    else:
+        dense_product(c, a, b, len(c), LOWER_ADJOINT)
+    mirror(c)
+
+
+@kernel
+def product(a: Floats, b: Floats, columns: int) -> Floats:
+    """`a b` as a new matrix."""
+    c = empty(len(a), columns)
+    multiply(c, a, b, columns)
+    return c
+
+
+@kernel
+def projection(a: Floats, basis: Floats) -> Floats:
+    """`basis^H a basis` as a new matrix, for square matrices and Hermitian `a`."""
+    c = empty(len(a), len(a))
+    multiply_hermitian(c, basis, product(a, basis, len(a)))
+    return c

@@ -7,23 +7,23 @@ import numpy as np
 
 from ...algebra import Floats
 from ..clusters import EPS
-from .jit import kernel
+from .jit import leaf
 from .simd import LANES, Quaternion, conj, dot, get, load, mul_add, put, real
 
 
-@kernel
+@leaf
 def threshold_floor(tol: float, n: int, scale: float) -> float:
     """The size below which entries stay. It is never so small that its square underflows."""
     return max((tol or EPS / n) * scale, 1e-140)
 
 
-@kernel
+@leaf
 def rotation_limit(max_iterations: int, n: int) -> int:
     """`max_iterations`, or if that is negative the rotations of 100 full sweeps."""
     return max_iterations if max_iterations >= 0 else 50 * n * n
 
 
-@kernel
+@leaf
 def rotate_rows(a: Floats, p: int, q: int, c: float, s: Quaternion) -> None:
     """`a = J^H a`."""
     for j in range(0, len(a), LANES):
@@ -32,7 +32,7 @@ def rotate_rows(a: Floats, p: int, q: int, c: float, s: Quaternion) -> None:
         put(a, q, j, mul_add(c * lower, conj(s), upper))
 
 
-@kernel
+@leaf
 def restore_columns(a: Floats, p: int, q: int, pp: float, pq: Quaternion, qq: float) -> None:
     """Make `a` Hermitian again from its rows p and q and the 2 x 2 block where they cross."""
     for i in range(len(a)):
@@ -44,7 +44,7 @@ def restore_columns(a: Floats, p: int, q: int, pp: float, pq: Quaternion, qq: fl
     put(a, q, q, real(qq))
 
 
-@kernel
+@leaf
 def annihilate(a: Floats, p: int, q: int) -> tuple[float, Quaternion]:
     """`a = J^H a J` for the smaller rotation that clears entry (p, q). Returns its c and s.
 
@@ -60,7 +60,7 @@ def annihilate(a: Floats, p: int, q: int) -> tuple[float, Quaternion]:
     return c, s
 
 
-@kernel
+@leaf
 def next_pivot(
     a: Floats, p: int, q: int, level: float, floor: float, rho: float
 ) -> tuple[int, int, float]:

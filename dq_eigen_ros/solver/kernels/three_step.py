@@ -14,12 +14,13 @@ from ...algebra import Floats
 from ..clusters import EPS, cluster_bounds, merge
 from ..options import Options
 from .diagonalise import diagonalise
-from .jit import entry_point, kernel
-from .layout import read_part, write_part
-from .matrices import block, norm, off_diagonal_norm, paste, zeros
-from .products import hermitian_product, product
+from .jit import entry_point, kernel, leaf
+from .layout import normalise, read_parts, write_parts
+from .matrices import block, clear, empty, off_diagonal_norm, paste, room, shaped, zeros
+from .memory import SOLVER_SLOT, borrow, give_back
+from .products import multiply, multiply_hermitian, product, projection
 from .rotations import rotation_limit
-from .simd import LANES, conj, get, head, load, over_real, put, real
+from .simd import LANES, conj, dot_add, get, head, load, over_real, put, real
 
 kernel(cluster_bounds)
 kernel(merge)
@@ -28,61 +29,59 @@ INVALID, UNCONVERGED, CONVERGED = -1, 0, 1
 
 
 @kernel
-def _over_gaps(g: Floats, values: Floats) -> Floats:
+def _over_gaps(x: Floats, g: Floats, values: Floats) -> None:
     """X: entry (i, j) of G over `values[j] - values[i]`, and 0 inside clusters."""
     n = len(g)
-    x, row = zeros(n, n), zeros(1, n)
+    row = zeros(1, n)
     for j in range(n):
         row[0, 0, j] = values[j]
     for i in range(n):
         for j in range(0, n, LANES):
             gaps = head(load(row, 0, j) - real(values[i]), n - j)
             put(x, i, j, over_real(load(g, i, j), gaps))
-    return x
 
 
 @kernel
 def _separate_clusters(
-    standard: Floats, basis: Floats, g: Floats, values: Floats, repeats: int
-) -> Floats:
-    """Step 2; returns X. `repeats` is 0 if step 1 left nothing but rounding off the diagonal.
+    x: Floats, standard: Floats, basis: Floats, g: Floats, values: Floats, repeats: int
+) -> None:
+    """Step 2; fills X. `repeats` is 0 if step 1 left nothing but rounding off the diagonal.
 
     Otherwise that remainder feeds each X back into G, which is updated and cleared again.
     """
     n = len(g)
     if repeats == 0:
-        return _over_gaps(g, values)
-    rotated = hermitian_product(basis, product(standard, basis, n), n)
-    x = zeros(n, n)
+        _over_gaps(x, g, values)
+        return
+    rotated, change = projection(standard, basis), empty(n, n)
+    clear(x)
     for _ in range(repeats):
-        change = _over_gaps(g, values)
+        _over_gaps(change, g, values)
         feedback = product(rotated, change, n)
         for i in range(n):
             for j in range(n):
                 put(x, i, j, get(x, i, j) + get(change, i, j))
                 put(g, i, j, get(g, i, j) + (get(feedback, i, j) + conj(get(feedback, j, i))))
-    return x
 
 
 @kernel
-def _cluster_blocks(basis: Floats, image: Floats, bounds: NDArray[np.int64]) -> Floats:
+def _cluster_blocks(g: Floats, basis: Floats, image: Floats, bounds: NDArray[np.int64]) -> None:
     """The part of `G = basis^H image` that eigenvalues depend on: one block for each cluster."""
     n = len(basis)
-    g, diagonal = zeros(n, n), np.zeros(n)
+    diagonal = zeros(1, n)
     for i in range(n):
-        for c in range(4):
-            for k in range(n):
-                diagonal[k] += basis[i, c, k] * image[i, c, k]
+        for k in range(0, n, LANES):
+            put(diagonal, 0, k, dot_add(load(diagonal, 0, k), load(basis, i, k), load(image, i, k)))
     for cluster in range(len(bounds) - 1):
         first, size = bounds[cluster], bounds[cluster + 1] - bounds[cluster]
-        g[first, 0, first] = diagonal[first]
+        g[first, 0, first] = diagonal[0, 0, first]
         if size > 1:
-            inner = hermitian_product(block(basis, first, size), block(image, first, size), size)
+            inner = empty(size, size)
+            multiply_hermitian(inner, block(basis, first, size), block(image, first, size))
             paste(g[first : first + size], first, size, inner)
-    return g
 
 
-@kernel
+@leaf
 def _nearest_scalar(a: Floats) -> tuple[float, float]:
     """The multiple of the identity that is nearest to `a`, and its distance."""
     squares = off_diagonal_norm(a) ** 2
@@ -125,7 +124,10 @@ def _split_clusters(
             continue
         left = rotation_limit(max_iterations, n) - rotations
         rest = Options(tol, cluster_tol, start, delta, rho, repeats, left)
-        values, turn, count, done, _ = diagonalise(inner, scale, rest, want_vectors)
+        turn = empty(size, size)
+        values, count, done, _ = diagonalise(
+            inner, turn, empty(size, size), scale, rest, want_vectors
+        )
         rotations += count
         converged &= done
         for k in range(size):
@@ -134,6 +136,61 @@ def _split_clusters(
             paste(basis, first, size, product(block(basis, first, size), turn, size))
             paste(correction, first, size, product(block(correction, first, size), turn, size))
     return duals, rotations, converged
+
+
+@kernel
+def _solve(
+    a: Floats, eigenvalues: Floats, eigenvectors: Floats, options: Options, space: Floats
+) -> tuple[int, int]:
+    """The three steps, in the five n x n matrices of `space`."""
+    n, want_vectors, repeats = len(a), len(eigenvectors) > 0, options.repeats
+    standard, dual, basis = space[:n], space[n : 2 * n], space[2 * n : 3 * n]
+    scratch, correction = space[3 * n : 4 * n], space[4 * n : 4 * n + len(eigenvectors)]
+    standard_size, dual_size = read_parts(a, standard, dual)
+    standard_exponent, standard_norm, standard_valid = normalise(standard, standard_size)
+    dual_exponent, dual_norm, dual_valid = normalise(dual, dual_size)
+    if not (standard_valid and dual_valid):
+        return INVALID, 0
+
+    # Step 1: diagonalise the standard part.
+    values, rotations, converged, remainder = diagonalise(
+        standard, basis, scratch, standard_norm, options, want_vectors or dual_norm > 0.0
+    )
+    if remainder <= 4 * EPS * standard_norm or not converged:
+        remainder, repeats = 0.0, 0
+    uncertainty = math.sqrt(2.0) * remainder
+    bounds = cluster_bounds(values, options.cluster_tol, uncertainty)
+    merge(values, bounds)
+    for k in range(1, n):  # Clusters closer than the remainder have not been told apart.
+        converged &= not 0.0 < values[k] - values[k - 1] < uncertainty
+
+    duals = np.zeros(n)
+    if dual_norm == 0.0:
+        clear(correction)
+    else:
+        # Step 2: clear the dual entries between clusters.
+        multiply(scratch, dual, basis, n)
+        g = dual
+        if want_vectors or repeats:
+            multiply_hermitian(g, basis, scratch)
+            _separate_clusters(scratch, standard, basis, g, values, repeats)
+            if want_vectors:
+                multiply(correction, basis, scratch, n)
+        else:
+            _cluster_blocks(g, basis, scratch, bounds)
+
+        # Step 3: diagonalise the dual part inside each cluster.
+        duals, rotations, split = _split_clusters(
+            g, bounds, dual_norm, options, rotations, basis, correction
+        )
+        converged &= split
+
+    for k in range(n):
+        eigenvalues[k, 0] = math.ldexp(values[k], standard_exponent)
+        eigenvalues[k, 1] = math.ldexp(duals[k], dual_exponent)
+        converged &= math.isfinite(eigenvalues[k, 0]) and math.isfinite(eigenvalues[k, 1])
+    converged &= write_parts(eigenvectors, basis, correction, dual_exponent - standard_exponent)
+    return CONVERGED if converged else UNCONVERGED, rotations
 
 
 @entry_point(
@@ -156,46 +213,7 @@ def three_step(
 ) -> tuple[int, int]:
     """Fill `eigenvalues`, and `eigenvectors` if it has rows. Returns a status and the rotations."""
     options = Options(tol, cluster_tol, start, delta, rho, repeats, max_iterations)
-    n, want_vectors = len(a), len(eigenvectors) > 0
-    standard, standard_exponent, standard_valid = read_part(a, 0)
-    dual, dual_exponent, dual_valid = read_part(a, 1)
-    if not (standard_valid and dual_valid):
-        return INVALID, 0
-    standard_norm, dual_norm = norm(standard), norm(dual)
-
-    # Step 1: diagonalise the standard part.
-    values, basis, rotations, converged, remainder = diagonalise(
-        standard, standard_norm, options, want_vectors or dual_norm > 0.0
-    )
-    if remainder <= 4 * EPS * standard_norm or not converged:
-        remainder, repeats = 0.0, 0
-    uncertainty = math.sqrt(2.0) * remainder
-    bounds = cluster_bounds(values, cluster_tol, uncertainty)
-    merge(values, bounds)
-    for k in range(1, n):  # Clusters closer than the remainder have not been told apart.
-        converged &= not 0.0 < values[k] - values[k - 1] < uncertainty
-
-    correction = zeros(n if want_vectors and dual_norm == 0.0 else 0, n)
-    duals = np.zeros(n)
-    if dual_norm > 0.0:
-        # Step 2: clear the dual entries between clusters.
-        image = product(dual, basis, n)
-        if want_vectors or repeats:
-            g = hermitian_product(basis, image, n)
-            correction = product(basis, _separate_clusters(standard, basis, g, values, repeats), n)
-        else:
-            g = _cluster_blocks(basis, image, bounds)
-
-        # Step 3: diagonalise the dual part inside each cluster.
-        duals, rotations, split = _split_clusters(
-            g, bounds, dual_norm, options, rotations, basis, correction
-        )
-        converged &= split
-
-    for k in range(n):
-        eigenvalues[k, 0] = math.ldexp(values[k], standard_exponent)
-        eigenvalues[k, 1] = math.ldexp(duals[k], dual_exponent)
-        converged &= math.isfinite(eigenvalues[k, 0]) and math.isfinite(eigenvalues[k, 1])
-    converged &= write_part(eigenvectors, 0, basis, 0)
-    converged &= write_part(eigenvectors, 1, correction, dual_exponent - standard_exponent)
-    return CONVERGED if converged else UNCONVERGED, rotations
+    memory = borrow(SOLVER_SLOT, room(5 * len(a), len(a)))
+    outcome = _solve(a, eigenvalues, eigenvectors, options, shaped(memory[1:], 5 * len(a), len(a)))
+    give_back(SOLVER_SLOT, memory)
+    return outcome

@@ -3,72 +3,27 @@
 import numpy as np
 
 from ...algebra import Floats
-from ..clusters import EPS
 from .fortran import stedc
-from .jit import kernel
-from .matrices import zeros
+from .jit import kernel, leaf
+from .matrices import clear, zeros
+from .ql import ql
 from .simd import LANES, load, put
+from .twisted import LEAST_GAP, twisted_vectors
 
-# LAPACK's divide and conquer is the quicker above this size; below it, its overheads dominate.
+# Above this size, twisted factorisations give the eigenvectors sooner than QL's rotations.
+TWISTED_SIZE = 12
+# Where they cannot, LAPACK's divide and conquer is quicker than QL above this size.
 QL_SIZE = 80
 
 
-@kernel
-def _implicit_ql(d: Floats, e: Floats, z: Floats) -> bool:
-    """QL steps with Wilkinson's shift, applied to the rows of z if it has any."""
-    n = len(d)
-    width = z.shape[2] if len(z) else 0
-    negligible = 0.0
-    for i in range(n):
-        negligible = max(negligible, 0.25 * EPS * (abs(d[i]) + abs(e[i])))
-    top = 0
-    for _ in range(31 * n):
-        while top < n - 1 and abs(e[top]) <= negligible:
-            top += 1
-        if top == n - 1:
-            return True
-        bottom = top + 1
-        while bottom < n - 1 and abs(e[bottom]) > negligible:
-            bottom += 1
-        half = 0.5 * (d[top + 1] - d[top])
-        root = np.copysign(np.sqrt(half * half + e[top] * e[top]), half)
-        g = d[bottom] - d[top] + e[top] * e[top] / (half + root)
-        sine, cosine, moved = 1.0, 1.0, 0.0
-        for i in range(bottom - 1, top - 1, -1):
-            f, b = sine * e[i], cosine * e[i]
-            square = f * f + g * g
-            if square < 1e-280:  # The bulge has underflowed: the matrix splits here.
-                d[i + 1] -= moved
-                e[i + 1] = 0.0
-                break
-            length, inverse = np.sqrt(square), 1.0 / square
-            e[i + 1] = length
-            below = d[i + 1] - moved
-            # The next step waits for g alone, so g is kept clear of the square root.
-            mixed = ((d[i] - below) * f + 2.0 * g * b) * inverse
-            sine, cosine = f / length, g / length
-            moved = f * mixed
-            d[i + 1] = below + moved
-            g = g * mixed - b
-            for j in range(0, width, LANES):
-                upper, lower = load(z, i, j), load(z, i + 1, j)
-                put(z, i, j, cosine * upper - sine * lower)
-                put(z, i + 1, j, sine * upper + cosine * lower)
-        else:
-            d[top] -= moved
-            e[top] = g
-        e[bottom] = 0.0
-    return False
-
-
-@kernel
+@leaf
 def sort_rows(values: Floats, rows: Floats) -> None:
     """Sort `values`, and with them `rows` if there are any."""
     for i in range(len(values) - 1):
-        least = i
+        least, value = i, values[i]
         for k in range(i + 1, len(values)):
-            if values[k] < values[least]:
-                least = k
+            if values[k] < value:
+                least, value = k, values[k]
         values[i], values[least] = values[least], values[i]
         for j in range(0, rows.shape[2] if len(rows) else 0, LANES):
             q = load(rows, i, j)
@@ -76,18 +31,39 @@ def sort_rows(values: Floats, rows: Floats) -> None:
             put(rows, least, j, q)
 
 
-@kernel
-def solve_tridiagonal(d: Floats, e: Floats, want_vectors: bool) -> tuple[Floats, bool]:
-    """Turn the diagonal d into the ascending eigenvalues; returns z and whether that succeeded.
+@leaf
+def _splits(d: Floats, e: Floats) -> bool:
+    """Whether the matrix all but falls apart, as it does where eigenvalues repeat."""
+    size, least = 0.0, np.inf
+    for i in range(len(d) - 1):
+        size, least = max(size, abs(d[i])), min(least, abs(e[i]))
+    return least <= LEAST_GAP * size
 
-    Eigenvector k is `z[k].ravel()[:n]`: real numbers, in a shape that the vector operations take.
+
+@kernel
+def solve_tridiagonal(d: Floats, e: Floats, want_vectors: bool) -> tuple[Floats, Floats, bool]:
+    """The ascending eigenvalues, the eigenvectors as columns of `reals`, and whether all went well.
+
+    d is the diagonal, and e has one spare number after the off-diagonal. Both are spoilt.
     """
     n = len(d)
-    z = zeros(n if want_vectors else 0, (n + 3) // 4)
+    z = zeros(n + 1 if want_vectors else 0, (n + 3) // 4)
+    if not want_vectors or (n > TWISTED_SIZE and not _splits(d, e)):
+        values = d.copy()
+        converged = ql(values, e.copy(), z[:0])
+        sort_rows(values, z[:0])
+        if not want_vectors or (converged and twisted_vectors(d, e, values, z)):
+            return values, z, converged
+        clear(z)
+    square = z.reshape(n + 1, -1)
     if n > QL_SIZE:
-        return z, stedc(d, e, z)
-    for i in range(len(z)):
-        z[i, i // z.shape[2], i % z.shape[2]] = 1.0
-    converged = _implicit_ql(d, e, z)
-    sort_rows(d, z)
-    return z, converged
+        converged = stedc(d, e, z)
+    else:
+        for i in range(n):
+            square[i, i] = 1.0
+        converged = ql(d, e, z)
+        sort_rows(d, z)
+    for i in range(n):
+        for k in range(i):
+            square[i, k], square[k, i] = square[k, i], square[i, k]
+    return d, z, converged
