@@ -43,7 +43,6 @@ def generate_launch_description() -> LaunchDescription:
                 "path: also demo_leader.yaml and demo_second_order.yaml",
             ),
             LogInfo(msg=[*reach, " ", "=".join(loopback)]),
-            LogInfo(msg="The first start compiles the solver, and the story waits for it."),
             SetEnvironmentVariable(*loopback),
             SetEnvironmentVariable("ROS_DOMAIN_ID", domain),
             Node(

@@ -4,23 +4,7 @@
 #   DQ_EIGEN_PYTHON   the interpreter for a new environment (default: python3)
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
-
-fail() {
-  echo "$1" >&2
-  exit 1
-}
-
-# step DESCRIPTION COMMAND...: runs quietly, and shows the end of the log if it fails.
-step() {
-  echo "$1 ..." >&2
-  "${@:2}" >"$home/step.log" 2>&1 </dev/null 9>&- && return
-  tail -n 30 "$home/step.log" >&2
-  fail "$1 failed; the whole log is $home/step.log."
-}
-
-# stale NAME FINGERPRINT, and done_with NAME FINGERPRINT: whether a step has to run again.
-stale() { [ "$(cat "$home/$1.done" 2>/dev/null)" != "$2" ]; }
-done_with() { echo "$2" >"$home/$1.done"; }
+source "$root/scripts/steps.bash"
 
 check_platform() {
   [ "$(uname -s)" = Linux ] || fail "These scripts need Linux; elsewhere, build with colcon."
@@ -42,20 +26,31 @@ sys.exit(not os.path.exists(sysconfig.get_path("include") + "/Python.h"))' ||
     fail "Python cannot make a virtual environment: install python3-venv."
 }
 
-install_packages() {
-  local requirements=(-r "$root/scripts/requirements/common.txt") options=(--clear)
+# pip_install DESCRIPTION REQUIREMENTS_FILE. Python byte-compiles what it imports, so pip need not.
+pip_install() {
+  local requirements=(-r "$2")
   if [ "$flavour" = "$wheels" ]; then
     requirements+=(-r "$root/scripts/requirements/$wheels.txt")
   else
     # Keep the NumPy that this ROS was built against.
-    options+=(--system-site-packages)
     requirements+=("numpy==$("$python" -c 'import numpy; print(numpy.__version__)')")
     command -v colcon >/dev/null || requirements+=(colcon-common-extensions)
   fi
   command -v cmake >/dev/null || requirements+=("cmake<4")
-  rm -rf "$home"/{build,install,messages} "$home"/*.done
+  step "$1" "$venv/bin/python" -m pip install --no-compile --disable-pip-version-check \
+    "${requirements[@]}"
+}
+
+install_packages() {
+  local options=(--clear) common=$root/scripts/requirements/common.txt
+  [ "$flavour" = "$wheels" ] || options+=(--system-site-packages)
+  rm -rf "$home"/{build,install,messages,demo_only.txt} "$home"/*.done
+  if $demo; then
+    grep -Ev '^(hypothesis|matplotlib|rosbags)' "$common" >"$home/demo_only.txt"
+    common=$home/demo_only.txt
+  fi
   step "Making a Python environment in $venv" "$python" -m venv "${options[@]}" "$venv"
-  step "Installing packages (about a minute)" "$venv/bin/python" -m pip install "${requirements[@]}"
+  pip_install "Installing packages (20 s on a fast core, plus the download)" "$common"
   [ "$flavour" != "$wheels" ] || step "Adapting the wheels" "$venv/bin/python" -c '
 import pathlib, re, sys, sysconfig, numpy
 
@@ -77,9 +72,9 @@ build() {
   mkdir "$home/source"
   ln -s "$root"/{CMakeLists.txt,package.xml,config,dq_eigen_ros,executables,launch,msg,test} \
     "$home/source"
-  step "Building with colcon" colcon --log-base "$home/log" build --symlink-install \
+  step "Building with colcon (at first 40 s on one fast core)" colcon --log-base "$home/log" build --symlink-install \
     --paths "${packages[@]}" --build-base "$home/build" --install-base "$home/install" \
-    --cmake-force-configure --cmake-args "-DPython3_EXECUTABLE=$venv/bin/python"
+    --cmake-force-configure --cmake-args "${cmake_options[@]}"
 }
 
 # Stand-ins for the other projects' messages that the monitor reads, where those are not installed.
@@ -95,9 +90,9 @@ enter_messages() {
   state=$(find "$root/scripts/messages.cmake" "${paths[@]}" -type f | sort | xargs -d '\n' cat | cksum)
   if stale messages "$state"; then
     rm -rf "$home/messages"
-    step "Building other projects' messages, once" colcon --log-base "$home/log" build \
-      --paths "${paths[@]}" --build-base "$home/messages/build" \
-      --install-base "$home/messages/install" --cmake-args "-DPython3_EXECUTABLE=$venv/bin/python"
+    step "Building other projects' messages, once (35 s on one fast core)" \
+      colcon --log-base "$home/log" build --paths "${paths[@]}" --build-base "$home/messages/build" \
+      --install-base "$home/messages/install" --cmake-args "${cmake_options[@]}"
     done_with messages "$state"
   fi
   set +u
@@ -107,6 +102,8 @@ enter_messages() {
 
 enter() {
   local python=${DQ_EIGEN_PYTHON:-python3} wheels=${DQ_EIGEN_WHEELS:-kilted} flavour home venv state
+  local demo=false # which does not wait for what only the tests and `dq-eigen` need
+  [ "${0##*/}" != demo ] || demo=true
   case $wheels in
     kilted | jazzy) flavour=$wheels ;;
     *) fail "DQ_EIGEN_WHEELS must be kilted or jazzy, not $wheels." ;;
@@ -130,10 +127,15 @@ enter() {
     check_platform
     install_packages
     done_with packages "$state"
+  elif ! $demo && [ -e "$home/demo_only.txt" ]; then
+    pip_install "Installing what the demo left out" "$root/scripts/requirements/common.txt"
+    rm "$home/demo_only.txt"
   fi
   export PATH=$venv/bin:$PATH
+  local cmake_options=("-DPython3_EXECUTABLE=$venv/bin/python")
   if [ "$flavour" = "$wheels" ]; then
     export AMENT_PREFIX_PATH=$venv CMAKE_PREFIX_PATH=$venv
+    cmake_options+=("-DCMAKE_PROJECT_INCLUDE=$root/scripts/python_only.cmake" -DBUILD_TESTING=OFF)
   fi
 
   # Python files are linked, so only their coming and going needs a build.
@@ -145,7 +147,7 @@ enter() {
     build
     done_with build "$state"
   fi
-  [ "${0##*/}" = demo ] || enter_messages # which the demo need not wait for
+  $demo || enter_messages
   exec 9>&-
 
   set +u
