@@ -18,6 +18,7 @@ from dq_eigen_ros.solver.kernels.memory import SOLVER_SLOT, borrow, give_back
 from dq_eigen_ros.solver.kernels.products import multiply, multiply_hermitian
 from dq_eigen_ros.solver.kernels.tridiagonal import solve_tridiagonal
 
+SIZES = (5, 20, 100, 500)
 STAGES = (
     "input checks",
     "Householder reduction",
@@ -68,10 +69,9 @@ def main():
     warm_up()
     rng = np.random.default_rng(0)
     with threadpool_limits(1):
-        sizes = (5, 20, 100, 500)
-        columns = [[f"{share:.0%}" for share in shares(random_hermitian(n, rng))] for n in sizes]
+        columns = [[f"{share:.0%}" for share in shares(random_hermitian(n, rng))] for n in SIZES]
         rows = zip([*STAGES, "the rest"], *columns, strict=True)
-        text = table(["stage", *(f"n = {n}" for n in sizes)], rows)
+        text = table(["stage", *(f"n = {n}" for n in SIZES)], rows)
         publish("performance.md", "solver stages", f"{text}\n\n{hardware()}", write)
 
         sizes, starts, columns = (2, 3, 4, 5, 10, 20, 100), ("identity", "tridiagonal"), []

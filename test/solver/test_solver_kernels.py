@@ -1,10 +1,37 @@
-"""Parts of the kernels that no valid matrix drives to their limits."""
+"""The tuned kernels, one by one, against `plain_kernels`."""
+
+import importlib
+from functools import cache
 
 import numpy as np
+import plain_kernels as plain
 import pytest
-from eigen_cases import complex_form, needs_numba, random_matrix, size
+from eigen_cases import (
+    assert_solved,
+    complex_form,
+    needs_numba,
+    ordered,
+    random_matrix,
+    size,
+    with_spectrum,
+)
+from numpy.testing import assert_allclose
 
 from dq_eigen_ros.solver import eigh
+
+pytestmark = needs_numba
+
+
+def module(name):
+    return importlib.import_module(f"dq_eigen_ros.solver.kernels.{name}")
+
+
+@cache
+def compiled(name):
+    import numba
+
+    file, function = name.split(".")
+    return numba.njit(getattr(module(file), function), error_model="numpy")
 
 
 def planar(q):
@@ -13,13 +40,147 @@ def planar(q):
     return padded
 
 
-@needs_numba
+def quaternions(a, columns):
+    return a[..., :columns].transpose(0, 2, 1)
+
+
+def random_tridiagonal(n):
+    d, e = np.random.default_rng(n).standard_normal((2, n))
+    e[-1] = 0.0
+    return d, e
+
+
+def product_shapes():
+    """Rows, inner size and columns: within a tile, ragged, over several blocks, and for BLAS."""
+    tuned = module("eight_products")
+    blocks, wide = 2 * tuned.DEPTH + 3, tuned.BLAS_SIZE + 5
+    return (
+        (1, 1, 1),
+        (9, 17, 25),
+        (70, blocks, 53),
+        (tuned.BLAS_HEIGHT + 9, 20, wide),
+        (5, wide, wide),
+    )
+
+
+def test_eight_real_products_make_the_quaternion_product():
+    rng = np.random.default_rng(0)
+    for rows, inner, columns in product_shapes():
+        a, b = rng.standard_normal((rows, inner, 4)), rng.standard_normal((inner, columns, 4))
+        expected = plain.eight_products(a, b)
+        assert_allclose(expected, plain.matmul(a, b), rtol=0, atol=1e-11)
+        dense, forms = compiled("eight_products.dense_product"), module("eight_products")
+        c = planar(np.full_like(expected, np.nan))
+        dense(c, planar(a), planar(b), columns, forms.PLAIN)
+        assert_allclose(c, planar(expected), rtol=0, atol=1e-11)
+        dense(c, planar(plain.adjoint(a)), planar(3 * b), columns, forms.SUBTRACT_ADJOINT)
+        assert_allclose(c, planar(-2 * expected), rtol=0, atol=1e-11)
+
+
+def test_a_hermitian_product_is_completed_from_its_lower_half():
+    for n in (3, 24, 25, 75, module("eight_products").BLAS_SIZE + 5):
+        a = np.random.default_rng(n).standard_normal((30, n, 4))
+        c = planar(np.full((n, n, 4), np.nan))
+        compiled("products.multiply_hermitian")(c, planar(a), planar(a))
+        assert_allclose(c, planar(plain.matmul(plain.adjoint(a), a)), rtol=0, atol=1e-12)
+        assert np.array_equal(quaternions(c, n), plain.adjoint(quaternions(c, n)))
+
+
+@pytest.mark.parametrize("dense_rows", [0, 2, 30])
+def test_a_sparse_factor_may_turn_out_dense(dense_rows):
+    rng = np.random.default_rng(0)
+    a, b = rng.standard_normal((2, 45, 45, 4))
+    a[: 45 - dense_rows] *= rng.random((45 - dense_rows, 45, 4)) < 0.02
+    c = planar(np.full_like(a, np.nan))
+    compiled("products.multiply")(c, planar(a), planar(b), 45)
+    assert_allclose(c, planar(plain.matmul(a, b)), rtol=0, atol=1e-12)
+
+
+def test_the_reduction_and_its_unitary_factor():
+    for n in (1, 2, 3, 8, 9, 30, module("back_transform").STRIP_SIZE + 1):
+        a = random_matrix(n, np.random.default_rng(n))[..., :4]
+        t, q = plain.tridiagonalise(a)
+        reflectors = planar(a)
+        d, e, phases = compiled("householder.tridiagonalise")(reflectors)
+        assert_allclose(plain.tridiagonal(d, e), t, rtol=0, atol=1e-9)
+        z, v = planar(np.zeros((n + 1, (n + 3) // 4, 4))), compiled("matrices.zeros")(n, n)
+        turn = z.reshape(n + 1, -1)[:n, :n] = np.linalg.eigh(t)[1]
+        compiled("back_transform.back_transform")(v, reflectors, phases, z)
+        assert_allclose(quaternions(v, n), plain.matmul(q, plain.real(turn)), rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("n", [3, 4, 11])
+def test_both_sweeps_are_one_shifted_ql_step(n):
+    d, e = random_tridiagonal(n)
+    t, q = plain.ql_sweep(plain.tridiagonal(d, e))
+    diagonal, squares = d.copy(), e**2
+    compiled("ql._root_free_sweep")(diagonal, squares, 0, n - 1)
+    assert_allclose(diagonal, t.diagonal(), rtol=0, atol=1e-12)
+    assert_allclose(squares[:-1], t.diagonal(1) ** 2, rtol=0, atol=1e-12)
+    z = np.eye(n, 32)
+    compiled("ql._rotating_sweep")(d, e, 0, n - 1, z.reshape(n, 4, 8))
+    signs = np.sign((z[:, :n] @ q).diagonal())
+    assert_allclose(z[:, :n].T, q * signs, rtol=0, atol=1e-12)
+    assert_allclose(plain.tridiagonal(d, e), t * np.outer(signs, signs), rtol=0, atol=1e-12)
+
+
+def twisted(d, e, values):
+    n = len(d)
+    z = planar(np.zeros((n + 1, (n + 3) // 4, 4)))
+    return compiled("twisted.twisted_vectors")(d, e, values, z), z.reshape(n + 1, -1)[:n, :n]
+
+
+@pytest.mark.parametrize("n", [13, 32, 70])
+def test_twisted_vectors_are_columns_of_the_shifted_inverse(n):
+    d, e = random_tridiagonal(n)
+    t = plain.tridiagonal(d, e)
+    values = np.linalg.eigvalsh(t)
+    expected = np.column_stack([plain.twisted_vector(t, value + 1e-13) for value in values])
+    accepted, z = twisted(d, e, values)
+    assert accepted
+    assert_allclose(z * np.sign((z * expected).sum(axis=0)), expected, rtol=0, atol=1e-8)
+    assert_allclose(z.T @ z, np.eye(n), rtol=0, atol=1e-13)
+
+
+def test_twisted_vectors_refuse_close_or_wrong_eigenvalues():
+    d, e = abs(np.arange(21.0) - 10), np.ones(21)  # Wilkinson's matrix, with pairs 1e-13 apart
+    assert not twisted(d, e, np.linalg.eigvalsh(plain.tridiagonal(d, e)))[0]
+    d, e = random_tridiagonal(21)
+    assert not twisted(d, e, np.linalg.eigvalsh(plain.tridiagonal(d, e)) + 1e-3)[0]
+
+
+@pytest.mark.parametrize("gap", [0.021, 1e-3, 1e-5, 1.1e-7, 0.9e-7])
+def test_gaps_at_the_limits_of_twisted_vectors(gap):
+    rng = np.random.default_rng(0)
+    groups = np.linspace(-1.0, 0.85, 12)[:, None] + gap * np.arange(6)
+    a = with_spectrum(groups.ravel(), rng.standard_normal(72), rng)
+    assert_solved(a, eigh(a, method="three_step"))
+
+
+@pytest.mark.parametrize("repeats", [1, 3])
+def test_both_sides_of_each_threshold(repeats):
+    tridiagonal, rng = module("tridiagonal"), np.random.default_rng(0)
+    sizes = module("products").DIRECT_SIZE, module("back_transform").STRIP_SIZE
+    for limit in (tridiagonal.TWISTED_SIZE, tridiagonal.QL_SIZE, *sizes):
+        for n in (limit, limit + 1):
+            standard, dual = np.arange(n) // repeats - 2.0, rng.standard_normal(n)
+            a = with_spectrum(standard, dual, rng)
+            assert_solved(a, eigh(a, method="three_step"), ordered(standard, dual))
+
+
+def test_borrowed_memory_carries_nothing_from_call_to_call():
+    rng = np.random.default_rng(0)
+    spoilt = np.full((90, 90, 8), np.nan)
+    for n in (1, 5, 13, 19, 41, 64, 83):
+        a = random_matrix(n, rng)
+        before = eigh(a, method="three_step")
+        with pytest.raises(ValueError, match="finite"):
+            eigh(spoilt, method="three_step")
+        assert np.array_equal(eigh(a, method="three_step").eigenvectors, before.eigenvectors)
+
+
 def test_the_probe_of_step_1_measures_a_fault_in_any_eigenpair():
-    import numba
-
-    from dq_eigen_ros.solver.kernels.diagonalise import residual_estimate
-
-    estimate = numba.njit(residual_estimate)
+    estimate = compiled("diagonalise.residual_estimate")
     a = random_matrix(21, np.random.default_rng(0))
     result = eigh(a, method="lapack")
     s, values, v = a[..., :4], result.eigenvalues[:, 0].copy(), result.eigenvectors[..., :4]

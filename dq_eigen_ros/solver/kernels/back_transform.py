@@ -1,12 +1,13 @@
 """From eigenvectors Z of the tridiagonal matrix to those of the quaternion one, `Q Z`.
 
 Q comes as `householder.tridiagonalise` leaves it, and Z as `tridiagonal.solve_tridiagonal` does.
+Blocks of reflections take the compact WY form of Schreiber and Van Loan (1989).
 """
 
 from ...algebra import Floats
-from .eight_products import PLAIN, SUBTRACT_ADJOINT, dense_product
+from .eight_products import BLAS_SIZE, PLAIN, SUBTRACT_ADJOINT, dense_product
 from .jit import kernel
-from .matrices import empty, padded, zeros
+from .matrices import as_reals, empty, padded, zeros
 from .simd import LANES, conj, get, head, lanes, load, mul_add, put, total
 from .tile import small_gemm
 
@@ -42,7 +43,9 @@ def _unitary_factor(reflectors: Floats, phases: Floats) -> Floats:
 def _reflect_in_blocks(reflectors: Floats, v: Floats) -> None:
     """`v = H(n-1) ... H(1) v`, with each block of reflections as `I - Y T Y^H`."""
     n = len(v)
-    size = 24 + n // 300 * 8
+    # Larger blocks multiply faster, but forming T grows with them.
+    size = 112 if n > BLAS_SIZE else 24 + n // 400 * 16
+    # y holds Y^H, and tyh holds T Y^H.
     y, tyh, change = empty(size, n), empty(size, n), empty(size, n)
     for stop in range((n - 2) % size + 2, n + 1, size):
         first, rows = max(stop - size, 1), stop - 1
@@ -68,7 +71,7 @@ def _reflect_in_blocks(reflectors: Floats, v: Floats) -> None:
 def back_transform(v: Floats, reflectors: Floats, phases: Floats, z: Floats) -> None:
     """Fill the columns of v with the eigenvectors `Q Z`."""
     n = len(reflectors)
-    vectors, stride = z.reshape(len(z), -1), v.shape[2]
+    vectors, stride = as_reals(z), v.shape[2]
     if n > STRIP_SIZE or 4 * n < LANES:
         for i in range(n):
             for c in range(4):
@@ -80,4 +83,4 @@ def back_transform(v: Floats, reflectors: Floats, phases: Floats, z: Floats) -> 
         # Z is real, so all four components of Q Z are one real product.
         q = _unitary_factor(reflectors, phases)
         sizes, steps = (4 * n, padded(n), n), (stride, stride, vectors.shape[1])
-        small_gemm(v.reshape(-1), q.reshape(-1), z.reshape(-1), sizes, steps, False)
+        small_gemm(v[0, 0], q[0, 0], z[0, 0], sizes, steps, False)

@@ -20,9 +20,10 @@ from .tile import WIDTH, small_gemm
 # A block of `a` has about so many rows and columns, so that packed it stays in the level 2 cache.
 HEIGHT = 32
 DEPTH = 128
-# With more columns than this, BLAS multiplies square tiles of this side, on all its threads.
-BLAS_SIZE = 768
-BLAS_TILE = 384
+# With more columns than this, BLAS multiplies the planes, on all its threads and in larger blocks.
+BLAS_SIZE = 1024
+BLAS_HEIGHT = 192
+BLAS_DEPTH = 384
 
 # `c = a b`; `c = a^H b` on and below the diagonal, and anything above it; `c -= a^H b`.
 PLAIN, LOWER_ADJOINT, SUBTRACT_ADJOINT = range(3)
@@ -114,9 +115,9 @@ def _blocked_product(
 @kernel
 def dense_product(c: Floats, a: Floats, b: Floats, columns: int, form: int) -> None:
     """The product in the `form` given, where b and c have so many columns."""
-    height, width, depth = (
-        (BLAS_TILE, BLAS_TILE, BLAS_TILE) if columns > BLAS_SIZE else (HEIGHT, WIDTH, DEPTH)
-    )
+    height, width, depth = HEIGHT, WIDTH, DEPTH
+    if columns > BLAS_SIZE:
+        height, width, depth = BLAS_HEIGHT, padded(columns), BLAS_DEPTH
     height, depth = _even_share(len(c), height), _even_share(len(b), depth)
     tiles = (columns + width - 1) // width
     sizes = room(2, height * depth), room(2 * tiles, depth * width), room(2, height * width)

@@ -47,7 +47,7 @@ _dstedc = _routine("cython_lapack", "dstedc")
 
 @leaf
 def gemm(c: Floats, a: Floats, b: Floats, sizes: Triple, steps: Triple, transpose: bool) -> None:
-    """`c = a b`, or `a^T b`, for real matrices in flat arrays.
+    """`c = a b`, or `a^T b`, for real matrices that start where these arrays do.
 
     `sizes` are the rows and columns of c and the rows of b; `steps` lie between rows of c, a and b.
     """

@@ -2,6 +2,10 @@
 
 `Q = H(n-1) ... H(1) P`. The reflection `H(k) = I - u u^H` acts on the first k coordinates, and the
 diagonal P holds the unit quaternions that make T real. Vectors are held conjugated, as rows.
+
+This is Householder tridiagonalisation (Golub and Van Loan, "Matrix Computations", section 8.3) over
+the quaternions: `p = A u`, `w = p - (u^H p / 2) u`, and `H A H = A - u w^H - w u^H`. That update is
+put off until the next p is formed, so each reflection passes over the matrix once.
 """
 
 import numpy as np
@@ -42,12 +46,14 @@ def _reflector(a: Floats, k: int) -> tuple[Quaternion, bool]:
 def _sweep(a: Floats, k: int, work: Floats) -> None:
     """One pass over the leading k rows: finish H(k + 1), and form `p = A u` for H(k).
 
-    Only the lower triangle is kept, with whole blocks of `LANES` on the diagonal.
+    Only the lower triangle is kept, with whole blocks of `LANES` on the diagonal. So an entry left
+    of those blocks counts twice: towards `p[j]`, and as its mirror image towards `p[i]`.
     """
     old = min(k + 1, len(a) - 1)
-    for i in range(k):
+    for turn in range(k):
+        i = turn if k & 1 else k - 1 - turn  # Back and forth, to start with rows still in the cache
         old_u, old_w, u = -conj(get(a, old, i)), -conj(get(work, _W, i)), get(a, k, i)
-        diagonal = i // LANES * LANES
+        diagonal = i & -LANES
         row_sum = lanes(0.0)
         for j in range(0, diagonal, LANES):
             q = mul_add(mul_add(load(a, i, j), old_u, load(work, _W, j)), old_w, load(a, old, j))
@@ -72,7 +78,7 @@ def tridiagonalise(a: Floats) -> tuple[Floats, Floats, Floats]:
     pending = False
     for k in range(n - 1, -1, -1):
         put(phases, 0, k, phase)
-        if pending:  # H A H = A - u w^H - w u^H
+        if pending:  # Row k is needed first.
             old_u, old_w = -conj(get(a, k + 1, k)), -conj(get(work, _W, k))
             for j in range(0, k + 1, LANES):
                 q = mul_add(load(a, k, j), old_u, load(work, _W, j))
@@ -93,7 +99,7 @@ def tridiagonalise(a: Floats) -> tuple[Floats, Floats, Floats]:
                 put(work, _W, j, p)
                 put(work, _P, j, lanes(0.0))
                 overlap += dot(p, load(a, k, j))
-            for j in range(0, k, LANES):  # w = p - (u^H p / 2) u
+            for j in range(0, k, LANES):
                 put(work, _W, j, load(work, _W, j) - 0.5 * overlap * load(a, k, j))
         pending = reflects
     return diagonal, off_diagonal, phases

@@ -1,4 +1,4 @@
-"""How kernels are compiled."""
+"""How kernels are compiled: each to LLVM code once, and to machine code only as an entry point."""
 
 import copy
 import pickle

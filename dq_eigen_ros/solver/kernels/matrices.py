@@ -8,7 +8,7 @@ import numpy as np
 
 from ...algebra import Floats
 from .jit import kernel, leaf
-from .memory import address_of, prefer_huge_pages
+from .memory import address_of, prefer_huge_pages, view
 from .simd import LANES, blend, conj, dot, get, head, lanes, load, mul_add, put, total
 from .transposes import flip
 
@@ -34,8 +34,14 @@ def room(rows: int, columns: int) -> int:
 @kernel
 def shaped(flat: Floats, rows: int, columns: int) -> Floats:
     """A matrix within `flat`, whose vectors do not straddle cache lines."""
-    skip = -(address_of(flat) >> 3) & (LANES - 1)
-    return flat[skip : skip + room(rows, columns) - LANES].reshape(rows, 4, _stride(columns))
+    aligned = (address_of(flat) + 8 * LANES - 1) & (-8 * LANES)
+    return view(flat, aligned, (rows, 4, _stride(columns)))
+
+
+@kernel
+def as_reals(a: Floats) -> Floats:
+    """The same numbers, with the four components of each row end to end."""
+    return view(a, address_of(a), (len(a), 4 * a.shape[2]))
 
 
 @kernel

@@ -7,14 +7,16 @@ The allocator hands large blocks back to the system, and each page then faults a
 import sys
 from typing import Any
 
-import numba
-import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
+from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
 
 from ...algebra import Floats
-from .jit import kernel
+from .jit import kernel, leaf
+from .simd import operation
 
 SOLVER_SLOT, PRODUCT_SLOT = range(2)
 KEPT = 48 * 2**20  # A block of more bytes is freed.
@@ -25,7 +27,6 @@ _madvise: Any = types.ExternalFunction("madvise", types.int32(types.intp, types.
 # These two need no GIL.
 _malloc: Any = types.ExternalFunction("PyMem_RawMalloc", types.intp(types.intp))
 _free: Any = types.ExternalFunction("PyMem_RawFree", types.void(types.intp))
-_as_array: Any = numba.carray
 
 
 def _emit_swap(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
@@ -38,18 +39,37 @@ def _emit_swap(context: Any, builder: ir.IRBuilder, signature: Any, values: Any)
     return builder.atomic_rmw("xchg", builder.gep(slots, [slot.type(0), slot]), address, "acq_rel")
 
 
-def _emit_pointer(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-    return builder.inttoptr(values[0], ir.DoubleType().as_pointer())
-
-
 # Atomically put an address in a slot, and return the one that was there.
 _swap: Any = intrinsic(lambda _, slot, address: (types.intp(types.intp, types.intp), _emit_swap))
-_pointer: Any = intrinsic(lambda _, at: (types.CPointer(types.float64)(types.intp), _emit_pointer))
 
 
-@kernel
-def address_of(flat: Floats) -> int:
-    return int(np.intp(flat.ctypes.data))
+def _emit_view(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+    (owner_kind, *_), (owner, address, sizes) = signature.args, values
+    shape, strides = cgutils.unpack_tuple(builder, sizes), [address.type(8)]
+    for size in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], size))
+    meminfo = None
+    if isinstance(owner_kind, types.Array):
+        meminfo = context.make_array(owner_kind)(context, builder, owner).meminfo
+    array = context.make_array(signature.return_type)(context, builder)
+    data = builder.inttoptr(address, array.data.type)
+    populate_array(array, data, shape, strides, address.type(8), meminfo)
+    return impl_ret_borrowed(context, builder, signature.return_type, array._getvalue())
+
+
+def _type_view(typing: Any, owner: Any, address: Any, shape: Any) -> tuple[Any, Any]:
+    sizes = types.UniTuple(types.intp, len(shape))
+    return types.Array(types.float64, len(shape), "C")(owner, types.intp, sizes), _emit_view
+
+
+# `view(owner, address, shape)`: the numbers at an address within `owner`, which may be None. Unlike
+# `reshape`, it checks nothing and costs nothing.
+view: Any = intrinsic(_type_view)
+
+
+@operation(types.Array, result=types.intp)
+def address_of(builder: ir.IRBuilder, a: Any) -> ir.Value:
+    return builder.ptrtoint(a.data, cgutils.intp_t)
 
 
 def _advise(flat: Floats) -> None:
@@ -64,26 +84,26 @@ def _leave(flat: Floats) -> None:
     """Other systems have no such request."""
 
 
-prefer_huge_pages = kernel(_advise if sys.platform == "linux" else _leave)
+prefer_huge_pages = leaf(_advise if sys.platform == "linux" else _leave)
 
 
 @kernel
 def borrow(slot: int, size: int) -> Floats:
     """A block with `size` unset numbers after its first, which records how many it has room for."""
     address = _swap(slot, 0)
-    block = _as_array(_pointer(address), size + 1)
+    block = view(None, address, (size + 1,))
     if address == 0 or block[0] < size:
         _free(address)
         address = _malloc(8 * (size + 1))
         if address == 0:
             raise MemoryError("no room for the solver's matrices")
-        block = _as_array(_pointer(address), size + 1)
+        block = view(None, address, (size + 1,))
         prefer_huge_pages(block)
         block[0] = size
     return block
 
 
-@kernel
+@leaf
 def give_back(slot: int, block: Floats) -> None:
     """End the use of a borrowed block, and of every view of it."""
     address = address_of(block)

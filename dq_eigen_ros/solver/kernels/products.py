@@ -4,50 +4,75 @@ import numpy as np
 
 from ...algebra import Floats
 from .eight_products import LOWER_ADJOINT, PLAIN, dense_product
-from .jit import kernel
-from .matrices import empty, mirror
-from .simd import LANES, conj, get, lanes, load, mul_add, occupied, put
+from .jit import kernel, leaf
+from .matrices import empty, mirror, padded
+from .simd import LANES, bit_count, conj, get, lanes, load, mul_add, occupied, put
 
 # The direct product is the quicker up to this inner size, or this share of non-zero entries.
-DIRECT_SIZE = 16
+DIRECT_SIZE = 24
 DIRECT_DENSITY = 0.2
 
 
+@leaf
+def _direct_product(c: Floats, a: Floats, b: Floats, columns: int, lower_adjoint: bool) -> None:
+    """`c = a b`, or the lower half of `a^H b`. Two rows at once keep the multipliers busy."""
+    for i in range(0, len(c), 2):
+        other = min(i + 1, len(c) - 1)
+        for j in range(0, other + 1 if lower_adjoint else columns, LANES):
+            first = second = lanes(0.0)
+            if lower_adjoint:
+                for k in range(len(b)):
+                    first = mul_add(first, conj(get(a, k, i)), load(b, k, j))
+                    second = mul_add(second, conj(get(a, k, other)), load(b, k, j))
+            else:
+                for k in range(len(b)):
+                    first = mul_add(first, get(a, i, k), load(b, k, j))
+                    second = mul_add(second, get(a, other, k), load(b, k, j))
+            put(c, i, j, first)
+            put(c, other, j, second)
+
+
+@leaf
+def _is_sparse(a: Floats, inner: int) -> bool:
+    allowed = DIRECT_DENSITY * len(a) * inner
+    for i in range(len(a)):
+        for k in range(0, inner, LANES):
+            allowed -= bit_count(occupied(load(a, i, k)))
+        if allowed < 0:
+            return False
+    return True
+
+
 @kernel
-def _sparse_product(c: Floats, a: Floats, b: Floats, columns: int) -> bool:
-    """`c = a b` from the non-zero entries of `a`. Gives up, with False, if they are too many."""
-    inner = len(b)
-    used, entries = np.empty(inner + LANES, np.int64), 0
+def _sparse_product(c: Floats, a: Floats, b: Floats, columns: int) -> None:
+    """`c = a b` from the non-zero entries of `a`, for two vectors of columns at once."""
+    used = np.empty(len(b), np.int64)
     for i in range(len(a)):
         count = 0
-        for first in range(0, inner, LANES):
-            bits = occupied(load(a, i, first))
-            for lane in range(LANES if bits else 0):
-                used[count] = first + lane
-                count += bits >> lane & 1
-        entries += count
-        # A full row or two, as of a star's centre, is no reason to stop.
-        if entries > inner * (DIRECT_DENSITY * i + 2):
-            return False
-        for j in range(0, columns, LANES):
-            row = lanes(0.0)
+        for k in range(0, len(b), LANES):
+            bits = occupied(load(a, i, k))
+            while bits:
+                used[count] = k + bit_count(~bits & (bits - 1))  # The lowest bit that is set
+                count, bits = count + 1, bits & (bits - 1)
+        for j in range(0, columns, 2 * LANES):
+            other = min(j + LANES, padded(columns) - LANES)
+            first = second = lanes(0.0)
             for index in range(count):
-                row = mul_add(row, get(a, i, used[index]), load(b, used[index], j))
-            put(c, i, j, row)
-    return True
+                k = used[index]
+                first = mul_add(first, get(a, i, k), load(b, k, j))
+                second = mul_add(second, get(a, i, k), load(b, k, other))
+            put(c, i, j, first)
+            put(c, i, other, second)
 
 
 @kernel
 def multiply(c: Floats, a: Floats, b: Floats, columns: int) -> None:
     """`c = a b`, where b has so many columns."""
     if len(b) <= DIRECT_SIZE:
-        for i in range(len(a)):
-            for j in range(0, columns, LANES):
-                row = lanes(0.0)
-                for k in range(len(b)):
-                    row = mul_add(row, get(a, i, k), load(b, k, j))
-                put(c, i, j, row)
-    elif not _sparse_product(c, a, b, columns):
+        _direct_product(c, a, b, columns, False)
+    elif _is_sparse(a, len(b)):
+        _sparse_product(c, a, b, columns)
+    else:
         dense_product(c, a, b, columns, PLAIN)
 
 
@@ -55,12 +80,7 @@ def multiply(c: Floats, a: Floats, b: Floats, columns: int) -> None:
 def multiply_hermitian(c: Floats, a: Floats, b: Floats) -> None:
     """`c = a^H b` where that is known to be Hermitian, for half the work and exactly Hermitian."""
     if len(c) <= DIRECT_SIZE:
-        for i in range(len(c)):
-            for j in range(0, i + 1, LANES):
-                row = lanes(0.0)
-                for k in range(len(a)):
-                    row = mul_add(row, conj(get(a, k, i)), load(b, k, j))
-                put(c, i, j, row)
+        _direct_product(c, a, b, len(c), True)
     else:
         dense_product(c, a, b, len(c), LOWER_ADJOINT)
     mirror(c)

@@ -186,6 +186,11 @@ def occupied(builder: ir.IRBuilder, q: list) -> ir.Value:
     return builder.zext(bits, ir.IntType(64))
 
 
+@operation(types.Integer, result=types.int64)
+def bit_count(builder: ir.IRBuilder, bits: ir.Value) -> ir.Value:
+    return builder.ctpop(bits)
+
+
 @operation(types.Float)
 def real(builder: ir.IRBuilder, w: ir.Value) -> list:
     """One real quaternion."""

@@ -18,12 +18,12 @@ from .simd import FUSED, LANES, VECTOR, operation, splat
 WIDTH = 3 * LANES
 
 
-def _emit(builder: ir.IRBuilder, c: Any, a: Any, b: Any, sizes: list, vectors: int) -> None:
-    depth, c_step, row_step, depth_step, b_step = sizes
+def _emit(builder: ir.IRBuilder, c: Any, a: Any, b: Any, layout: list, vectors: int) -> None:
+    depth, c_step, row_step, depth_step, b_step = layout
     index = depth.type
 
     def vector_at(array: Any, offset: ir.Value) -> ir.Value:
-        return builder.bitcast(builder.gep(array.data, [offset]), VECTOR.as_pointer())
+        return builder.bitcast(builder.gep(array, [offset]), VECTOR.as_pointer())
 
     zero = ir.Constant(VECTOR, None)
     sums = [
@@ -32,7 +32,7 @@ def _emit(builder: ir.IRBuilder, c: Any, a: Any, b: Any, sizes: list, vectors: i
     with cgutils.for_range(builder, depth) as loop:
         b_row = vector_at(b, builder.mul(loop.index, b_step))
         right = [builder.load(builder.gep(b_row, [index(v)]), align=8) for v in range(vectors)]
-        a_column = builder.gep(a.data, [builder.mul(loop.index, depth_step)])
+        a_column = builder.gep(a, [builder.mul(loop.index, depth_step)])
         for r, row in enumerate(sums):
             left = builder.load(builder.gep(a_column, [builder.mul(row_step, index(r))]))
             left = splat(builder, left, LANES)
@@ -45,13 +45,15 @@ def _emit(builder: ir.IRBuilder, c: Any, a: Any, b: Any, sizes: list, vectors: i
             builder.store(builder.load(total), vector_at(c, offset), align=8)
 
 
-@operation(types.Array, types.Array, types.Array, types.Integer, types.BaseTuple, result=types.none)
-def _tile(builder: ir.IRBuilder, c: Any, a: Any, b: Any, columns: ir.Value, sizes: Any) -> None:
-    """`c = a b` for `LANES` rows and up to `WIDTH` columns."""
+@operation(*[types.Array] * 3, types.BaseTuple, types.BaseTuple, result=types.none)
+def _tile(builder: ir.IRBuilder, c: Any, a: Any, b: Any, place: Any, layout: Any) -> None:
+    """`c = a b` for `LANES` rows. `place` is an offset into each, and up to `WIDTH` columns."""
+    *offsets, columns = cgutils.unpack_tuple(builder, place)
+    c, a, b = (builder.gep(x.data, [k]) for x, k in zip((c, a, b), offsets, strict=True))
     needed = builder.sdiv(builder.add(columns, columns.type(LANES - 1)), columns.type(LANES))
     for vectors in (1, 2, 3):
         with builder.if_then(builder.icmp_signed("==", needed, needed.type(vectors))):
-            _emit(builder, c, a, b, cgutils.unpack_tuple(builder, sizes), vectors)
+            _emit(builder, c, a, b, cgutils.unpack_tuple(builder, layout), vectors)
 
 
 @leaf
@@ -68,4 +70,4 @@ def small_gemm(
     for j in range(0, columns, WIDTH):
         for first in range(0, rows, LANES):
             i = min(first, rows - LANES)
-            _tile(c[i * steps[0] + j :], a[i * down :], b[j:], min(WIDTH, columns - j), layout)
+            _tile(c, a, b, (i * steps[0] + j, i * down, j, min(WIDTH, columns - j)), layout)

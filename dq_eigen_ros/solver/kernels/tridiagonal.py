@@ -1,11 +1,11 @@
-"""The real symmetric tridiagonal eigenproblem."""
+"""The real symmetric tridiagonal eigenproblem, by the quickest method that suits the matrix."""
 
 import numpy as np
 
 from ...algebra import Floats
 from .fortran import stedc
 from .jit import kernel, leaf
-from .matrices import clear, zeros
+from .matrices import as_reals, clear, zeros
 from .ql import ql
 from .simd import LANES, load, put
 from .twisted import LEAST_GAP, twisted_vectors
@@ -49,13 +49,15 @@ def solve_tridiagonal(d: Floats, e: Floats, want_vectors: bool) -> tuple[Floats,
     n = len(d)
     z = zeros(n + 1 if want_vectors else 0, (n + 3) // 4)
     if not want_vectors or (n > TWISTED_SIZE and not _splits(d, e)):
-        values = d.copy()
-        converged = ql(values, e.copy(), z[:0])
+        values, spare = np.empty(n), np.empty(n)
+        for i in range(n):
+            values[i], spare[i] = d[i], e[i]
+        converged = ql(values, spare, z[:0])
         sort_rows(values, z[:0])
         if not want_vectors or (converged and twisted_vectors(d, e, values, z)):
             return values, z, converged
         clear(z)
-    square = z.reshape(n + 1, -1)
+    square = as_reals(z)
     if n > QL_SIZE:
         converged = stedc(d, e, z)
     else:

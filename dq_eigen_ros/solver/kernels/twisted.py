@@ -10,7 +10,7 @@ import math
 from ...algebra import Floats
 from ..clusters import EPS
 from .jit import kernel, leaf
-from .matrices import empty
+from .matrices import as_reals, empty
 from .reals import every, if_less, over, times
 from .simd import LANES, Quaternion, load, put
 
@@ -24,7 +24,7 @@ _SHIFT, _BEYOND, _GAMMA, _SQUARES, _SCALE = range(5)
 
 
 @leaf
-def _solve(
+def _strip(
     d: Floats, e: Floats, tiny: float, table: Floats, j: int, z: Floats, work: Floats
 ) -> None:
     """One strip of z, with `z[r] = 1`, and its gamma and squared length. `tiny` stands for 0."""
@@ -91,13 +91,13 @@ def twisted_vectors(d: Floats, e: Floats, values: Floats, z: Floats) -> bool:
         return False
 
     table, work = empty(5, width), empty(n, 2 * LANES)
-    columns = table.reshape(5, -1)
+    columns = as_reals(table)
     for k in range(4 * width):
         columns[_SHIFT, k] = values[k] if k < n else 2.0 * radius
         columns[_BEYOND, k], columns[_SCALE, k] = 2.0 * radius, 0.0
     for refined in range(2):
         for j in range(0, width, LANES):
-            _solve(d, e, EPS**2 * radius, table, j, z, work)
+            _strip(d, e, EPS**2 * radius, table, j, z, work)
         for k in range(n):
             gamma, inverse = columns[_GAMMA, k], 1.0 / columns[_SQUARES, k]
             if not refined:
