@@ -3,8 +3,10 @@
 import os
 import platform
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -41,14 +43,27 @@ AVX2 = {
 np.empty(30 * 2**20, np.uint8)
 
 
+@contextmanager
+def own_core():
+    """Keep the pools' threads off this one's core. Linux may put them there, and BLAS then crawls."""
+    tasks = [int(task.name) for task in Path("/proc/self/task").glob("*")]
+    cores = os.sched_getaffinity(0) if tasks else set()
+    for task in tasks if len(cores) > 1 else ():
+        os.sched_setaffinity(task, {max(cores)} if task == os.getpid() else cores - {max(cores)})
+    yield
+    for task in tasks:
+        os.sched_setaffinity(task, cores)
+
+
 def measure(a, threads, rounds, *others):
     """Seconds for the baseline, `eigh` and any others."""
-    result = eigh(a)
-    error = np.abs(result.eigenvalues - baseline(a)[0]).max() / np.linalg.norm(a)
+    with threadpool_limits(1):
+        result = eigh(a)
+        error = np.abs(result.eigenvalues - baseline(a)[0]).max() / np.linalg.norm(a)
     if not (result.converged and error < 1e-10):
         raise SystemExit(f"eigh and the baseline differ by {error:.1e} at n = {len(a)}")
     calls = [partial(function, a) for function in (baseline, eigh, *others)]
-    with threadpool_limits(threads):
+    with threadpool_limits(threads), own_core():
         return interleaved(calls, rounds, POOL_SPIN if threads > 1 else 0.0)
 
 
@@ -87,7 +102,7 @@ def main():
     cores, rng = os.cpu_count(), np.random.default_rng(0)
     rows, all_ratios = [], []
     for n in tqdm(sizes, unit="size", disable=None):
-        rounds = 3 if arguments.quick else 7 if n > 200 else 15
+        rounds = 3 if arguments.quick else 5 if n > 200 else 15
         a = random_hermitian(n, rng)
         base, ours, values, lapack = measure(a, 1, rounds, eigvalsh, partial(eigh, method="lapack"))
         ratios = [base / ours, with_avx2(a, rounds), one_ratio(a, cores, rounds)]

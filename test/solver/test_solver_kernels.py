@@ -9,6 +9,8 @@ import pytest
 from eigen_cases import (
     assert_solved,
     complex_form,
+    graph,
+    laplacian,
     needs_numba,
     ordered,
     random_matrix,
@@ -122,6 +124,20 @@ def test_both_sweeps_are_one_shifted_ql_step(n):
     signs = np.sign((z[:, :n] @ q).diagonal())
     assert_allclose(z[:, :n].T, q * signs, rtol=0, atol=1e-12)
     assert_allclose(plain.tridiagonal(d, e), t * np.outer(signs, signs), rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("rows", [0, 2])
+def test_ql_ends_on_eigenvalues_that_differ_by_rounding(rows):
+    for coupling in np.geomspace(1e-17, 1e-15, 200):
+        d, z = np.full(2, 1.5), np.eye(rows, 32).reshape(rows, 4, 8)
+        assert compiled("ql.ql")(d, np.array([coupling, 0.0]), z)
+        assert_allclose(np.sort(d), [1.5 - coupling, 1.5 + coupling], rtol=0, atol=3e-16)
+
+
+def test_rings_need_no_rotations():
+    for seed in range(100):
+        a, _ = laplacian(graph("ring", 20), np.random.default_rng(seed))
+        assert eigh(a, method="three_step").iterations == 0
 
 
 def twisted(d, e, values):

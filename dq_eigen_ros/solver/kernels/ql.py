@@ -15,15 +15,18 @@ from .simd import LANES, load, put
 
 @leaf
 def _shift(d: Floats, top: int, square: float) -> float:
-    """The eigenvalue of the leading 2 x 2 block that is nearer to `d[top]`."""
+    """The nearer eigenvalue of the leading 2 x 2 block, less `d[top]`.
+
+    Added to `d[top]` it could round away, and sweeps over equal eigenvalues would never end.
+    """
     half = 0.5 * (d[top + 1] - d[top])
-    return d[top] - square / (half + math.copysign(math.sqrt(half * half + square), half))
+    return -square / (half + math.copysign(math.sqrt(half * half + square), half))
 
 
 @leaf
 def _rotating_sweep(d: Floats, e: Floats, top: int, bottom: int, z: Floats) -> None:
     """Chase the bulge f upwards by plane rotations, as EISPACK's imtql2 does, and turn z's rows."""
-    g = d[bottom] - _shift(d, top, e[top] * e[top])
+    g = d[bottom] - d[top] - _shift(d, top, e[top] * e[top])
     sine, cosine, moved = 1.0, 1.0, 0.0
     for i in range(bottom - 1, top - 1, -1):
         f, b = sine * e[i], cosine * e[i]
@@ -54,20 +57,20 @@ def _root_free_sweep(d: Floats, squares: Floats, top: int, bottom: int) -> None:
 
     p is the square of the pivot, and the squares of cosine and sine are `p / r` and `b / r`.
     """
-    shift = _shift(d, top, squares[top])
-    gamma = d[bottom] - shift
+    origin, shift = d[top], _shift(d, top, squares[top])
+    gamma = d[bottom] - origin - shift
     p, cosine, sine = gamma * gamma, 1.0, 0.0
     for i in range(bottom - 1, top - 1, -1):
         b = squares[i]
         r = p + b
         squares[i + 1] = sine * r
-        scaled = p * (d[i] - shift) - b * gamma  # The next gamma, times r
+        scaled = p * (d[i] - origin - shift) - b * gamma  # The next gamma, times r
         following = scaled * scaled / (r * p) if p > 1e-120 else cosine * b
         inverse = 1.0 / r
         d[i + 1] = gamma + (d[i] - scaled * inverse)
         gamma, cosine, sine, p = scaled * inverse, p * inverse, b * inverse, following
     squares[top] = sine * p
-    d[top] = gamma + shift
+    d[top] = gamma + shift + origin
 
 
 @leaf
@@ -76,7 +79,7 @@ def ql(d: Floats, e: Floats, z: Floats) -> bool:
 
     The rows of z, if it has any, are `reals` and go from the identity to the eigenvectors.
     """
-    n, size, negligible = len(d), 1e-300, 0.25 * EPS
+    n, size, negligible = len(d), 1e-300, 0.5 * EPS
     for i in range(n):
         size = max(size, abs(d[i]) + abs(e[i]))
     size = math.ldexp(1.0, math.frexp(size)[1] - 1)
