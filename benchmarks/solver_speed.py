@@ -45,7 +45,7 @@ np.empty(30 * 2**20, np.uint8)
 
 @contextmanager
 def own_core():
-    """Keep the pools' threads off this one's core. Linux may put them there, and BLAS then crawls."""
+    """Keep the pools' threads off this one's core. Linux may put them there, and BLAS crawls."""
     tasks = [int(task.name) for task in Path("/proc/self/task").glob("*")]
     cores = os.sched_getaffinity(0) if tasks else set()
     for task in tasks if len(cores) > 1 else ():
