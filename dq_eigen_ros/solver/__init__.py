@@ -1,6 +1,6 @@
 """Eigenvalues and eigenvectors of dual quaternion Hermitian matrices. Needs no ROS."""
 
-from .api import eigh, eigvalsh
+from .api import eigh, eigsh, eigvalsh
 from .result import EighResult
 
-__all__ = ["EighResult", "eigh", "eigvalsh"]
+__all__ = ["EighResult", "eigh", "eigsh", "eigvalsh"]

@@ -1,4 +1,7 @@
-"""The two entry points, and the choice of method."""
+"""The entry points, and the choice of method."""
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -113,3 +116,54 @@ def eigvalsh(
     if not converged:
         raise np.linalg.LinAlgError(f"method {method!r} did not converge to finite eigenvalues")
     return values
+
+
+def eigsh(
+    a: Any,
+    k: int = 6,
+    *,
+    which: str = "lowest",
+    n: int | None = None,
+    start: ArrayLike | None = None,
+    tol: float | None = None,
+    cluster_tol: float = CLUSTER_TOL,
+    max_iterations: int | None = None,
+) -> EighResult:
+    """The k lowest or highest eigenpairs of a sparse dual quaternion Hermitian matrix.
+
+    They ascend, and are more than k where that keeps a cluster of equal standard parts whole.
+    `converged` also says that a count has shown none to be missing.
+
+    Args:
+        a: `(entries, (rows, columns))` with (m, 8) entries, for both triangles; those in one place
+            add up. Or an (n, n, 8) array.
+        k: How many, from 1 to n.
+        which: "lowest" or "highest".
+        n: The size, if the last rows are empty.
+        start: (n, j, 8) vectors to start from, such as those of a matrix that was much the same.
+        tol: The largest residual, as a share of the spectral radius. The default is 1e-14.
+        cluster_tol: As for `eigh`.
+        max_iterations: The most steps, by default 500.
+
+    Raises:
+        ValueError: `a` is malformed, not finite or not Hermitian, or an option is bad.
+    """
+    from .sparse import eigenpairs, matrix  # Imports SciPy.
+
+    options = checked_options(tol, cluster_tol, "auto", DELTA, RHO, REPEATS, max_iterations)
+    if which not in ("lowest", "highest"):
+        raise ValueError(f"which must be lowest or highest; got {which!r}")
+    standard, dual = matrix.parts(a, n)
+    size, sign = standard.shape[0] // 2, 1 if which == "lowest" else -1
+    if not isinstance(k, int | np.integer) or isinstance(k, bool) or not 1 <= k <= size:
+        raise ValueError(f"k must be an integer from 1 to n = {size}, got {k!r}")
+    first = None if start is None else np.asarray(start, dtype=np.float64)
+    if first is not None and not (
+        first.shape[::2] == (size, 8) and first.ndim == 3 and np.isfinite(first).all()
+    ):
+        raise ValueError(f"start must be finite, of shape ({size}, j, 8); got {first.shape}")
+    steps = 500 if max_iterations is None else options.max_iterations
+    request = eigenpairs.Request(int(k), first, options.tol or 1e-14, options.cluster_tol, steps)
+    found = eigenpairs.solve(sign * standard, sign * dual, request, eigh)
+    values, vectors = sign * found.eigenvalues[::sign] + 0.0, found.eigenvectors[:, ::sign]
+    return replace(found, eigenvalues=values, eigenvectors=np.ascontiguousarray(vectors))
