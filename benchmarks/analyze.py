@@ -18,10 +18,13 @@ from dq_eigen_ros.formation import analyze
 
 def main():
     rng = np.random.default_rng(0)
-    pairs = fleets.random_graph(100, 400, rng)
-    clean = fleets.measure(fleets.random_poses(100, rng), pairs, rng)
-    shifted = [fleets.corrupt(clean[0], shift=(0.5, 0, 0)), *clean[1:]]
-    turned = [fleets.corrupt(clean[0], turn=(0, 0, np.pi)), *clean[1:]]
+    # A graph for each case, so that nothing is remembered from the call before.
+    clean, shifted, turned = (
+        fleets.measure(fleets.random_poses(100, rng), fleets.random_graph(100, 400, rng), rng)
+        for _ in range(3)
+    )
+    shifted[0] = fleets.corrupt(shifted[0], shift=(0.5, 0, 0))
+    turned[0] = fleets.corrupt(turned[0], turn=(0, 0, np.pi))
     matrix = random_hermitian(100, rng)
     cases = {
         "baseline eigensolve": lambda: baseline(matrix),

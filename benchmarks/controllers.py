@@ -40,7 +40,7 @@ def main():
             name: Settings(gain=0.2, control_delay=0.04, control_period=0.02, **each)
             for name, each in MODELS.items()
         }
-        for _ in range(200):  # each on a new graph, so that nothing is remembered
+        for _ in range(200):  # each on a new graph, so that no loop's limits are remembered
             pairs = fleets.ring(30) + [
                 p for p in fleets.random_graph(30, links, rng) if p[1] - p[0] not in (1, 29)
             ]

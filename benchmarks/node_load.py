@@ -115,7 +115,7 @@ def measure(args, **environment):
     with live.Bench() as bench:
         command = [live.executable("formation_monitor"), "--ros-args"]
         monitor = bench.start([*command, "-p", f"timeout:={args.timeout}"], **environment)
-        monitor.wait_for_output("Ready", live.COMPILE_PATIENCE)
+        monitor.wait_for_output("solving by", live.COMPILE_PATIENCE)
         reports = listen_raw(bench, Stability, "/formation_monitor/stability")
         spectra = listen_raw(bench, Eigenvalues, "/formation_monitor/eigenvalues")
         diagnostics = listen_raw(bench, DiagnosticArray, "/diagnostics")

@@ -7,7 +7,7 @@ import sys
 import time
 from pathlib import Path
 
-from dq_eigen_ros.formation import analysis, analyze
+from dq_eigen_ros.formation import analyze, spectrum
 from dq_eigen_ros.offline.snapshots.reader import read_snapshot
 from dq_eigen_ros.solver import eigvalsh
 from dq_eigen_ros.solver.backend import warm_up
@@ -15,15 +15,15 @@ from dq_eigen_ros.solver.backend import warm_up
 solves = []
 
 
-def timed_eigvalsh(matrix):
+def timed_eigvalsh(matrix, **options):
     start = time.perf_counter()
-    values = eigvalsh(matrix)
+    values = eigvalsh(matrix, **options)
     solves.append(time.perf_counter() - start)
     return values
 
 
 warm_up()
-analysis.eigvalsh = timed_eigvalsh
+spectrum.eigvalsh = timed_eigvalsh
 for path in map(Path, sys.argv[1:]):
     solves.clear()
     start = time.perf_counter()

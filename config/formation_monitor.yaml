@@ -53,4 +53,5 @@
     rate: 10.0                   # Hz
     timeout: 1.0                 # s from a measurement's arrival to its expiry
     max_distance: 10000.0        # m; a longer relative pose is dropped
+    solver_start: auto           # identity: the paper's rotations, which are slower
     marker_frame: formation

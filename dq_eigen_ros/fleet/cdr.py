@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ..formation.measurement import BadInput, Pose
-from .cursor import Cursor, StrictCursor
+from .cursor import Cursor, StrictCursor, TracingCursor
 from .px4 import ros_pose
 
 TRANSFORM = "geometry_msgs/msg/TransformStamped"
@@ -162,3 +162,30 @@ def read(type_name: str, data: bytes) -> Sequence[Reading]:
         return readings
     except struct.error:
         raise BadInput(f"cannot be decoded: its {len(data)} bytes end too early") from None
+
+
+class Shape(NamedTuple):
+    """Where a message holds what, by byte. All but `fixed` count from the end of the preamble."""
+
+    size: int
+    fixed: tuple[int, ...]
+    stamps: tuple[int, ...]
+    poses: tuple[int, ...]
+    """Seven for each reading."""
+    weights: tuple[int, ...]
+    """None, or one for each reading."""
+
+
+def shape_of(type_name: str, data: bytes) -> Shape | None:
+    """Of a message that can be read. None if its readings are not simply copies of its numbers."""
+    if type_name not in _LAYOUTS or _BYTE_ORDER[data[:2]] != "<":
+        return None
+    cursor = TracingCursor(data, "<")
+    readings = _LAYOUTS[type_name](cursor)
+    return Shape(
+        len(data),
+        tuple(cursor.fixed),
+        tuple(int(reading.stamp) for reading in readings),
+        tuple(int(at) for reading in readings for part in reading.pose for at in part),
+        tuple(int(reading.weight) for reading in readings if reading.weight != 1),
+    )

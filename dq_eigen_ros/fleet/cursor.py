@@ -66,3 +66,29 @@ class StrictCursor(Cursor):
         left = len(self._data) - self._at
         if left > 3:  # DDS pads a message to a multiple of 4
             raise BadInput(f"its layout is not the known one: {left} bytes are left over")
+
+
+class TracingCursor(Cursor):
+    """Gives each stamp and double its own offset for a value, and notes where the names lie."""
+
+    def __init__(self, data: bytes, order: str) -> None:
+        super().__init__(data, order)
+        self.fixed = [0, 1]
+        """The offsets, with the preamble, of the bytes that make the layout and the names."""
+
+    def count(self) -> int:
+        count = super().count()
+        self.fixed += range(self._at, self._at + 4)
+        return count
+
+    def string(self) -> str:
+        text = super().string()
+        self.fixed += range(self.fixed[-1] + 1, self._at + 4)
+        return text
+
+    def doubles(self, count: int) -> tuple[float, ...]:
+        super().doubles(count)
+        return tuple(range(self._at - 8 * count, self._at, 8))
+
+    def header(self) -> tuple[float, str]:
+        return self._at + 3 & ~3, super().header()[1]

@@ -15,12 +15,11 @@ from .. import algebra
 from ..algebra import Floats, conjugate, length, quaternion_product
 from ..formation.calibration import CLOCK_SPAN
 from ..formation.graph import Flags, Ints
-from .stream import ROW, Stream
+from .stream import JUMP, ROW, Stream
 
 ARRIVAL_NOISE = 0.03  # s, one standard deviation: how much latencies differ
 PATIENCE = 0.3  # s that the instant waits for a stream, or longer in a slow fleet
 NEAR = 0.002  # s from a sample, within which that sample will do
-ROUGH = 0.15  # s, the same for a rough look
 SHORT_GAP = 0.25  # s; a longer one is bridged only if the stream is always that slow
 BENDING = 0.7  # 1/s: a chord is off by about rate (t - t0) (t1 - t) times this
 TREND_SPAN, TREND_SAMPLES = 1.0, 11  # s; a slow stream gives its last five
@@ -61,7 +60,10 @@ class History:
         self.weight = np.array([stream.weight for stream in streams])
         self.timed = self.fresh & np.array([not s.route.static for s in streams], dtype=bool)
         """Fresh, and not static."""
-        self.stamped = self.timed & np.array([s.stamped for s in streams], dtype=bool)
+        span = self.rows[self.starts + self.counts - 1, :2] - self.rows[self.starts, :2]
+        sound = np.array([stream.sound_stamps for stream in streams]) >= self.counts
+        self.stamped = self.timed & sound & (span[:, 1] > span[:, 0] / 5 - JUMP)
+        """Whether the stamps of the whole history tell the samples' times."""
         self.lag = np.minimum.reduceat(self.rows[:, 0] - self.rows[:, 1], self.starts)
         lags = np.sort(self.lag[self.stamped])
         self.usual_lag = lags[(len(lags) - 1) // 2] if len(lags) else 0.0
@@ -107,10 +109,10 @@ class Timeline:
         patience = max(PATIENCE, 1.5 * self._usual_period + 0.1)
         return float(newest[newest >= newest.max() - patience].min()) if len(newest) else 0.0
 
-    def at(self, time: float, rough: bool = False) -> "Moment":
+    def at(self, time: float, rough: float = 0.0) -> "Moment":
         """Every stream at `time`: between its samples, or else carried on from the nearest.
 
-        With `rough`, one that is carried on for a short while counts as known, if only roughly.
+        One that is carried on for less than `rough` counts as known, if only roughly.
         """
         passed = np.add.reduceat(self._time <= time, self._first, dtype=np.intp)
         before = np.maximum(self._first + passed - 1, self._first)
@@ -128,7 +130,7 @@ class Timeline:
         if (beyond := np.flatnonzero(~known & (after == before))).size:
             change = self.rates(beyond, before[beyond]) * since[beyond, None, None]
             poses.position[beyond], poses.rotation[beyond] = poses.take(beyond).moved(change)
-        guessed = rough & ~known & (away <= ROUGH)
+        guessed = ~known & (away < rough)
         sag = BENDING * np.abs(since * until) * bridged + np.hypot(away / 2.5, self.clock) * guessed
         return Moment(self, poses, known | guessed, before, share, sag)
 
@@ -164,16 +166,22 @@ class Timeline:
         chosen = np.where(valid & (speed <= 2 * typical), distance, np.inf).argmin(axis=1)
         return rates[np.arange(len(streams)), chosen]
 
-    def jumps(self, start: float, end: float) -> tuple[Ints, Floats, Floats]:
+    def jumps(self, start: float, end: float, least: Floats) -> tuple[Ints, Floats, Floats]:
         """The samples from `start` to `end`, each held against the line between its neighbours.
 
-        Returns each one's stream, its distance (k, 2) in rad and m, and the times (k, 2) of itself
-        and of the neighbour that it differs from most. One of those two is the wrong one.
+        Those plainly within `least`, in rad and m, are left out. Returns each one's stream, its
+        distance (k, 2), and the times (k, 2) of itself and of the neighbour that it differs from
+        most. One of those two is the wrong one.
         """
         inside = np.zeros(len(self._time), dtype=bool)
         inside[:-1] = (self._time[1:] > start) & (self._time[1:] <= end)
         inside[self._first] = inside[self._last] = False
         rows = np.flatnonzero(inside)
+        own, scale = self._rows[rows], np.repeat([0, 1 / least[1], 2.1 / least[0]], [2, 3, 4]) ** 2
+        back, forth = ((self._rows[rows + k] - own) ** 2 @ scale for k in (-1, 1))
+        rows = rows[np.maximum(back, forth) > 1]
+        if not rows.size:
+            return rows, np.empty((0, 2)), np.empty((0, 2))
         earlier, time, later = (self._time[rows + k] for k in (-1, 0, 1))
         poses = self._poses(rows)
         back, forth = (poses.change_to(self._poses(rows + k)) for k in (-1, 1))
@@ -215,3 +223,13 @@ class Moment(NamedTuple):
 
     def rates(self) -> Floats:
         return self.timeline.rates(np.arange(len(self.near)), self.near)
+
+    def pace(self, rates: Floats) -> Floats | None:
+        """The fleet's usual rates, in rad/s and m/s. None while most streams have one sample."""
+        history = self.timeline.history
+        known = history.timed & (history.counts > 1)
+        return (
+            np.median(length(rates[known]), axis=0)
+            if 2 * known.sum() > history.timed.sum()
+            else None
+        )

@@ -24,7 +24,12 @@ from .paths import Paths, Sightings
 REACHES = (0.25, 1.0, -math.inf)
 RETRY = 1.0  # s between tries of the others, while no fault asks for one
 MAX_PROBES = 4  # further instants per report
+ROUGH = 0.15  # s that a link may be from a rough look, or longer in a slow fleet
 SLACK = 0.02  # s by which an instant may move when the lags are measured again
+
+
+class TooEarly(Exception):
+    """The first measurements do not agree, and nothing shows yet whether motion explains that."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,7 @@ class Inspector:
         self._settings = settings
         self._reach = REACHES[0]
         self._tried = self._searched = -math.inf
+        self._proven: set[str] = set()
         self._held: dict[tuple[tuple[str, str], ...], tuple[float, Fault]] = {}
 
     def moment(self, history: History, now: float, reach: float | None = None) -> Moment:
@@ -73,29 +79,40 @@ class Inspector:
         start = view.now - settings.timeout + 1e-9
         self._held = {key: entry for key, entry in self._held.items() if entry[0] > start}
         held = [fault._replace(age=view.now - time) for time, fault in self._held.values()]
-        faults = held[::-1] or self._newcomers(view, instant, examination)
+        faults = held[::-1] or self._unproven(view, instant, examination)
         return examination.with_faults(faults), instant
 
-    def _newcomers(self, view: View, instant: Instant, examination: Examination) -> list[Fault]:
-        """A rough look at agents whose links are too new to be checked.
+    def _unproven(self, view: View, instant: Instant, examination: Examination) -> list[Fault]:
+        """A rough look with the unchecked links too, for agents that have yet to pass a check.
 
         Without it, a robot that joins with a gross fault would be STABLE for a report or two.
         """
-        (ends, _, streams), moment = view.sightings, instant.moment
-        new = ~moment.known[streams] & (moment.timeline.newest[streams] > moment.timeline.instant)
+        (ends, _, streams), moment, agents = view.sightings, instant.moment, view.paths.agents
+        for component in examination.graph.components[1:]:
+            self._proven.difference_update(agents[k] for k in component.members.tolist())
+        if not self._proven.issuperset(agents):
+            self._proven.update(*(link.agents for link in examination.links if link.verifiable))
+            self._proven.intersection_update(agents)
+        if moment.known.all() or self._proven.issuperset(agents):
+            return []
+        could_be = np.bincount(ends.ravel(), minlength=len(agents)) > 1
+        new = (could_be & [name not in self._proven for name in agents])[ends].any(axis=0)
         if not new.any():
             return []
-        agents = view.paths.agents
-        checked = {name for link in examination.links if link.verifiable for name in link.agents}
-        new &= np.array([name not in checked for name in agents])[ends].any(axis=0)
-        if not new.any():
-            return []
-        rough = view.instant(moment.timeline.at(moment.timeline.newest[streams[new]].max(), True))
-        return examine(agents, rough.edges, self._settings, rough.motion).faults
+        pace, timeline = moment.pace(moment.rates()), moment.timeline
+        reach = ROUGH if pace is None else ROUGH / min(max((2 * pace[0] + pace[1]) / 3, 1e-3), 1)
+        rough = view.instant(timeline.at(timeline.newest[streams[new]].max(), reach))
+        faults = examine(agents, rough.edges, self._settings, rough.motion).faults
+        if pace is None and not faults:
+            as_they_came = view.instant(moment._replace(known=np.ones_like(moment.known)))
+            if examine(agents, as_they_came.edges, self._settings).faults:
+                raise TooEarly
+        return faults
 
     def _hold(self, now: float, faults: Sequence[Fault]) -> None:
         for fault in faults:
             key = tuple(link.agents for link in fault.links)
+            self._proven.difference_update(*key)
             self._held.pop(key, None)
             self._held[key] = (now, fault)
 
@@ -138,18 +155,17 @@ class Inspector:
 
     def _jumps(self, view: View, instant: Instant) -> Iterator[float]:
         """Samples that stand out from their neighbours: the worst, and new before held ones."""
-        timeline, settings, (ends, _, measuring) = (
-            instant.moment.timeline,
-            self._settings,
-            view.sightings,
+        timeline, settings = instant.moment.timeline, self._settings
+        (ends, _, measuring), least = view.sightings, limits_of(settings) / 2
+        streams, distance, times = timeline.jumps(
+            self._searched - SLACK, timeline.instant + SLACK, least
         )
-        streams, distance, times = timeline.jumps(self._searched - SLACK, timeline.instant + SLACK)
-        growth = length(instant.moment.poses.position)[streams, None] / (
-            settings.noise_range or np.inf
-        )
+        if not streams.size:
+            return
+        growth = length(instant.moment.poses.position[streams, None]) / (settings.noise_range or 1)
         noise = np.array([settings.rotation_noise, settings.translation_noise])
         noise = noise * (growth if settings.noise_range else 1.0)
-        size = (distance / (limits_of(settings) / 2 + 3 * noise)).max(axis=1)
+        size = (distance / (least + 3 * noise)).max(axis=1)
         rows = np.flatnonzero(size > 1)
         if not rows.size:
             return

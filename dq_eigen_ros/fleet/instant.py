@@ -1,7 +1,7 @@
 """The fleet's links at one instant, and what time adds to their noise."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -42,7 +42,6 @@ class Instant:
         self.poses = {frame: group.chains.product(moment.poses) for frame, group in groups.items()}
         """By frame, those of the group's agents."""
         self.hints: list[str] = []
-        self.motion = cache(self._motion)
 
     @cached_property
     def pairs(self) -> dict[str, tuple[Ints, Flags]]:
@@ -61,14 +60,19 @@ class Instant:
             parts.append(edges._replace(mutual=mutual))
         return Edges.joined(parts) if self.groups else parts[0]
 
+    def motion(self) -> Motion:
+        return self._motion
+
+    @cached_property
     def _motion(self) -> Motion:
         moment, chains = self.moment, self.sightings.chains
         rates, clock = moment.rates(), moment.timeline.clock
         later, speed = moment.poses.moved(MOMENT * rates), length(rates)
         # A chord may miss a turn that its own ends do not show, so the fleet's speed counts too.
-        sag = np.maximum(speed, np.median(speed[clock > 0], axis=0) if clock.any() else 0)
-        new = moment.timeline.history.counts == 1
-        sag[new] = BRISK + np.outer(length(moment.poses.position[new]), [0, 1])
+        pace, new = moment.pace(rates), moment.timeline.history.counts == 1
+        sag = speed.copy() if pace is None else np.maximum(speed, pace)
+        guess = BRISK + np.outer(length(moment.poses.position[new]), [0, 1])
+        sag[new] = guess if pace is None else np.minimum(guess, 3 * pace + BRISK / 6)
         sag *= moment.sag[:, None]
         loose = np.hypot(sag, speed * clock[:, None])
 

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 from ..formation.measurement import BadInput
 from ..formation.settings import Settings
 from .cdr import Reading, read
+from .repeats import WORTH_IT, Batch, Repeats
 from .snapshot import Snapshot
 from .state import NOBODY, Fleet
 from .topics import RELATIVE, Route, Router, TopicPattern
@@ -22,6 +24,7 @@ class Intake:
     ) -> None:
         """`on_drop` gets the topic and the cause. `resolve` puts a pattern in its namespace."""
         self.fleet = Fleet(settings, self.drop)
+        self._repeats = Repeats(self.fleet)
         self.received = 0
         self.drops_by_topic: Counter[str] = Counter()
         self.drops_by_kind: Counter[str] = Counter()
@@ -32,10 +35,11 @@ class Intake:
 
     def configure(self, settings: Settings) -> None:
         self._router = router = Router(settings, self._resolve)
-        self.route, self.watches, self.complaint = router.route, router.watches, router.complaint
+        self.route = lru_cache(maxsize=8192)(router.route)
+        self.watches, self.complaint = lru_cache(maxsize=8192)(router.watches), router.complaint
         self.fleet.configure(settings)
 
-    def receive(self, route: Route, data: bytes, now: float, age: float = 0.0) -> None:
+    def receive(self, route: Route, data: bytes, now: float, age: float = 0.0) -> Sequence[Reading]:
         """Take a CDR message that arrived `age` before `now`. Bad parts are dropped one by one."""
         try:
             readings = read(route.type_name, data)
@@ -43,8 +47,21 @@ class Intake:
             self.received += 1
             self.fleet.advance(now)
             self.reject(route, error, now - age)
-        else:
-            self.take(route, readings, now, age)
+            return ()
+        self.take(route, readings, now, age)
+        return readings
+
+    def receive_all(self, batches: Sequence[Batch], now: float) -> None:
+        """As `receive`, for all that a poll has found. A caller uses one of the two throughout."""
+        self.fleet.advance(now)
+        total = sum(len(batch.messages) for batch in batches)
+        left = self._repeats.take(batches, self.received + 1)
+        self.received += total - sum(len(batch.messages) for batch in left)
+        for route, messages, arrivals in left:
+            for data, arrival in zip(messages, arrivals, strict=True):
+                readings = self.receive(route, data, now, now - arrival)
+            if total >= WORTH_IT and messages:
+                self._repeats.learn(route, data, readings, self.received)
 
     def take(self, route: Route, readings: Sequence[Reading], now: float, age: float = 0.0) -> None:
         """As `receive`, for a message that has been decoded."""

@@ -23,7 +23,7 @@ def grouped(
     """One pose per agent and frame, the newest; and what speaks against the others."""
     entries = [scene.placings[row] for row in placed.rows]
     order = sorted(
-        range(len(entries)), key=lambda k: (entries[k].direct, entries[k].stream.message)
+        range(len(entries)), key=lambda k: (entries[k].direct, entries[k].stream.arrival)
     )
     chosen: dict[str, dict[int, int]] = defaultdict(dict)
     gaps = {}

@@ -7,9 +7,10 @@ from ..formation.analysis import Assessment, conclude, no_data
 from ..formation.measurement import Pose
 from ..formation.report import Status
 from ..formation.settings import Settings
+from ..formation.spectrum import SPARSE_SIZE
 from ..formation.verdict import demote
 from ..formation.wording import listing
-from .inspector import Inspector, View
+from .inspector import Inspector, TooEarly, View
 from .instant import Instant
 from .kinematics import kinematics
 from .paths import Group
@@ -68,6 +69,10 @@ class Snapshot:
         """Never raises: an error inside the analysis gives NO_DATA, with the error as reason."""
         try:
             return self._assess()
+        except TooEarly:
+            return no_data(
+                self.agents, "The first measurements are too few to be brought to one instant."
+            )
         except Exception as error:
             return no_data(self.agents, f"The analysis failed: {type(error).__name__}: {error}")
 
@@ -79,7 +84,8 @@ class Snapshot:
             assessment = no_data(self.agents, f"Only one agent is known: {self.agents[0]}.")
         else:
             examination, instant = self.inspector.inspect(self.view, self.instant)
-            assessment = conclude(examination, kinematics(instant, self.view.now), self.settings)
+            motion = kinematics(instant, self.view.now)
+            assessment = conclude(examination, motion, self.settings, SPARSE_SIZE)
         report = demote(assessment.report, Status.DEGRADED, *self.gaps)
         if report.status <= Status.DISCONNECTED:
             hints = *self._pose_hints(), *self.instant.hints, *self.hints

@@ -34,6 +34,8 @@ OnDrop = Callable[[str, BadInput, int], None]
 class Fleet:
     def __init__(self, settings: Settings, on_drop: OnDrop = lambda *_: None) -> None:
         self._on_drop = on_drop
+        self.generation = 0
+        """Counts the times that streams were dropped or voided."""
         self._now = -math.inf
         # By topic, parent and child, static ones apart. One that has expired stays for its names.
         self._static: dict[tuple[str, str, str], Stream] = {}
@@ -43,11 +45,12 @@ class Fleet:
 
     def configure(self, settings: Settings) -> None:
         self.settings, self._inspector = settings, Inspector(settings)
-        self._horizon = HORIZON + 1 / settings.rate
+        self.horizon = HORIZON + 1 / settings.rate
         self._scene = None
 
     def reset(self) -> None:
         """Forget agents and measurements. Static transforms stay, since they are sent only once."""
+        self.generation += 1
         self._streams: dict[tuple[str, str, str], Stream] = {}
         self._scene = None
         self._readings: dict[Stream, object] = {}
@@ -64,6 +67,7 @@ class Fleet:
             # The agents stay: the first two to be heard again are not the whole fleet.
             for stream in self._streams.values():
                 stream.rewind(now)
+            self.generation += 1
             self._garbled, self._lossy = {}, {}
             self._scene, self._inspector = None, Inspector(self.settings)
             self._refusal = self._refusal and (now, self._refusal[1])
@@ -91,9 +95,20 @@ class Fleet:
             self._check_twin(stream, pose, arrival)
         was_still = not stream.moved
         checked = Reading(parent, child, pose, weight, reading.stamp)
-        stream.add(arrival, message, checked, self.settings.timeout, self._horizon)
+        stream.add(arrival, message, checked, self.settings.timeout, self.horizon)
         if route.static or (was_still and stream.moved and route.tree):
             self._scene = None  # it may have won its child back, or be no landmark after all
+
+    def streams_of(self, route: Route, readings: Sequence[Reading], message: int) -> list[Stream]:
+        """One for each reading of the numbered message; none unless each went to its own."""
+        found = []
+        for reading in readings:
+            parent, child = reading.parent.strip().strip("/"), reading.child.strip().strip("/")
+            stream = self._streams.get((route.topic, parent, child))
+            if not stream or (stream.message, stream.stamp) != (message, readings[0].stamp):
+                return []
+            found.append(stream)
+        return found if len(set(found)) == len(found) else []
 
     def note_garbled(
         self, arrival: float, route: Route, error: BadInput, parent: str = "", child: str = ""
@@ -242,6 +257,7 @@ class Fleet:
         for stream in streams:
             table = self._static if stream.route.static else self._streams
             table.pop((stream.route.topic, stream.parent, stream.child), None)
+            self.generation += 1
             self._scene = None
 
     def _losses(self, scene: Scene, heard: set[str]) -> Iterator[str]:

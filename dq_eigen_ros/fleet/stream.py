@@ -19,7 +19,7 @@ class Stream:
 
     def __init__(self, route: Route, parent: str, child: str) -> None:
         self.route, self.parent, self.child = route, parent, child
-        self.pose: Pose = ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0))
+        self._pose: Pose | None = ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0))  # None: as in `history`
         self.weight = 1.0
         self.stamp = 0.0
         self.arrival = -math.inf
@@ -42,17 +42,21 @@ class Stream:
         """When one message last held it twice, at different places."""
         self.history = array("d")
         """The recent samples, oldest first."""
-        self._sound_stamps = 0  # how many of the last samples have stamps that follow each other
+        self.sound_stamps = 0
+        """How many of the last samples have stamps that follow each other."""
         self._bucket = (-math.inf, 0.0)  # the arrival and the stamp that began the last sample
         self._stamp_moved = 0.0
         self._stamp_step = math.inf  # the smallest so far
 
     @property
-    def stamped(self) -> bool:
-        """Whether the stamps of its whole history tell the samples' times."""
-        history = self.history
-        advancing = history[1 - ROW] - history[1] > (history[-ROW] - history[0]) / 5 - JUMP
-        return advancing and self._sound_stamps * ROW >= len(history)
+    def pose(self) -> Pose:
+        """The latest."""
+        return self._pose or (tuple(self.history[-7:-4]), tuple(self.history[-4:]))
+
+    @property
+    def steady(self) -> bool:
+        """Whether its last reading made a sample of its own, so that `extend` may follow."""
+        return self._bucket == (self.arrival, self.stamp) and not (self.stuck or self.route.static)
 
     def add(
         self, arrival: float, message: int, reading: Reading, timeout: float, horizon: float
@@ -60,7 +64,7 @@ class Stream:
         """`reading` has been checked. The history reaches back by `horizon`."""
         _, _, pose, self.weight, stamp = reading
         step, self.interval = stamp - self.stamp, arrival - self.heard if self.samples else 0.0
-        same = pose == self.pose
+        same = pose == (self._pose or self.pose)
         self.moved = self.moved or not (same or not self.samples)
         if arrival - self.arrival >= timeout or self.route.static:
             self.since, self._bucket = arrival, (-math.inf, 0.0)
@@ -75,11 +79,30 @@ class Stream:
         # A stamped sample that is sent again is no new sample.
         if step or not (same and self.history and self._stamp_step < 1 and stamp):
             follows = not self.history or (step and -JUMP < step < self.interval + JUMP)
-            self._sound_stamps = self._sound_stamps if stamp and follows else -(not stamp)
+            self.sound_stamps = self.sound_stamps if stamp and follows else -(not stamp)
             self._record(arrival, stamp, pose, horizon)
-        self.pose, self.stamp, self.message = pose, stamp, message
+        self._pose, self.stamp, self.message = pose, stamp, message
         self.arrival = self.heard = arrival
         self.samples += 1
+
+    def extend(
+        self, rows: bytes, message: int, weight: float, interval: float, step: float, horizon: float
+    ) -> None:
+        """As `add`, for samples that are SPACING apart and more, with stamps that follow or are 0.
+
+        `interval` is the last between their arrivals, and `step` the least between their stamps.
+        """
+        history, count = self.history, len(rows) // (8 * ROW)
+        history.frombytes(rows)
+        self._bucket = arrival, self.stamp = history[-ROW], history[1 - ROW]
+        self.arrival = self.heard = self._stamp_moved = arrival
+        self._pose, self.message, self.weight, self.interval = None, message, weight, interval
+        self.samples += count
+        if step:
+            self.sound_stamps += count
+            if step < self._stamp_step:
+                self._stamp_step = step
+        self._trim(arrival - horizon)
 
     def _record(self, arrival: float, stamp: float, pose: Pose, horizon: float) -> None:
         history, sample = self.history, [arrival, stamp, *pose[0], *pose[1]]
@@ -89,10 +112,14 @@ class Stream:
                 history[-ROW:] = array("d", sample)
             return
         self._bucket = (arrival, stamp)
-        self._sound_stamps += 1
+        self.sound_stamps += 1
         history.fromlist(sample)
-        if len(history) > ROW * (MIN_SAMPLES + 3) and (
-            history[3 * ROW] < arrival - horizon or len(history) > ROW * MAX_SAMPLES
+        self._trim(arrival - horizon)
+
+    def _trim(self, start: float) -> None:
+        history = self.history
+        while len(history) > ROW * (MIN_SAMPLES + 3) and (
+            history[3 * ROW] < start or len(history) > ROW * MAX_SAMPLES
         ):
             del history[: 4 * ROW]
 

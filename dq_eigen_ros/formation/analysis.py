@@ -6,19 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra import Floats
-from ..solver import eigvalsh
-from . import spectrum
+from ..solver.limits import MAX_SIZE
 from .control.loop import gain_margin
 from .control.model import control, model_name
 from .examination import Examination, at_origin, examine
 from .forecast import NEVER, Kinematics, forecast
-from .graph import Component, Edges
+from .graph import Edges
 from .measurement import Measurement
 from .outlook import outlook, split_outlook
 from .report import Report, Status
 from .settings import Settings
 from .shape import shape_errors
+from .spectrum import Spectrum, merge, weakest_cut
 from .verdict import judge
+
+LEFT_OUT = (
+    "With over {} connected agents, eigenvalues is empty, and the modes of undirected consensus "
+    "are only the lowest and the highest."
+)
 
 
 class Assessment(NamedTuple):
@@ -27,19 +32,21 @@ class Assessment(NamedTuple):
     report: Report
     poses: Floats
     """(n, 8), in the order of `report.agents`. Each component has its own arbitrary frame."""
-    components: Sequence[Component] = ()
+    spectra: Sequence[Spectrum] = ()
+    """Those of the components, from which eigenvalues that were left out can still be had."""
 
     def arrows(self, settings: Settings) -> list[tuple[str, str]]:
         """Who listens to whom, on the links that act one way only."""
-        agents, arrows = self.report.agents, []
-        leaders = np.array([name in settings.leaders for name in agents])
-        for component in self.components if settings.directed or settings.leaders else ():
-            listens = component.listening() > 0
-            listens = listens if settings.directed else listens | listens.T
-            listens[leaders[component.members]] = False
-            pairs = component.members[np.argwhere(listens & ~listens.T)]
-            arrows += [(agents[a], agents[b]) for a, b in pairs]
-        return arrows
+        agents, listening = self.report.agents, set[tuple[str, str]]()
+        for spectrum in self.spectra if settings.directed or settings.leaders else ():
+            edges, both = spectrum.component.edges, not settings.directed
+            ends = spectrum.component.members[np.stack(edges[:2], axis=1)]
+            forth, back = (
+                ends[way | edges.mutual | both] for way in (edges.forward, ~edges.forward)
+            )
+            listening.update((agents[a], agents[b]) for a, b in [*forth, *back[:, ::-1]])
+        listening = {pair for pair in listening if pair[0] not in settings.leaders}
+        return sorted(pair for pair in listening if pair[::-1] not in listening)
 
 
 def analyze(measurements: Iterable[Measurement], settings: Settings | None = None) -> Report:
@@ -64,7 +71,7 @@ def assess(measurements: Iterable[Measurement], settings: Settings) -> Assessmen
     ]
     rates = np.array([m.range_rate for m in measurements])
     kinematics = Kinematics(rates, 0 * rates, 0 * rates)
-    return conclude(examine(agents, Edges.of(rows), settings), kinematics, settings)
+    return conclude(examine(agents, Edges.of(rows), settings), kinematics, settings, MAX_SIZE)
 
 
 def no_data(agents: Sequence[str], *reasons: str) -> Assessment:
@@ -80,18 +87,21 @@ def no_data(agents: Sequence[str], *reasons: str) -> Assessment:
     return Assessment(report, at_origin(len(agents)))
 
 
-def conclude(examination: Examination, kinematics: Kinematics, settings: Settings) -> Assessment:
+def conclude(
+    examination: Examination, kinematics: Kinematics, settings: Settings, dense: int
+) -> Assessment:
+    """With more than `dense` connected agents, the report has only the ends of the spectrum."""
     agents, graph, poses = examination.agents, examination.graph, examination.poses
     largest = graph.components[0]
     groups = [tuple(agents[k] for k in c.members.tolist()) for c in graph.components]
     spectra = [
-        eigvalsh(component.laplacian(pose)) if component.size > 1 else np.zeros((1, 2))
-        for component, pose in zip(graph.components, examination.aligned, strict=True)
+        Spectrum(component, aligned, poses[component.members], settings, dense)
+        for component, aligned in zip(graph.components, examination.aligned, strict=True)
     ]
-    eigenvalues = spectrum.merge(spectra)
-    connectivity = max(float(eigenvalues[1, 0]), 0.0) if len(groups) == 1 else 0.0
+    sparse = spectra[0].sparse
+    connectivity = max(float(spectra[0].standard[1]), 0.0) if len(groups) == 1 else 0.0
     if len(groups) == 1:
-        trend = outlook(largest, kinematics.range_rate[largest.edges.number], settings)
+        trend = outlook(spectra[0], kinematics.range_rate[largest.edges.number], settings)
         split = (
             forecast(largest, kinematics, settings.sensing_radius)
             if settings.sensing_radius
@@ -105,11 +115,12 @@ def conclude(examination: Examination, kinematics: Kinematics, settings: Setting
         status=Status.STABLE,
         reasons=(),
         agents=tuple(agents),
-        eigenvalues=eigenvalues,
+        eigenvalues=np.zeros((0, 2)) if sparse else merge(spectra),
+        left_out=(LEFT_OUT.format(dense),) * sparse,
         components=tuple(groups),
         algebraic_connectivity=connectivity,
-        spectral_radius=float(eigenvalues[-1, 0]),
-        frustration=max(0.0, *(float(values[0, 0]) for values in spectra)),
+        spectral_radius=max(float(each.standard[-1]) for each in spectra),
+        frustration=max(0.0, *(float(each.standard[0]) for each in spectra)),
         convergence_rate=controller.convergence_rate,
         delay_margin=controller.delay_margin,
         max_control_period=controller.max_control_period,
@@ -126,11 +137,9 @@ def conclude(examination: Examination, kinematics: Kinematics, settings: Setting
         links=tuple(examination.links),
         critical_agents=tuple(agents[k] for k in graph.critical_agents),
         critical_links=tuple((agents[a], agents[b]) for a, b in graph.critical_links),
-        weakest_cut=tuple(
-            agents[k] for k in spectrum.weakest_cut(graph.components, trend.simple_vector)
-        ),
+        weakest_cut=tuple(agents[k] for k in weakest_cut(graph.components, trend.simple_vector)),
         shape_errors=shape_errors(
             groups[0], poses[largest.members], settings.target_formation or {}
         ),
     )
-    return Assessment(judge(report, settings, examination, controller), poses, graph.components)
+    return Assessment(judge(report, settings, examination, controller), poses, spectra)

@@ -7,7 +7,6 @@ import numpy as np
 
 from .. import algebra
 from ..algebra import Floats
-from ..solver.limits import MAX_SIZE
 from .faults import Diagnosis, LazyMotion, diagnose
 from .graph import Component, Edges, Graph, build_graph
 from .outlook import weighted
@@ -57,8 +56,6 @@ def examine(
 ) -> Examination:
     """Examine two or more sorted agents, which the edges refer to by position."""
     graph = build_graph(len(agents), weighted(edges, settings.weight_sigma))
-    if (size := graph.components[0].size) > MAX_SIZE:
-        raise ValueError(f"{size} connected agents are over the limit of {MAX_SIZE}")
     poses, aligned, exhausted = at_origin(len(agents)), [], False
     links: list[Link] = []
     faults: list[Fault] = []

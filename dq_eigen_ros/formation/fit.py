@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 from .. import algebra
 from ..algebra import Floats, conjugate, length, quaternion_product
 from .graph import Component, Flags
+from .resistance import network_of
 
 MAX_STEPS = 60
 STEP_TOLERANCE = 1e-10  # rad
@@ -20,7 +21,7 @@ TREE_TOLERANCE = 1.0  # rad
 
 
 class PoseFit:
-    """A fit from which single measurements can be left out, each in O(n^2)."""
+    """A fit from which single measurements can be left out, each for one solve."""
 
     def __init__(self, component: Component) -> None:
         self.component = component
@@ -34,10 +35,9 @@ class PoseFit:
 
         self.distance = length(self._offset)
         self.used = np.ones(len(self._first), dtype=bool)
-        # Acts as the pseudo-inverse of the Laplacian on vectors that sum to zero.
-        self._inverse = g = np.linalg.inv(component.plain_laplacian(1.0 * self.used) + 1.0 / n)
-        i, j = self._first, self._second
-        self.share = 1.0 - (g[i, i] + g[j, j] - g[i, j] - g[j, i])
+        self._network = network_of(n, self._first, self._second)
+        self._changes: list[tuple[float, Floats]] = []  # to its inverse, each of rank one
+        self.share = 1.0 - self._network.resistance
         """The part of its own error that each residual keeps: 1 - effective resistance."""
 
         self.rotation = self._along_tree(component)
@@ -63,9 +63,11 @@ class PoseFit:
     def toggle(self, edge: int) -> None:
         """Leave a measurement out, or take it back (Sherman and Morrison). Then call `refit`."""
         i, j = self._first[edge], self._second[edge]
-        potential = self._inverse[i] - self._inverse[j]
+        current = np.zeros((self._size, 1))
+        current[[i, j], 0] = 1, -1
+        potential = self._potentials(current)[:, 0]
         scale = 1.0 / ((1.0 if self.used[edge] else -1.0) - (potential[i] - potential[j]))
-        self._inverse += np.outer(scale * potential, potential)
+        self._changes.append((scale, potential))
         self.share -= scale * (potential[self._first] - potential[self._second]) ** 2
         self.used[edge] = not self.used[edge]
 
@@ -113,7 +115,14 @@ class PoseFit:
         """The (n, 3) values x whose `x[second] - x[first]` best match the (m, 3) differences."""
         flow = (differences * self.used[:, None]).ravel()
         total = np.bincount(self._slots, np.concatenate([-flow, flow]), 3 * self._size)
-        return self._inverse @ total.reshape(-1, 3)
+        return self._potentials(total.reshape(-1, 3))
+
+    def _potentials(self, currents: np.ndarray) -> Floats:
+        potentials = self._network.potentials(currents)
+        if self._changes:
+            scales, vectors = map(np.array, zip(*self._changes, strict=True))
+            potentials += (vectors.T * scales) @ (vectors @ currents)
+        return potentials
 
     def _along_tree(self, component: Component) -> Floats:
         """Rotations chained along the spanning tree, doubling the reach in each pass."""

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .. import algebra
 from ..algebra import Floats
+from .memo import remembered
 
 Ints = NDArray[np.intp]
 Flags = NDArray[np.bool_]
@@ -70,11 +71,12 @@ class Edges(NamedTuple):
         turned = self._replace(first=low, second=high, pose=pose, forward=self.forward == kept)
         return turned.take(np.lexsort((high, low)))
 
-    def pair_starts(self) -> Ints:
-        """The first row of each pair of ordered edges."""
-        new = np.ones(len(self.first), dtype=bool)
-        new[1:] = (self.first[1:] != self.first[:-1]) | (self.second[1:] != self.second[:-1])
-        return np.flatnonzero(new)
+
+def _pair_starts(first: Ints, second: Ints) -> Ints:
+    """The first row of each pair of ordered edges."""
+    new = np.ones(len(first), dtype=bool)
+    new[1:] = (first[1:] != first[:-1]) | (second[1:] != second[:-1])
+    return np.flatnonzero(new)
 
 
 def spanning_forest(size: int, first: Ints, second: Ints) -> tuple[list[int], Ints]:
@@ -114,7 +116,7 @@ class Component:
     @cached_property
     def starts(self) -> Ints:
         """The first edge of each pair."""
-        return self.edges.pair_starts()
+        return _pair_starts(self.edges.first, self.edges.second)
 
     @cached_property
     def repeats(self) -> Ints:
@@ -125,6 +127,12 @@ class Component:
     def term_weight(self) -> Floats:
         """A pair that is measured m times enters the Laplacian as m terms of weight w / m."""
         return self.edges.weight / np.repeat(self.repeats, self.repeats)
+
+    @cached_property
+    def degree(self) -> Floats:
+        """Each agent's total weight."""
+        ends, degree = np.append(self.edges.first, self.edges.second), np.zeros(self.size)
+        return degree + np.bincount(ends, np.tile(self.term_weight, 2), self.size)
 
     def only(self, kept: Flags) -> "Component":
         """The largest group that these edges connect."""
@@ -164,8 +172,7 @@ class Component:
         laplacian = np.zeros((n, n, 8))
         laplacian[first[self.starts], second[self.starts]] = entries
         laplacian[second[self.starts], first[self.starts]] = algebra.conjugate(entries)
-        degree = np.bincount(first, weight, n) + np.bincount(second, weight, n)
-        laplacian[np.arange(n), np.arange(n), 0] = degree
+        laplacian[np.arange(n), np.arange(n), 0] = self.degree
         return laplacian
 
 
@@ -177,11 +184,19 @@ class Graph(NamedTuple):
 
 
 def build_graph(n: int, edges: Edges) -> Graph:
-    """Split n agents into components, and find cut vertices and bridges (Hopcroft and Tarjan)."""
     edges = edges.ordered()
-    starts = edges.pair_starts()
+    roots, tree, critical_agents, bridges = _search(n, edges.first, edges.second)
+    return Graph(_split(edges, roots, tree), critical_agents, bridges)
+
+
+@remembered
+def _search(
+    n: int, first: Ints, second: Ints
+) -> tuple[Ints, Ints, list[int], list[tuple[int, int]]]:
+    """Each agent's root and edge towards it; cut vertices and bridges (Hopcroft and Tarjan)."""
+    starts = _pair_starts(first, second)
     neighbours: list[list[tuple[int, int]]] = [[] for _ in range(n)]
-    pairs = zip(edges.first[starts].tolist(), edges.second[starts].tolist(), strict=True)
+    pairs = zip(first[starts].tolist(), second[starts].tolist(), strict=True)
     for edge, (a, b) in zip(starts.tolist(), pairs, strict=True):
         neighbours[a].append((b, edge))
         neighbours[b].append((a, edge))
@@ -213,15 +228,20 @@ def build_graph(n: int, edges: Edges) -> Graph:
                     if reach[agent] > depth[parent]:
                         bridges.append((min(parent, agent), max(parent, agent)))
 
-    components = _split(edges, np.array(roots, dtype=np.intp), np.array(tree, dtype=np.intp))
-    return Graph(components, [a for a in range(n) if pieces_below[a] > 0], sorted(bridges))
+    critical = [agent for agent in range(n) if pieces_below[agent] > 0]
+    return np.array(roots, dtype=np.intp), np.array(tree, dtype=np.intp), critical, sorted(bridges)
 
 
 def _split(edges: Edges, roots: Ints, tree: Ints) -> list[Component]:
-    components = []
-    edge_roots = roots[edges.first]
-    for root in np.flatnonzero(tree < 0):
-        members, rows = np.flatnonzero(roots == root), np.flatnonzero(edge_roots == root)
+    components, heads = [], np.flatnonzero(tree < 0)
+
+    def by_root(labels: Ints) -> list[Ints]:
+        order = np.argsort(labels, kind="stable")
+        return np.split(order, labels[order].searchsorted(heads[1:]))
+
+    if len(heads) == 1:
+        return [Component(np.arange(len(roots)), edges, tree[1:])]
+    for members, rows in zip(by_root(roots), by_root(roots[edges.first]), strict=True):
         own = edges.take(rows)
         first, second = members.searchsorted(own.first), members.searchsorted(own.second)
         local = own._replace(first=first, second=second)

@@ -9,13 +9,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from .. import algebra
 from ..algebra import Floats
 from ..solver import eigh
+from ..solver.standby import method_at_hand
 from .graph import Component, Edges
 from .settings import Settings
+from .spectrum import Spectrum
 
 LEAST_NOISE = 0.002  # m on each position, whatever is declared
 SEPARATE = 3.5  # times the gap that noise opens, root mean square
@@ -51,15 +52,16 @@ def split_outlook(size: int, components: Sequence[Component]) -> Outlook:
     return Outlook(0.0, vector / np.linalg.norm(vector), len(components), np.zeros((size, 3)), None)
 
 
-def outlook(component: Component, range_rate: Floats, settings: Settings) -> Outlook:
+def outlook(spectrum: Spectrum, range_rate: Floats, settings: Settings) -> Outlook:
     """Of a connected graph. `range_rate` has one per edge, NaN where it is unknown."""
+    component = spectrum.component
     edges, n, sigma = component.edges, component.size, settings.weight_sigma
     stiffness = component.term_weight / sigma**2 if sigma else 0 * component.term_weight
     distance = lengths(edges)
     slope = -stiffness * distance  # of each weight, by its link's length
     growth = distance / settings.noise_range if settings.noise_range else 1.0
     noise = np.sqrt(2) * np.maximum(settings.translation_noise * growth, LEAST_NOISE)
-    values, vectors, unique = _cluster(component, slope * noise)
+    values, vectors, unique = _cluster(spectrum, slope * noise)
     k, across = len(values), vectors[edges.first] - vectors[edges.second]
     strain = (across**2).mean(axis=1)
 
@@ -70,7 +72,8 @@ def outlook(component: Component, range_rate: Floats, settings: Settings) -> Out
         matrix = np.zeros((k, k, 8))
         matrix[..., 0], matrix[..., 4] = np.diag(values), (across.T * change) @ across
         matrix[..., 4] = (matrix[..., 4] + matrix[..., 4].T) / 2
-        result = eigh(matrix, cluster_tol=min(2 * np.ptp(values) / max(values[-1], 1e-300), 0.99))
+        width = min(2 * np.ptp(values) / max(values[-1], 1e-300), 0.99)
+        result = eigh(matrix, method=method_at_hand(k), cluster_tol=width)
         rate, first = float(result.eigenvalues[0, 1]), result.eigenvectors[:, 0, :4]
         mix = first @ first[algebra.length(first).argmax()]
     elif k > 1:  # any of the cluster will do: the one that moves one agent most
@@ -94,18 +97,15 @@ def outlook(component: Component, range_rate: Floats, settings: Settings) -> Out
     return Outlook(rate, vector * np.sign(lean), k, gradient, vectors[:, 0] if unique else None)
 
 
-def _cluster(component: Component, jitter: Floats) -> tuple[Floats, Floats, bool]:
+def _cluster(spectrum: Spectrum, jitter: Floats) -> tuple[Floats, Floats, bool]:
     """l2 and the eigenvalues that cannot be told from it, their vectors, and whether it is simple.
 
     `jitter` is the standard deviation of each edge's weight.
     """
-    laplacian, n = component.plain_laplacian(component.term_weight), component.size
-    top = laplacian.max()
-    laplacian += 3 * top / n  # lifts l1 over all the others, however small l2 is
-    for count in (min(4, n - 1), n - 1):
-        values, vectors = scipy.linalg.eigh(
-            laplacian, subset_by_index=(0, count - 1), check_finite=False
-        )
+    component, n = spectrum.component, spectrum.component.size
+    top = component.degree.max()
+    for count in (min(3, n - 1), min(7, n - 1), n - 1):
+        values, vectors = spectrum.plain(count)
         strain = (vectors[component.edges.first] - vectors[component.edges.second]) ** 2
         gaps, rounding = values - values[0], 1e-12 * top + 1e-9 * values[0]
         spread = np.sqrt(jitter**2 @ (strain + strain[:, :1]) ** 2)

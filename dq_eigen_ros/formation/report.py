@@ -83,3 +83,5 @@ class Report:
     """The last to break, at that time."""
     cut_off_agents: tuple[str, ...] = ()
     """From the largest group, at that time."""
+    left_out: tuple[str, ...] = ()
+    """What a very large formation's report does not hold, in sentences."""

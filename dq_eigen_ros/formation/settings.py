@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..solver.limits import MAX_SIZE
+from ..solver.options import STARTS
 from .measurement import Pose, checked_name, checked_pose
 
 LAWS = ("consensus", "distance", "squared_distance")
@@ -36,6 +37,11 @@ def _number(default: float, low: float, high: float, doc: str, scope: str = "ana
 
 def _flag(doc: str, scope: str = "analysis") -> Any:
     return field(default=False, metadata={"doc": doc, "scope": scope})
+
+
+def _choice(choices: tuple[str, ...], doc: str) -> Any:
+    metadata = {"doc": f"{doc}: {', '.join(choices)}", "choices": choices, "scope": "analysis"}
+    return field(default=choices[0], metadata=metadata)
 
 
 def _names(
@@ -66,10 +72,7 @@ class Settings:
     response_time: float = _number(0.0, 0.0, 1e6, "Order 1: lag of the velocity loop, in s")
     velocity_gain: float = _number(0.0, 0.0, 1e9, "Order 2: gain on relative velocities, in 1/s")
     damping: float = _number(0.0, 0.0, 1e9, "Order 2: damping of a robot's own velocity, in 1/s")
-    control_law: str = field(
-        default=LAWS[0],
-        metadata={"doc": f"One of {', '.join(LAWS)}", "choices": LAWS, "scope": "analysis"},
-    )
+    control_law: str = _choice(LAWS, "The control law")
     planar: bool = _flag("Under a distance law, the robots move in a plane")
     min_connectivity: float = _number(
         0.01, 0.0, 1e9, "An algebraic connectivity under this is DEGRADED"
@@ -105,6 +108,7 @@ class Settings:
         default=None,
         metadata={"doc": "YAML file with the slot of each agent", "scope": "analysis"},
     )
+    solver_start: str = _choice(STARTS, "The basis that the solver rotates from")
     agents: Sequence[str] = _names(
         (),
         lambda name: checked_name(name, "an agent"),

@@ -1,7 +1,6 @@
 """What each command of `dq-eigen` does. Each returns the exit code."""
 
 import csv
-import threading
 from argparse import Namespace
 from contextlib import ExitStack
 from dataclasses import fields, replace
@@ -18,7 +17,7 @@ from ..formation.series import Sample
 from ..formation.verdict import cautions
 from ..formation.wording import listing
 from ..solver import eigvalsh
-from ..solver.backend import warm_up
+from ..solver.standby import method_at_hand, sparing_the_compiler
 from .extras import require
 from .output import cell, replacing, report_json
 from .parameter_file import read_parameter_file
@@ -26,6 +25,7 @@ from .snapshots.reader import read_snapshot
 from .text import Timeline, report_lines, say, warn
 
 GOOD, BAD_VERDICT, NO_VERDICT, INCOMPLETE = 0, 1, 2, 3
+SMALL_INPUT = 1000  # up to this size, LAPACK is done long before the kernels have compiled
 
 
 class NothingToRead(ValueError):
@@ -39,7 +39,7 @@ def analyze(args: Namespace) -> int:
         contents = read_snapshot(args.file)
         for note in contents.notes:
             warn(f"{args.file}: {note}")
-        _prepare_solver()
+        stack.enter_context(sparing_the_compiler(SMALL_INPUT))
         settings = replace(settings, agents=sorted(contents.agents.union(settings.agents)))
         assessment = assess(contents.measurements, settings)
         if args.json:
@@ -74,7 +74,7 @@ def bag(args: Namespace) -> int:
             scratch = stack.enter_context(replacing(args.csv, _inputs(args, source.files)))
             table = csv.writer(stack.enter_context(scratch.open("w", encoding="utf-8", newline="")))
             table.writerow(Sample._fields)
-        _prepare_solver()
+        stack.enter_context(sparing_the_compiler(SMALL_INPUT))
         for time, assessment in replay.assessments():
             timeline.add(time, assessment.report)
             sample = Sample.of(time, assessment.report)
@@ -107,7 +107,9 @@ def solve(args: Namespace) -> int:
         raise
     except Exception as error:  # a damaged header raises errors of many kinds
         raise ValueError(f"{args.matrix}: not a readable .npy array of numbers: {error}") from None
-    given = {"method": args.method, "cluster_tol": args.cluster_tol}
+    with sparing_the_compiler(SMALL_INPUT):
+        method = args.method or method_at_hand(matrix.shape[0] if matrix.ndim else 0)
+    given = {"method": method, "cluster_tol": args.cluster_tol}
     try:
         eigenvalues = eigvalsh(matrix, **{k: v for k, v in given.items() if v is not None})
     except np.linalg.LinAlgError as error:
@@ -168,12 +170,3 @@ def _plot_file(
 
     kind = file_format(args.plot, *formats)
     return stack.enter_context(replacing(args.plot, _inputs(args, data))), kind
-
-
-def _prepare_solver() -> None:
-    notice = threading.Timer(4.0, warn, ["Compiling the solver; later runs start at once."])
-    notice.start()
-    try:
-        warm_up()
-    finally:
-        notice.cancel()

@@ -34,7 +34,7 @@ def _figure(value: float, unit: str = "") -> str:
 
 def report_lines(report: Report, settings: Settings) -> Iterator[str]:
     yield report.status.name
-    yield from (f"  {reason}" for reason in report.reasons)
+    yield from (f"  {reason}" for reason in (*report.reasons, *report.left_out))
     unverifiable = sum(not link.verifiable for link in report.links)
     suspect = sum(link.suspect for link in report.links)
     untimed = (

@@ -8,6 +8,7 @@ from rclpy.node import Node
 from dq_eigen_ros.msg import Eigenvalues, Stability
 
 from ..formation import Status
+from ..formation.spectrum import SPARSE_SIZE
 from ..formation.wording import gist
 
 PERIOD = 2.0  # s between lines while the status holds
@@ -27,7 +28,11 @@ class FormationConsole(Node):
     def _receive(self, message: Eigenvalues | Stability) -> None:
         self._latest[type(message)] = message
         spectrum, report = self._latest.get(Eigenvalues), self._latest.get(Stability)
-        if spectrum and report and spectrum.header.stamp == report.header.stamp:
+        if (
+            isinstance(message, Stability) and len(message.agents) > SPARSE_SIZE
+        ):  # its spectrum comes later
+            self._print(Eigenvalues(), message)
+        elif spectrum and report and spectrum.header.stamp == report.header.stamp:
             self._print(spectrum, report)
 
     def _print(self, spectrum: Eigenvalues, report: Stability) -> None:

@@ -11,11 +11,8 @@ from std_msgs.msg import Header
 from dq_eigen_ros.msg import (
     AgentGroup,
     Eigenvalues,
-    Link,
     Modes,
     Outlook,
-    ShapeError,
-    Stability,
     Summary,
 )
 
@@ -63,34 +60,6 @@ def outlook_message(report: Report, header: Header) -> Outlook:
         ],
         breaking_links=[AgentGroup(agents=list(pair)) for pair in report.breaking_links],
         cut_off_agents=list(report.cut_off_agents),
-    )
-    return with_figures(message, report)
-
-
-def stability_message(report: Report, header: Header) -> Stability:
-    message = Stability(
-        header=header,
-        status=int(report.status),
-        reasons=list(report.reasons),
-        agents=list(report.agents),
-        components=[AgentGroup(agents=list(group)) for group in report.components],
-        links=[
-            Link(
-                agents=list(link.agents),
-                translation_error=link.translation_error,
-                rotation_error=link.rotation_error,
-                verifiable=link.verifiable,
-                suspect=link.suspect,
-            )
-            for link in report.links
-        ],
-        critical_agents=list(report.critical_agents),
-        critical_links=[AgentGroup(agents=list(pair)) for pair in report.critical_links],
-        weakest_cut=list(report.weakest_cut),
-        shape_errors=[
-            ShapeError(agent=agent, distance=distance)
-            for agent, distance in report.shape_errors.items()
-        ],
     )
     return with_figures(message, report)
 

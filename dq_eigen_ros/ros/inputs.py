@@ -19,11 +19,17 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from ..fleet.cdr import FOREIGN_TYPES
 from ..fleet.intake import Intake
+from ..fleet.repeats import Batch
 from ..fleet.topics import Route
 from ..formation.measurement import BadInput
 from .endpoints import check_layout, hears, message_class, qos_mismatch
 from .parameters import overrides
-from .queues import CAPACITY, Batch, Queue
+from .queues import CAPACITY, Queue, Taken
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks
 
 # One topic may carry a whole round of the fleet's edges; a pose is void once the next has come.
 DEPTH, POSE_DEPTH = CAPACITY, 20
@@ -42,7 +48,7 @@ _OVERRIDABLE = QoSOverridingOptions(
 )
 
 
-class _HiddenFromExecutor(ReentrantCallbackGroup):
+class HiddenFromExecutor(ReentrantCallbackGroup):
     def can_execute(self, entity: object) -> bool:
         return False
 
@@ -55,12 +61,13 @@ class _Span(NamedTuple):
     start: int
     end: int
 
-    def ages(self, receipts: list[int]) -> list[float]:
-        """How long before `now` each message came. Those that DDS has not timed are spread out."""
-        if receipts and self.start <= receipts[0] and self.start < self.end:
-            scale = self.length / (self.end - self.start)
-            return [min(max(self.end - receipt, 0) * scale, self.length) for receipt in receipts]
-        return [self.length * (1 - k / len(receipts)) for k in range(len(receipts))]
+    def arrivals(self, receipts: list[int]) -> list[float]:
+        """On the node's clock. Messages that DDS has not timed are spread out."""
+        now, length, start, end = self
+        if start <= min(receipts) and start < end:
+            scale = length / (end - start)
+            return [now - scale * (end - receipt) if receipt < end else now for receipt in receipts]
+        return [now - length * (1 - k / len(receipts)) for k in range(len(receipts))]
 
 
 @dataclass
@@ -80,7 +87,7 @@ class _Input:
 class Inputs:
     def __init__(self, node: Node, intake: Intake) -> None:
         self._node, self._intake = node, intake
-        self._group = _HiddenFromExecutor()
+        self._group = HiddenFromExecutor()
         self._inputs: dict[str, _Input] = {}
         self._unheard: set[str] = set()  # topics with a publisher that should be read, and is not
         self._last_poll = (math.inf, 0)
@@ -99,7 +106,8 @@ class Inputs:
         for topic, held in list(self._inputs.items()):
             if survey and self._node.count_publishers(topic):
                 held.last_publisher = clock
-            wanted = self._intake.route(topic, held.route.type_name) == held.route
+            route = self._intake.route(topic, held.route.type_name)
+            wanted = route is held.route or route == held.route
             if not wanted or clock - held.last_publisher > LINGER:
                 self._unsubscribe(topic)
 
@@ -119,29 +127,27 @@ class Inputs:
         """Hand everything that has arrived to the intake."""
         (before, wall_before), wall = self._last_poll, time.time_ns()
         span, self._last_poll = _Span(now, max(now - before, 0.0), wall_before, wall), (now, wall)
+        self._intake.fleet.advance(now)
         self._note_unheard(now)
-        batches = []
+        static: list[tuple[Route, Taken]] = []
+        moving: list[tuple[Route, Taken]] = []
         for held in self._inputs.values():
             for queue in held.queues:
-                batch = queue.take_all(count_losses=not held.route.latest_only)
-                if held.route.static:  # first and whole, since it is not sent again
-                    self._deliver(held.route, batch, CAPACITY, span)
-                elif batch.messages:
-                    batches.append((held.route, batch))
-        quota = _fair_quota([len(batch.messages) for _, batch in batches], MAX_BATCH)
-        for route, batch in batches:
-            self._deliver(route, batch, quota, span)
+                if taken := queue.take_all(count_losses=not held.route.latest_only):
+                    (static if held.route.static else moving).append((held.route, taken))
+        quota = _fair_quota([len(taken.messages) for _, taken in moving], MAX_BATCH)
+        batches = [self._batch(*each, CAPACITY, span) for each in static]  # these are not resent
+        self._intake.receive_all(
+            batches + [self._batch(*each, quota, span) for each in moving], now
+        )
 
-    def _deliver(self, route: Route, batch: Batch, quota: int, span: _Span) -> None:
-        if lost := batch.lost + max(len(batch.messages) - quota, 0):
+    def _batch(self, route: Route, taken: Taken, quota: int, span: _Span) -> Batch:
+        if lost := taken.lost + max(len(taken.messages) - quota, 0):
             error = BadInput("more messages arrive than can be read", "overload")
             self._intake.drop(route.topic, error, lost)
             if not route.latest_only:
                 self._intake.fleet.note_loss(span.now, route.topic)
-        for data, age in zip(
-            batch.messages[-quota:], span.ages(batch.receipts)[-quota:], strict=True
-        ):
-            self._intake.receive(route, data, span.now, age)
+        return Batch(route, taken.messages[-quota:], span.arrivals(taken.receipts)[-quota:])
 
     def _note_unheard(self, now: float) -> None:
         for topic in self._unheard:
@@ -224,6 +230,7 @@ class Inputs:
             qos,
             callback_group=self._group,
             qos_overriding_options=_OVERRIDABLE if overridden else None,
+            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
             raw=True,
         )
         return Queue(subscription)

@@ -1,13 +1,15 @@
 """The formation_monitor node: snapshot, analyze, publish."""
 
+import gc
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.subscription import Subscription
 from rclpy.time import Time
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
@@ -19,26 +21,27 @@ from ..fleet.advice import advice
 from ..fleet.intake import Intake
 from ..fleet.snapshot import Snapshot
 from ..fleet.topics import POSES, TF, TopicPattern
-from ..formation import Settings, Status
+from ..formation import Report, Settings, Status
 from ..formation.analysis import Assessment, no_data
 from ..formation.layout import arrange
 from ..formation.measurement import BadInput
 from ..formation.verdict import demote
-from ..solver.backend import warm_up
+from ..solver.standby import BackgroundLoad
 from .conversions import (
     eigenvalues_message,
     modes_message,
     outlook_message,
-    stability_message,
     summary_message,
 )
 from .diagnostics import formation_status, input_status
-from .inputs import Inputs
+from .follower import SpectrumFollower
+from .inputs import HiddenFromExecutor, Inputs
 from .journal import Journal
 from .markers import marker_array
 from .parameters import declare_settings, warn_of_unknown
+from .serialized import stability_bytes
 
-POLL_PERIOD = 0.05  # s
+POLL_PERIOD = 0.1  # s, unless the reports, which poll too, come as often
 DISCOVERY_PERIOD = 0.25  # s
 
 
@@ -62,8 +65,8 @@ class FormationMonitor(Node):
         warn_of_unknown(self)
         self._journal = Journal(self.get_logger())
         self._journal.settings(settings)
-        self.get_logger().info("Preparing the solver; the first start compiles it.")
-        self._method = warm_up()
+        self._method = "lapack"
+        self._stopping = False
 
         self._eigenvalues = self.create_publisher(Eigenvalues, "~/eigenvalues", 1)
         self._stability = self.create_publisher(Stability, "~/stability", 1)
@@ -82,9 +85,9 @@ class FormationMonitor(Node):
         self._worker = ThreadPoolExecutor(1)
         self._job: Future[None] | None = None
         self._job_start = 0.0
-        self._stopping = False
+        self._follower = SpectrumFollower(self._publish_spectrum, self.get_logger().warning)
         self._report = no_data([], "The monitor is starting.").report
-        self._solve_time = self._poll_time = 0.0
+        self._solve_time = self._poll_time = self._next_discovery = 0.0
         self._time_base = "none"
         self._reported_drops = 0
         self._clock_moved = (self.get_clock().now(), time.monotonic())
@@ -93,13 +96,29 @@ class FormationMonitor(Node):
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._report_timer = self.create_timer(1.0, self._tick, clock=steady)
         self._poll_timer = self.create_timer(1.0, self._poll, clock=steady)
-        self.create_timer(DISCOVERY_PERIOD, self._discover, clock=steady)
         self.create_timer(1.0, self._diagnose, clock=steady)
         self._reconfigure(settings)
-        self.get_logger().info(f"Ready, solving by {self._method}.")
+        self.get_logger().info("Ready.")
+        self._loading = BackgroundLoad(self._on_solver)
+        if self._loading.compiling:
+            self.get_logger().info("Solving by lapack while the kernels compile.")
+
+    @property
+    def subscriptions(self) -> Iterator[Subscription]:
+        """Those for the executor, which goes through them all at every turn."""
+        return (
+            s for s in super().subscriptions if type(s.callback_group) is not HiddenFromExecutor
+        )
+
+    def _on_solver(self, method: str) -> None:
+        gc.freeze()  # or a full collection would walk all of numba, and delay a report
+        self._method = method
+        if not self._stopping:
+            self.get_logger().info(f"From now on solving by {method}.")
 
     def destroy_node(self) -> None:
         self._stopping = True
+        self._loading.stop()
         self._worker.shutdown()
         if self.context.ok():
             self._publish_no_data(self._report.agents, "The monitor has stopped.")
@@ -107,6 +126,9 @@ class FormationMonitor(Node):
 
     def _tick(self) -> None:
         now, clock = self._poll()
+        timeout, busy = self._settings.timeout, self._job and not self._job.done()
+        if busy and clock - self._job_start <= timeout:
+            return  # Never queue a second one. The tick that finds the worker free has newer data.
         try:
             snapshot = self._intake.snapshot(_seconds(now), self._advice)
         except Exception as error:
@@ -114,12 +136,9 @@ class FormationMonitor(Node):
             return
         self._journal.found("Agents", snapshot.agents)
         self._time_base = snapshot.time_base
-        timeout = self._settings.timeout
-        if self._job and not self._job.done():
-            # Never queue a second one. The next tick that finds the worker free has newer data.
-            if clock - self._job_start > timeout:
-                reason = f"The analysis has been running for more than timeout {timeout:g} s."
-                self._publish_no_data(snapshot.agents, reason)
+        if busy:
+            reason = f"The analysis has been running for more than timeout {timeout:g} s."
+            self._publish_no_data(snapshot.agents, reason)
         elif clock - self._clock_moved[1] > timeout:
             reason = f"use_sim_time is set, and /clock has not moved for {timeout:g} s."
             self._publish_no_data(snapshot.agents, reason)
@@ -150,8 +169,12 @@ class FormationMonitor(Node):
         self, assessment: Assessment, header: Header, snapshot: Snapshot | None = None
     ) -> None:
         self._report = report = assessment.report
-        self._stability.publish(stability_message(report, header))
-        self._eigenvalues.publish(eigenvalues_message(report, header))
+        self._stability.publish(stability_bytes(report, header))
+        if not report.left_out:
+            self._follower.withdraw()
+            self._eigenvalues.publish(eigenvalues_message(report, header))
+        elif self._eigenvalues.get_subscription_count():
+            self._follower.offer(assessment, header)
         for publisher, message in self._extras:
             if publisher.get_subscription_count():
                 publisher.publish(message(report, header))
@@ -163,12 +186,18 @@ class FormationMonitor(Node):
             header = Header(stamp=header.stamp, frame_id=frame)
             self._markers.publish(marker_array(assessment, poses, header, self._settings))
 
+    def _publish_spectrum(self, report: Report, header: Header) -> None:
+        if not self._stopping and self._report.left_out:  # or a newer one has gone out
+            self._eigenvalues.publish(eigenvalues_message(report, header))
+
     def _poll(self) -> tuple[Time, float]:
         """Read what has arrived, and return when that began: on the node's clock, and monotonic."""
         # Intake and analysis share the interpreter lock, and NumPy gives it up at every step. A
         # running analysis gets as long as the last poll took, or heavy traffic would starve it.
         if self._job:
             wait([self._job], self._poll_time)
+        if time.monotonic() >= self._next_discovery:  # a timer would wake the executor again
+            self._discover()
         now, start = self.get_clock().now(), time.monotonic()
         if now != self._clock_moved[0]:
             self._clock_moved = (now, start)
@@ -177,6 +206,7 @@ class FormationMonitor(Node):
         return now, start
 
     def _discover(self) -> None:
+        self._next_discovery = time.monotonic() + DISCOVERY_PERIOD
         self._inputs.discover(_seconds(self.get_clock().now()))
         self._journal.found("Topics", self._inputs.topics)
 
@@ -202,10 +232,14 @@ class FormationMonitor(Node):
         self._settings = settings
         self._journal.settings(settings)
         self._report_timer.timer_period_ns = round(1e9 / settings.rate)
-        self._poll_timer.timer_period_ns = round(1e9 * min(POLL_PERIOD, settings.timeout / 4))
-        for timer in (self._report_timer, self._poll_timer):
-            if (timer.time_until_next_call() or 0) > timer.timer_period_ns:
-                timer.reset()
+        period = min(POLL_PERIOD, settings.timeout / 4)
+        self._poll_timer.timer_period_ns = round(1e9 * period)
+        if (self._report_timer.time_until_next_call() or 0) > self._report_timer.timer_period_ns:
+            self._report_timer.reset()
+        if period * settings.rate < 1:
+            self._poll_timer.reset()
+        else:
+            self._poll_timer.cancel()
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._poll()

@@ -5,6 +5,7 @@ import importlib
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -39,7 +40,8 @@ def run(module: str, class_name: str) -> int:
         print(f"{os.path.basename(sys.argv[0])}: {error}", file=sys.stderr)
         return 2
 
-    gc.freeze()  # a full collection would walk all of numba and SciPy, and delay a report
+    gc.freeze()  # a full collection would walk all of SciPy, and delay a report
+    gc.set_threshold(10_000)  # or each batch of messages would be walked several times
     # The context stays valid after a signal, so a node can say goodbye.
     signals: list[int] = []
     _on_signals(lambda number, _: signals.append(number))
@@ -47,7 +49,7 @@ def run(module: str, class_name: str) -> int:
     executor.add_node(node)
     while rclpy.ok() and not signals:
         try:
-            executor.spin_once(timeout_sec=0.1)
+            executor.spin_once(timeout_sec=0.5)
         except Finished:
             break
         except Exception as error:  # rclpy's own callbacks raise too, as on a negative /clock
@@ -56,4 +58,7 @@ def run(module: str, class_name: str) -> int:
     executor.shutdown()
     node.destroy_node()
     rclpy.try_shutdown()
+    if threading.active_count() > 1:  # one that loads or solves is not waited for, nor torn down
+        sys.stdout.flush()
+        os._exit(0)
     return 0

@@ -7,7 +7,7 @@ from rclpy.qos import HistoryPolicy
 CAPACITY = 5000  # Fast DDS holds no more, whatever the depth or the history
 
 
-class Batch(NamedTuple):
+class Taken(NamedTuple):
     messages: list[bytes]
     receipts: list[int]
     """When DDS received each, in ns of the system clock; 0 if it does not say."""
@@ -18,29 +18,31 @@ class Batch(NamedTuple):
 class Queue:
     def __init__(self, subscription: Any) -> None:
         self.subscription = subscription
+        # Only the thread that reads it destroys it, so the handle needs no guard.
+        self._handle, self._type = subscription.handle, subscription.msg_type
         self.heard = False
         self.qos = qos = subscription.qos_profile
         bounded = qos.history == HistoryPolicy.KEEP_LAST and qos.depth > 0
         self._size = min(qos.depth, CAPACITY) if bounded else CAPACITY
         self._previous: list[Any] = []  # rclpy's information on each message of the last batch
 
-    def take_all(self, count_losses: bool) -> Batch:
-        messages: list[bytes] = []
-        infos = []
-        handle, message_type = self.subscription.handle, self.subscription.msg_type
-        with handle:
-            while len(messages) < CAPACITY and (taken := handle.take_message(message_type, True)):
-                messages.append(taken[0])
-                infos.append(taken[1])
-        self.heard, lost = self.heard or bool(messages), 0
-        if messages and count_losses:
+    def take_all(self, count_losses: bool) -> Taken | None:
+        take, message_type = self._handle.take_message, self._type
+        found: list[Any] = []
+        while len(found) < CAPACITY and (taken := take(message_type, True)):
+            found.append(taken)
+        if not found:
+            return None
+        messages, infos = [each[0] for each in found], [each[1] for each in found]
+        self.heard, lost = True, 0
+        if count_losses:
             # A queue that refused the newest shows the gap only with the next message. Gaps
             # beside no full queue are the network's, which best effort allows.
             full = len(messages) >= self._size
             if full or len(self._previous) >= self._size:
                 lost = max(self._gaps(infos), int(full))
             self._previous = infos
-        return Batch(messages, [info.get("received_timestamp", 0) for info in infos], lost)
+        return Taken(messages, [info.get("received_timestamp", 0) for info in infos], lost)
 
     def _gaps(self, infos: list[Any]) -> int:
         """By the publishers' sequence numbers. Humble has none, and Jazzy does not say whose."""

@@ -203,3 +203,16 @@ def test_a_robot_that_joins_with_a_gross_fault_is_never_stable(joins, stamped):
         if step % 2 == 0 or feed.now > joins:
             feed.send(newcomer if step % 2 else others, stamp=stamped * (5 + feed.now))
         assert feed.report().status != Status.STABLE
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_fault_is_never_stable_whatever_the_stalls_and_the_clock_do(seed):
+    rng, feed = np.random.default_rng(seed), Feed(agents=["c", "d"], timeout=0.5)
+    others = tf("/relative_poses", ("a", "b", at(1)), ("b", "c", at(1)), ("a", "c", at(2)))
+    faulty = tf("/d/relative_poses", ("d", "a", at(-3)), ("d", "b", at(-1)))
+    for _ in range(400):
+        feed.now += rng.choice(
+            [0, 0.02, 0.05, 0.2, 0.4, 9, -9], p=[0.2, 0.4, 0.25, 0.07, 0.04, 0.02, 0.02]
+        )
+        feed.send(*[message for message in (others, faulty) if rng.random() < 0.5])
+        assert feed.report().status != Status.STABLE

@@ -3,6 +3,7 @@
 import json
 import os
 import shlex
+import subprocess
 import sys
 import sysconfig
 from pathlib import Path
@@ -160,3 +161,17 @@ def test_a_controller_from_a_file_and_flags(cli):
     assert all(
         text in picture for text in ("leader (1)", "listens one way (4)", "mode, not stable")
     )
+
+
+def test_a_small_input_does_not_wait_for_the_compiler(tmp_path):
+    np.save(tmp_path / "m.npy", np.eye(5)[..., None] * np.eye(8)[0])
+    code = "import sys; from dq_eigen_ros.offline.cli import main; sys.exit(main(sys.argv[1:]))"
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    environment = os.environ | cache | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    for arguments, shown in [(["analyze", FLEET], "0.80151"), (["solve", "m.npy"], "1.0")]:
+        command = [sys.executable, "-c", code, *arguments]
+        done = subprocess.run(
+            command, env=environment, cwd=tmp_path, capture_output=True, text=True
+        )
+        assert shown in done.stdout, done.stderr
+    assert not list(tmp_path.rglob("*.nbc"))

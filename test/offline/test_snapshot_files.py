@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from dq_eigen_ros.formation import Report
 from dq_eigen_ros.offline.snapshots import reader as snapshots
-from dq_eigen_ros.solver.limits import MAX_SIZE
+from dq_eigen_ros.offline.snapshots.contents import MAX_AGENTS
 
 # A triangle: b is 1.5 m ahead of a and turned left, and c is 2 m ahead of b.
 S = "0.70710678"
@@ -182,8 +182,8 @@ def test_oversized_input(cli):
     with open("big", "wb") as file:
         file.truncate(snapshots.MAX_BYTES + 1)
     assert "limit of 50 MB" in cli("analyze", "big").err
-    chain = "".join(f"EDGE_SE2 {k} {k + 1} 1 0 0\n" for k in range(2 * MAX_SIZE))
-    assert f"f:{MAX_SIZE}: more agents than the limit" in cli("analyze", save(chain)).err
+    chain = "".join(f"EDGE_SE2 {k} {k + 1} 1 0 0\n" for k in range(MAX_AGENTS + 9))
+    assert f"f:{MAX_AGENTS}: more agents than the limit" in cli("analyze", save(chain)).err
 
 
 def damaged(data, rng):
@@ -234,3 +234,11 @@ def test_damaged_yaml_gives_a_report_or_a_clear_error(cli):
         codes.add(result.code)
         assert result.code != 2 or "y.yaml" in result.err.splitlines()[-1]
     assert codes == {0, 1, 2}
+
+
+def test_past_the_dense_limit_the_verdict_says_what_it_left_out(cli):
+    path = save("".join(f"EDGE_SE2 {k} {k + 1} 1 0 0\n" for k in range(4999)))
+    report = json.loads(cli("analyze", path, "--json").out)
+    assert report["algebraic_connectivity"] == pytest.approx(2 - 2 * np.cos(np.pi / 5000), rel=1e-5)
+    assert (report["status"], report["eigenvalues"]) == ("DEGRADED", [])
+    assert report["left_out"][0] in cli("analyze", path).out

@@ -3,7 +3,7 @@
 import signal
 import sys
 import time
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 import fleets
@@ -18,10 +18,14 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from dq_eigen_ros.msg import Outlook, Stability
 from rcl_interfaces.msg import ParameterType
 from rcl_interfaces.srv import DescribeParameters, GetParameters
+from rclpy.serialization import deserialize_message
+from std_msgs.msg import Header
 from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 from dq_eigen_ros.formation import Report, Settings, Status, analyze
+from dq_eigen_ros.ros.serialized import stability_bytes
 
 CONFIG = Path(__file__).resolve().parents[2] / "config"
 CIRCLE = fleets.measure(fleets.circle_poses(6), fleets.ring(6))
@@ -39,6 +43,7 @@ def test_the_message_mirrors_the_report():
         "rate_known",
         "eigenvalues",
         "model",
+        "left_out",
         "modes",
     }
 
@@ -95,6 +100,7 @@ def test_a_signal_ends_it_quietly(bench, how):
     monitor.expect(Status.STABLE)
     monitor.process.wait_for_output("STABLE: 6 agents")
     monitor.process.wait_for_output("Topics (1)")
+    monitor.process.wait_for_output("From now on", live.COMPILE_PATIENCE)
     live.wait_for(lambda: "Agents (6)" in monitor.process.output)
     before = monitor.process.output
     assert monitor.process.stop(how) == 0
@@ -104,7 +110,7 @@ def test_a_signal_ends_it_quietly(bench, how):
 
 def test_ctrl_c_during_start_up_is_quiet(bench):
     process = bench.start([live.executable("formation_monitor")])
-    process.wait_for_output("Preparing")
+    process.wait_for_output("Settings")
     assert process.stop() == 0
     assert "Traceback" not in process.output
 
@@ -266,7 +272,7 @@ def test_without_numba(bench, tmp_path, monkeypatch):
     bench.stream("/relative_poses", *live.transforms(CIRCLE))
     report = monitor.expect(Status.STABLE, lambda report: len(report.links) == 6)
     assert list(monitor.spectrum(report).standard) == pytest.approx([0, 1, 1, 3, 3, 4], abs=1e-12)
-    assert "solving by lapack" in monitor.process.output
+    monitor.process.wait_for_output("From now on solving by lapack")
     assert sum("numba" in line for line in monitor.process.output.splitlines()) == 1
 
 
@@ -274,14 +280,14 @@ def with_solver(statement):
     """The real node, with a statement run before each solve of six agents."""
     code = f"""
 import sys, time
-from dq_eigen_ros.formation import analysis
+from dq_eigen_ros.formation import spectrum
 from dq_eigen_ros.ros.process import run
-solve = analysis.eigvalsh
-def hindered(a):
+solve = spectrum.eigvalsh
+def hindered(a, **options):
     if len(a) == 6:
         {statement}
-    return solve(a)
-analysis.eigvalsh = hindered
+    return solve(a, **options)
+spectrum.eigvalsh = hindered
 sys.exit(run("monitor", "FormationMonitor"))
 """
     return [sys.executable, "-c", code]
@@ -307,3 +313,37 @@ def test_a_slow_solve_blocks_nothing_and_queues_nothing(bench):
     monitor.expect(Status.NO_DATA, lambda report: len(report.agents) == 5)  # intake went on
     monitor.expect(Status.STABLE)
     assert sum(len(report.links) == 6 for _, report in monitor.reports[start:]) == 1
+
+
+def test_a_large_fleet_gets_its_verdict_and_its_whole_spectrum(bench):
+    n = 260
+    measurements = fleets.measure(fleets.circle_poses(n, 40.0), fleets.ring(n))
+    monitor = bench.monitor(min_connectivity=1e-4, timeout=5.0, rate=4.0)
+    bench.stream("/relative_poses", TFMessage(transforms=live.transforms(measurements)))
+    report = monitor.expect(Status.STABLE, lambda report: len(report.links) == n)
+    exact = np.sort(2 - 2 * np.cos(2 * np.pi * np.arange(n) / n))
+    assert report.algebraic_connectivity == pytest.approx(exact[1], rel=1e-6)
+    spectrum = live.wait_for(lambda: next((s for _, s in monitor.spectra if any(s.standard)), None))
+    assert spectrum.agents == report.agents
+    assert list(spectrum.standard) == pytest.approx(exact, abs=1e-10)
+    assert spectrum.header.stamp in [r.header.stamp for _, r in monitor.reports]
+
+
+@pytest.mark.parametrize("length", range(1, 9))
+def test_our_bytes_are_a_stability_message(length):
+    def name(agent):
+        return "é" + agent.rjust(length + 2, "x") * (1 + int(agent[-1]) % 2)
+
+    measurements = [replace(m, observer=name(m.observer), target=name(m.target)) for m in FAULTY]
+    slots = {name(fleets.name(k)): (k, k * k, 0) for k in range(5)}
+    report = analyze(measurements, Settings(target_formation=slots))
+    header = Header(frame_id="f" * length)
+    header.stamp.sec, header.stamp.nanosec = -5, 999_999_999
+    got = deserialize_message(stability_bytes(report, header), Stability)
+    assert (got.header, got.status, got.reasons) == (header, report.status, list(report.reasons))
+    assert (got.spectral_radius, got.gain_margin) == (report.spectral_radius, np.inf)
+    assert [(tuple(k.agents), k.translation_error, k.verifiable, k.suspect) for k in got.links] == [
+        (k.agents, k.translation_error, k.verifiable, k.suspect) for k in report.links
+    ]
+    assert [tuple(pair.agents) for pair in got.critical_links] == list(report.critical_links)
+    assert {e.agent: e.distance for e in got.shape_errors} == report.shape_errors

@@ -6,26 +6,22 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from ...algebra import Floats
-from ...solver import eigvalsh
 from ..graph import Flags
 from .group import Group, Modes
 
 
 def consensus_modes(group: Group) -> Modes:
     component, settings, followers = group.component, group.settings, ~group.leaders
-    if settings.directed:
+    if settings.directed and not component.edges.mutual.all():
+        group.check_size(1)
         listening = component.listening()
         if not np.array_equal(listening, listening.T):
             return _directed(listening * followers[:, None], group)
     # Without a leader, the lowest eigenvalue is that of moving together, which nothing opposes.
     free = int(followers.all())
     if free and not settings.normalize:
-        return Modes(group.spectrum[1:])
-    laplacian = component.laplacian(group.aligned)[followers][:, followers]
-    if settings.normalize:
-        scale = laplacian[..., 0].diagonal() ** -0.5
-        laplacian *= np.outer(scale, scale)[..., None]
-    return Modes(eigvalsh(laplacian)[free:, 0])
+        return Modes(group.spectrum.standard[1:])
+    return Modes(group.spectrum.among(followers, settings.normalize)[free:])
 
 
 def _directed(listening: Floats, group: Group) -> Modes:

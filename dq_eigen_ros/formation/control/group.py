@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...algebra import Floats
+from ...solver.limits import MAX_SIZE
 from ..graph import Component, Flags
 from ..settings import Settings
+from ..spectrum import Spectrum
 
 
 class Group(NamedTuple):
@@ -17,11 +19,13 @@ class Group(NamedTuple):
     names: Sequence[str]
     leaders: Flags
     poses: Floats
-    aligned: Floats
-    """The edges' poses, as they enter the Laplacian."""
-    spectrum: Floats
-    """The standard parts of that Laplacian's eigenvalues."""
+    spectrum: Spectrum
     settings: Settings
+
+    def check_size(self, rows_per_agent: int) -> None:
+        """For a law that needs all its modes, and so a dense matrix."""
+        if self.component.size > (limit := MAX_SIZE // rows_per_agent):
+            raise ValueError(f"this controller can be judged for {limit} connected agents at most")
 
     def named(self, agents: Flags) -> tuple[str, ...]:
         return tuple(self.names[k] for k in np.flatnonzero(agents).tolist())

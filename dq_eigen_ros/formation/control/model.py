@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algebra import Floats
 from ..examination import Examination
 from ..settings import Settings
+from ..spectrum import Spectrum
 from . import loop
 from .consensus import consensus_modes
 from .group import Group, Modes
@@ -32,18 +32,16 @@ class Control(NamedTuple):
     max_control_period: float
 
 
-def control(examination: Examination, spectra: Sequence[Floats], settings: Settings) -> Control:
+def control(examination: Examination, spectra: Sequence[Spectrum], settings: Settings) -> Control:
     """`spectra` are the components'."""
     agents, components = examination.agents, examination.graph.components
-    leaders = np.array([name in settings.leaders for name in agents])
+    leaders = np.fromiter(map(set(settings.leaders).__contains__, agents), bool)
     groups = []
-    for component, aligned, spectrum in zip(components, examination.aligned, spectra, strict=True):
+    for component, spectrum in zip(components, spectra, strict=True):
         members = component.members
         if component.size > 1 and not leaders[members].all():
             names, poses = [agents[k] for k in members.tolist()], examination.poses[members]
-            group = Group(
-                component, names, leaders[members], poses, aligned, spectrum[:, 0], settings
-            )
+            group = Group(component, names, leaders[members], poses, spectrum, settings)
             groups.append(LAWS[settings.control_law](group))
     # Nothing holds one component to another.
     modes = np.concatenate([np.zeros(len(components) - 1, complex), *(g.values for g in groups)])

@@ -30,6 +30,7 @@ def squared_distance_modes(group: Group) -> Modes:
 
 def _modes(group: Group, scale: Callable[[Floats], Floats]) -> Modes:
     """A pair's row is `sqrt(w) scale(|z|) z`, where z is its offset."""
+    group.check_size(2 if group.settings.planar else 3)
     component, n = group.component, group.component.size
     first, second = (ends[component.starts] for ends in component.edges[:2])
     weight = np.add.reduceat(component.term_weight, component.starts)
@@ -44,7 +45,7 @@ def _modes(group: Group, scale: Callable[[Floats], Floats]) -> Modes:
     least = FLEX * weight.min() * np.sort(scale(distance) * distance)[len(distance) // 2] ** 2
     degree = np.ones(n)
     if group.settings.normalize:
-        degree[:] = np.bincount(first, weight, n) + np.bincount(second, weight, n)
+        degree[:] = component.degree
         least /= degree.max()
     free = np.repeat(~group.leaders, position.shape[1])
     factor = np.repeat(degree**-0.5, position.shape[1])[free]

@@ -31,7 +31,7 @@ class Replay:
         self._listed: set[tuple[str, str]] = set()
         pattern = partial(TopicPattern, namespace=namespace)
         self._intake = Intake(settings, self._remember_cause, pattern)
-        self._route = cache(self._intake.route)
+        self._route = self._intake.route
         self._change = cache(change_in_text)
 
     def assessments(self) -> Iterator[tuple[float, Assessment]]:

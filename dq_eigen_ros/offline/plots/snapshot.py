@@ -24,6 +24,10 @@ def plot_snapshot(
         axes["f"].set_aspect("equal", "datalim")
         axes["f"].margins(0.12)
         axes["f"].legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=2, frameon=False)
+        if report.left_out:
+            axes["s"].remove()
+            axes["d"].remove()
+            return
         number, size = np.arange(1, len(report.agents) + 1), 5 if len(report.agents) < 60 else 1.5
         standard, dual = report.eigenvalues.T
         axes["s"].plot(number, standard, "o", color=GREY, markersize=size)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from ...formation import Measurement
-from ...solver.limits import MAX_SIZE
 
+MAX_AGENTS = 50_000
 MAX_MEASUREMENTS = 500_000
 
 
@@ -26,8 +26,8 @@ class Contents:
 
     def declare(self, *names: str) -> None:
         self.agents.update(names)
-        if len(self.agents) > MAX_SIZE:
-            raise ValueError(f"more agents than the limit of {MAX_SIZE}")
+        if len(self.agents) > MAX_AGENTS:
+            raise ValueError(f"more agents than the limit of {MAX_AGENTS}")
 
     def add(self, measurement: Measurement) -> None:
         if len(self.measurements) == MAX_MEASUREMENTS:

@@ -1,0 +1,46 @@
+"""The whole spectrum of a large fleet, worked out at its own pace."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+from std_msgs.msg import Header
+
+from ..formation import Report
+from ..formation.analysis import Assessment
+from ..formation.spectrum import merge
+
+
+class SpectrumFollower:
+    """Takes the newest assessment whenever it is free, and rests for as long as it has worked."""
+
+    def __init__(
+        self, publish: Callable[[Report, Header], None], warn: Callable[[str], object]
+    ) -> None:
+        self._publish, self._warn = publish, warn
+        self._newest: queue.Queue[tuple[Assessment, Header]] = queue.Queue(1)
+        threading.Thread(target=self._run, daemon=True).start()
+
+    def offer(self, assessment: Assessment, header: Header) -> None:
+        self.withdraw()
+        with suppress(queue.Full):
+            self._newest.put_nowait((assessment, header))
+
+    def withdraw(self) -> None:
+        with suppress(queue.Empty):
+            self._newest.get_nowait()
+
+    def _run(self) -> None:
+        while True:
+            assessment, header = self._newest.get()
+            start = time.monotonic()
+            try:
+                self._publish(
+                    replace(assessment.report, eigenvalues=merge(assessment.spectra)), header
+                )
+            except Exception as error:
+                self._warn(f"The whole spectrum failed: {type(error).__name__}: {error}")
+            time.sleep(time.monotonic() - start)

@@ -1,0 +1,95 @@
+"""Messages that are read many at once leave the same streams as those read one by one."""
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rosbags")
+
+from dq_eigen_ros.fleet.cdr import ODOMETRY, RELATIVE_POSES, TF_MESSAGE
+from dq_eigen_ros.fleet.intake import Intake
+from dq_eigen_ros.fleet.repeats import Batch, Repeats
+from dq_eigen_ros.formation import Settings
+from dq_eigen_ros.offline.bags.serialization import typestore
+
+SETTINGS = Settings(pose_topics=["/{agent}/odom", "/*/tf"], sensing_radius=5, forget_after=2)
+
+
+def make(name, *values):
+    return typestore().types[name if "/" in name else f"geometry_msgs/msg/{name}"](*values)
+
+
+def serialized(kind, stamp, observer, targets, numbers):
+    time = make("builtin_interfaces/msg/Time", *divmod(round(stamp * 1e9), 10**9))
+    header = make("std_msgs/msg/Header", time, observer if kind == RELATIVE_POSES else "map")
+    point = "Vector3" if kind == TF_MESSAGE else "Point"
+    parts = [(make(point, *row[:3]), make("Quaternion", *row[3:7])) for row in numbers]
+    if kind == RELATIVE_POSES:
+        values = header, targets, [make("Pose", *part) for part in parts], numbers[:, 7].copy()
+    elif kind == TF_MESSAGE:
+        values = (
+            [
+                make("TransformStamped", header, t, make("Transform", *p))
+                for t, p in zip(targets, parts, strict=True)
+            ],
+        )
+    else:
+        still = make("Twist", *[make("Vector3", 0, 0, 0)] * 2)
+        values = (
+            header,
+            "base_link",
+            make("PoseWithCovariance", make("Pose", *parts[0]), np.zeros(36)),
+            make("TwistWithCovariance", still, np.zeros(36)),
+        )
+    return bytes(typestore().serialize_cdr(make(kind, *values), kind))
+
+
+@pytest.mark.parametrize("stamped", [False, True])
+@pytest.mark.parametrize(
+    ("kind", "topic"), [(RELATIVE_POSES, "relative_poses"), (TF_MESSAGE, "tf"), (ODOMETRY, "odom")]
+)
+def test_the_same_streams_whatever_goes_wrong(kind, topic, stamped, monkeypatch):
+    rng, at_once, one_by_one = np.random.default_rng(0), Intake(SETTINGS), Intake(SETTINGS)
+    routes = [at_once.route(f"/r{k}/{topic}", kind) for k in range(10)]
+    quick, take = [], Repeats._take
+    monkeypatch.setattr(Repeats, "_take", lambda *a: quick.append(take(*a)) or quick[-1])
+    now = 10.0
+    for poll in range(60):
+        now += {25: -5, 40: 3}.get(poll, 0.1)
+        batches = []
+        for k, route in enumerate(routes):
+            arrivals, messages = now - np.array([0.08, 0.05, 0.02]) + rng.uniform(0, 0.01, 3), []
+            for arrival in arrivals:
+                stamp, targets = stamped * (100 + arrival), [f"r{(k + 1) % 10}", f"r{(k + 2) % 10}"]
+                numbers = np.array([1, 2, 3, 0, 0, 0, 1, 2]) + rng.normal(0, 0.002, (2, 8))
+                match rng.integers(150):
+                    case 0 | 1 | 2:
+                        numbers[rng.integers(2), rng.integers(8)] = rng.choice(
+                            [np.nan, -1e5, 1e300]
+                        )
+                    case 3:
+                        targets[1] = rng.choice([targets[0], "zz", "long_name"])
+                    case 4 | 5:
+                        stamp = rng.choice([0, 100, stamp + 9])
+                messages.append(serialized(kind, stamp, f"r{k}", targets, numbers))
+            batches.append(Batch(route, messages, arrivals.tolist()))
+        at_once.receive_all(batches, now)
+        for route, messages, arrivals in batches:
+            for data, arrival in zip(messages, arrivals, strict=True):
+                one_by_one.receive(route, data, now, now - arrival)
+
+        first, second = (intake.snapshot(now) for intake in (at_once, one_by_one))
+        assert (first.agents, first.gaps, first.hints) == (second.agents, second.gaps, second.hints)
+        assert (at_once.received, at_once.drops_by_kind) == (
+            one_by_one.received,
+            one_by_one.drops_by_kind,
+        )
+        histories = first.view.history, second.view.history
+        for name in ("fresh", "weight"):
+            assert np.array_equal(*(getattr(history, name) for history in histories))
+        assert np.allclose(
+            *(each.instant.moment.timeline.recent()[2].position[:, -6:] for each in (first, second))
+        )
+        assert np.allclose(
+            *(history.rows[history.starts + history.counts - 1] for history in histories)
+        )
+    assert sum(map(len, quick)) > 250

@@ -1,0 +1,112 @@
+"""Large formations: the sparse verdict against the dense one, and against closed forms."""
+
+import importlib.util
+from dataclasses import fields, replace
+
+import fleets
+import numpy as np
+import pytest
+
+from dq_eigen_ros.formation import Report, Settings, Status, analysis, analyze, resistance, spectrum
+from dq_eigen_ros.solver import eigh, eigvalsh
+from dq_eigen_ros.solver.limits import MAX_SIZE
+
+
+def grid(side):
+    right = [(k, k + 1) for k in range(side * side) if (k + 1) % side]
+    return right + [(k, k + side) for k in range(side * (side - 1))]
+
+
+def scenario(seed):
+    rng, n = np.random.default_rng(seed), 225
+    pairs = [
+        grid(15),
+        fleets.ring(n),
+        fleets.random_graph(n, 500, rng),
+        [(0, k) for k in range(1, n)] + fleets.ring(9),
+        [*grid(15), (300, 301)],
+        [(k, k + d) for k in range(n) for d in (1, 2, 3) if k + d < n],
+    ][seed % 6]
+    weights = rng.uniform(0.2, 3, len(pairs)) if seed % 4 else None
+    measurements = fleets.measure(
+        fleets.random_poses(302, rng), pairs, rng if seed % 5 else None, weights
+    )
+    for fault in rng.choice(list(fleets.FAULTS), seed % 3):
+        fleets.inject(measurements, rng.integers(len(pairs)), fault, rng)
+    controller = [
+        {},
+        {"leaders": ["r03"]},
+        {"normalize": True, "control_order": 2, "velocity_gain": 1},
+        {"weight_sigma": 9},
+        {},
+    ]
+    settings = Settings(control_delay=0.05, min_connectivity=1e-3, **controller[seed % 5])
+    return [replace(m, range_rate=rng.normal()) for m in measurements], settings
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_sparse_and_dense_verdicts_agree(seed, monkeypatch):
+    measurements, settings = scenario(seed)
+    monkeypatch.setattr(analysis, "MAX_SIZE", 100)
+    sparse = analyze(measurements, settings)
+    monkeypatch.undo()
+    monkeypatch.setattr(resistance, "ONE_LAYER", 1000)
+    monkeypatch.setattr("dq_eigen_ros.formation.fit.network_of", resistance.Network)
+    monkeypatch.setattr("dq_eigen_ros.formation.spectrum.SPARSE_SIZE", 1000)
+    dense = analyze(measurements, settings)
+
+    assert (len(sparse.eigenvalues), len(dense.eigenvalues)) == (0, len(dense.agents))
+    assert (len(sparse.left_out), dense.left_out) == (1, ())
+    assert (sparse.status, fleets.suspects(sparse)) == (dense.status, fleets.suspects(dense))
+    assert sparse.weakest_cut == dense.weakest_cut
+    assert sparse.multiplicity == min(dense.multiplicity, 32)
+    for name in (field.name for field in fields(Report) if field.type is float):
+        assert getattr(sparse, name) == pytest.approx(getattr(dense, name), rel=1e-6, abs=1e-9), (
+            name
+        )
+    assert sparse.gain_margin <= dense.gain_margin * (1 + 1e-12)
+    errors = [
+        [(k.translation_error, k.rotation_error) for k in each.links] for each in (sparse, dense)
+    ]
+    assert np.allclose(*errors, atol=1e-6)
+    assert np.allclose(sparse.connectivity_gradient, dense.connectivity_gradient, atol=1e-7)
+
+
+def test_past_the_limit_there_is_a_verdict_and_a_note():
+    side, rng = 64, np.random.default_rng(0)
+    measurements = fleets.measure(fleets.random_poses(side**2, rng), grid(side))
+    culprit = fleets.inject(measurements, 2000, "0.5 m", rng)
+    report = analyze(measurements, Settings(min_connectivity=0))
+    assert len(report.agents) > MAX_SIZE
+    assert (report.status, fleets.suspects(report)) == (Status.DEGRADED, {culprit})
+    assert report.algebraic_connectivity == pytest.approx(2 - 2 * np.cos(np.pi / side))
+    assert report.spectral_radius == pytest.approx(4 + 4 * np.cos(np.pi / side))
+    assert "eigenvalues is empty" in report.left_out[0]
+    with pytest.raises(ValueError, match="can be judged for 4000 connected agents at most"):
+        analyze(measurements, Settings(directed=True))
+
+
+def test_resistances_against_the_pseudo_inverse():
+    rng = np.random.default_rng(0)
+    pairs = rng.permutation(400)[np.array(grid(20) + grid(20)[::7])]
+    inverse, (i, j) = np.linalg.pinv(fleets.plain_laplacian(400, pairs)), pairs.T
+    network = resistance.Network(400, i, j)
+    assert np.allclose(network.resistance, inverse[i, i] + inverse[j, j] - 2 * inverse[i, j])
+    currents = rng.normal(size=(400, 3))
+    assert np.allclose(network.potentials(currents - currents.mean(axis=0)), inverse @ currents)
+
+
+def test_the_solver_can_start_from_the_identity(monkeypatch):
+    rotations = []
+
+    def counting(matrix, **options):
+        rotations.append(eigh(matrix, **options).iterations)
+        return eigvalsh(matrix, **options)
+
+    monkeypatch.setattr(spectrum, "eigvalsh", counting)
+    rng = np.random.default_rng(0)
+    measurements = fleets.measure(fleets.random_poses(8, rng), fleets.complete(8), rng)
+    usual, papers = (analyze(measurements, Settings(solver_start=s)) for s in ("auto", "identity"))
+    assert papers.eigenvalues[:, 0] == pytest.approx(usual.eigenvalues[:, 0], abs=1e-11)
+    if importlib.util.find_spec("numba"):
+        assert rotations[0] == 0 < rotations[1]
