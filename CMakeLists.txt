@@ -29,9 +29,7 @@ install(DIRECTORY
   dq_eigen_ros/ros dq_eigen_ros/solver
   DESTINATION ${python_dir}/${PROJECT_NAME}
   PATTERN "__pycache__" EXCLUDE
-  PATTERN "*.pyc" EXCLUDE
-  PATTERN "*.nbc" EXCLUDE
-  PATTERN "*.nbi" EXCLUDE)
+  PATTERN "*.pyc" EXCLUDE)
 
 install(PROGRAMS
   executables/dq-eigen

@@ -1,6 +1,7 @@
 """The `dq-eigen` command line."""
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -108,6 +109,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(_with_switches_closed(sys.argv[1:] if argv is None else argv))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    gc.set_threshold(10_000)  # or a large fleet's links would be walked many times a report
     try:
         code: int = args.run(args)
         sys.stdout.flush()

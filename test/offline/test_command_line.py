@@ -174,4 +174,4 @@ def test_a_small_input_does_not_wait_for_the_compiler(tmp_path):
             command, env=environment, cwd=tmp_path, capture_output=True, text=True
         )
         assert shown in done.stdout, done.stderr
-    assert not list(tmp_path.rglob("*.nbc"))
+    assert not list(tmp_path.rglob("*.kernel"))

@@ -49,6 +49,7 @@ def test_monitors_judge_at_once_and_change_to_the_kernels_together(bench, tmp_pa
     third = bench.monitor(namespace="/c", environment=cache)
     third.process.wait_for_output("solving by three_step")
     assert "compile" not in third.process.output
+    assert list(tmp_path.rglob("*.kernel"))
 
 
 def test_ctrl_c_ends_the_compile_too(bench, tmp_path):
@@ -60,5 +61,5 @@ def test_ctrl_c_ends_the_compile_too(bench, tmp_path):
     node.send_signal(signal.SIGINT)  # to the node alone, as ros2 launch does
     assert monitor.process.popen.wait(live.PATIENCE) == 0
     live.wait_for(lambda: not compiler.is_running() or compiler.status() == psutil.STATUS_ZOMBIE)
-    assert not list(tmp_path.rglob("*three_step*.nbc"))
+    assert not list(tmp_path.rglob("*.kernel"))
     assert "Traceback" not in monitor.process.output
