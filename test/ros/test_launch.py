@@ -153,7 +153,7 @@ def test_the_demo_loops(bench):
     spectra = bench.listen(Eigenvalues, "/formation_monitor/eigenvalues")
     live.wait_for(lambda: process.output.count("robots start") == 2, patience=live.COMPILE_PATIENCE)
     assert f"export ROS_DOMAIN_ID={domain} " in process.output
-    assert spectra[-1][1].standard[-1] == pytest.approx(6, abs=0.01)
+    assert 5 < spectra[-1][1].standard[-1] < 6  # six, all linked, with weights a little under 1
     assert process.stop() == 0
 
 

@@ -25,7 +25,7 @@ def a():
 
 
 def test_the_public_surface(a):
-    assert solver.__all__ == ["EighResult", "eigh", "eigvalsh"]
+    assert solver.__all__ == ["EighResult", "eigh", "eigsh", "eigvalsh"]
     result = eigh(a)
     assert (type(result.converged), type(result.iterations)) == (bool, int)
     with pytest.raises(dataclasses.FrozenInstanceError):
