@@ -88,7 +88,7 @@ def test_a_lag_lowers_the_limit():
 
 def test_a_chain_of_30():
     order = np.random.default_rng(0).permutation(30)
-    pairs, head = order[chain(30)], fleets.name(order[0])
+    pairs, head = order[np.array(chain(30))], fleets.name(order[0])
     report = judged(30, pairs, directed=True, leaders=[head], control_period=0.1)
     assert (report.status, report.modes.tolist()) == (Status.STABLE, [1] * 29)
     assert (report.gain_margin, report.convergence_rate) == pytest.approx((20, 1))
