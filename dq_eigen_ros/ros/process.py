@@ -41,7 +41,7 @@ def run(module: str, class_name: str) -> int:
         return 2
 
     gc.freeze()  # a full collection would walk all of SciPy, and delay a report
-    gc.set_threshold(10_000)  # or each batch of messages would be walked several times
+    gc.set_threshold(3000)  # over what one batch of messages makes, and frees by itself
     # The context stays valid after a signal, so a node can say goodbye.
     signals: list[int] = []
     _on_signals(lambda number, _: signals.append(number))

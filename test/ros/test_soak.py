@@ -31,6 +31,7 @@ TRIANGLE = [
 def test_soak(bench, request):
     rng, serial = np.random.default_rng(0), itertools.count()
     monitor = bench.monitor(use_sim_time=True, timeout=TIMEOUT, agents=["d"], rate=20)
+    monitor.process.wait_for_output("From now on", live.COMPILE_PATIENCE)  # which takes memory
     clock = bench.publisher("/clock", Clock)
     time_now = {"seconds": 1e6, "running": True}
     header = serialize_message(TRIANGLE[0])[:4]
