@@ -65,14 +65,15 @@ def outlook_message(report: Report, header: Header) -> Outlook:
 
 
 def summary_message(report: Report, header: Header) -> Summary:
+    sample = Sample.of(0.0, report)
     message = Summary(
         header=header,
         status=report.status.name,
         status_code=int(report.status),
-        agents=len(report.agents),
-        links=len(report.links),
-        components=len(report.components),
-        checked_links=sum(link.verifiable for link in report.links),
+        agents=sample.agents,
+        links=sample.links,
+        components=sample.components,
+        checked_links=sample.checked_links,
         suspect_links=sum(link.suspect for link in report.links),
     )
-    return with_figures(message, Sample.of(0.0, report))
+    return with_figures(message, sample)
