@@ -25,8 +25,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
 ament_get_python_install_dir(python_dir)
 install(FILES dq_eigen_ros/algebra.py DESTINATION ${python_dir}/${PROJECT_NAME})
 install(DIRECTORY
-  dq_eigen_ros/config dq_eigen_ros/fleet dq_eigen_ros/formation dq_eigen_ros/offline
-  dq_eigen_ros/ros dq_eigen_ros/solver
+  dq_eigen_ros/config dq_eigen_ros/display dq_eigen_ros/fleet dq_eigen_ros/formation
+  dq_eigen_ros/offline dq_eigen_ros/ros dq_eigen_ros/solver
   DESTINATION ${python_dir}/${PROJECT_NAME}
   PATTERN "__pycache__" EXCLUDE
   PATTERN "*.pyc" EXCLUDE)

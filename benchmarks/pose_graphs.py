@@ -7,7 +7,8 @@ import sys
 import time
 from pathlib import Path
 
-from dq_eigen_ros.formation import analyze, spectrum
+from dq_eigen_ros.formation import analyze
+from dq_eigen_ros.formation.spectrum import eigenvalues as spectrum
 from dq_eigen_ros.offline.snapshots.reader import read_snapshot
 from dq_eigen_ros.solver import eigvalsh
 from dq_eigen_ros.solver.backend import warm_up

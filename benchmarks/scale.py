@@ -17,8 +17,9 @@ import numpy as np
 from rosbags.rosbag2 import Writer
 from scipy.spatial import cKDTree
 
-from dq_eigen_ros.fleet.cdr import RELATIVE_POSES
-from dq_eigen_ros.formation import Settings, analysis, analyze, spectrum
+from dq_eigen_ros.fleet.messages.cdr import RELATIVE_POSES
+from dq_eigen_ros.formation import Settings, analysis, analyze
+from dq_eigen_ros.formation.spectrum import eigenvalues as spectrum
 from dq_eigen_ros.offline.bags.reader import Bag
 from dq_eigen_ros.offline.bags.replay import Replay
 from dq_eigen_ros.offline.bags.serialization import typestore

@@ -7,7 +7,7 @@ import numpy as np
 from rosbags.rosbag2 import Writer
 
 from dq_eigen_ros.config import updated
-from dq_eigen_ros.fleet.cdr import RELATIVE_POSES
+from dq_eigen_ros.fleet.messages.cdr import RELATIVE_POSES
 from dq_eigen_ros.formation import Settings
 from dq_eigen_ros.offline.bags.reader import typestore
 from dq_eigen_ros.offline.parameter_file import read_parameter_file

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from dq_eigen_ros.config import parse_setting, read_target_formation, updated
+from dq_eigen_ros.display.series import Sample
 from dq_eigen_ros.formation import Report, Settings
-from dq_eigen_ros.formation.series import Sample
 from dq_eigen_ros.offline.cli import main
 from dq_eigen_ros.ros.launch_plan import ARGUMENTS, plan_launch
 

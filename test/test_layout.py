@@ -11,6 +11,7 @@ LEVELS = {
     "solver": 1,
     "formation": 2,
     "config": 3,
+    "display": 3,
     "fleet": 3,
     "ros": 4,
     "offline": 4,

@@ -6,11 +6,11 @@ from functools import lru_cache
 
 from ..formation.measurement import BadInput
 from ..formation.settings import Settings
-from .cdr import Reading, read
-from .repeats import WORTH_IT, Batch, Repeats
+from .bulk import WORTH_IT, Batch, Repeats
+from .messages.cdr import Reading, read
+from .messages.topics import RELATIVE, Route, Router, TopicPattern
 from .snapshot import Snapshot
 from .state import NOBODY, Fleet
-from .topics import RELATIVE, Route, Router, TopicPattern
 
 MAX_COUNTED_TOPICS = 1000
 

@@ -7,13 +7,13 @@ from ..formation.analysis import Assessment, conclude, no_data
 from ..formation.measurement import Pose
 from ..formation.report import Status
 from ..formation.settings import Settings
-from ..formation.spectrum import SPARSE_SIZE
+from ..formation.spectrum.eigenvalues import SPARSE_SIZE
 from ..formation.verdict import demote
 from ..formation.wording import listing
-from .inspector import Inspector, TooEarly, View
-from .instant import Instant
-from .kinematics import kinematics
-from .paths import Group
+from .frames.chains import Group
+from .timing.fault_tracker import Inspector, TooEarly, View
+from .timing.instant import Instant
+from .timing.kinematics import kinematics
 
 
 @dataclass(frozen=True)

@@ -7,18 +7,18 @@ from functools import partial
 from ..formation.measurement import BadInput, Pose, checked_weight, valid_pose
 from ..formation.settings import Settings
 from ..formation.wording import MAX_LISTED, listing
-from . import causes
-from .cdr import OWN_POSE_TYPES, Reading
-from .history import History
-from .inspector import Inspector, View
-from .instant import Instant
-from .names import clean_frame, is_fixed
-from .origins import OriginWatch, grouped
-from .paths import Paths
-from .scene import Scene
+from .checks import streams as causes
+from .checks.poses import OriginWatch, grouped
+from .frames.chains import Paths
+from .frames.names import clean_frame, is_fixed
+from .frames.roles import Scene
+from .messages.cdr import OWN_POSE_TYPES, Reading
+from .messages.stream import Stream
+from .messages.topics import RELATIVE, TF, Route
 from .snapshot import Snapshot
-from .stream import Stream
-from .topics import RELATIVE, TF, Route
+from .timing.buffer import History
+from .timing.fault_tracker import Inspector, View
+from .timing.instant import Instant
 
 # Room for streams, and again for static ones, per agent of `max_agents`.
 ENTRIES_PER_AGENT = 100

@@ -9,15 +9,15 @@ from ..algebra import Floats
 from ..solver.limits import MAX_SIZE
 from .control.loop import gain_margin
 from .control.model import control, model_name
-from .examination import Examination, at_origin, examine
-from .forecast import NEVER, Kinematics, forecast
+from .faults.examination import Examination, at_origin, examine
 from .graph import Edges
 from .measurement import Measurement
-from .outlook import outlook, split_outlook
 from .report import Report, Status
 from .settings import Settings
 from .shape import shape_errors
-from .spectrum import Spectrum, merge, weakest_cut
+from .spectrum.connectivity import outlook, split_outlook
+from .spectrum.eigenvalues import Spectrum, merge, weakest_cut
+from .spectrum.forecast import NEVER, Kinematics, forecast
 from .verdict import judge
 
 LEFT_OUT = (

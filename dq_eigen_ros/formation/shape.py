@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import algebra
 from ..algebra import Floats
-from .fit import nearest_rotation
+from .faults.fit import nearest_rotation
 from .measurement import Pose
 
 _UP = np.array([0.0, 0.0, 1.0])

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from statistics import median
 
-from . import calibration
 from .control import reasons as controller
 from .control.model import Control
-from .examination import Examination
-from .faults import MAX_ROUNDS
+from .faults import calibration
+from .faults.examination import Examination
+from .faults.search import MAX_ROUNDS
 from .report import Link, Report, Status
 from .settings import Settings
 from .wording import MAX_LISTED, link_name, listing

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..config import parse_setting, updated
-from ..fleet.topics import TopicPattern
+from ..display.series import Sample
+from ..fleet.messages.topics import TopicPattern
 from ..formation import Settings, Status
 from ..formation.analysis import assess
-from ..formation.series import Sample
 from ..formation.verdict import cautions
 from ..formation.wording import listing
 from ..solver import eigvalsh

@@ -8,7 +8,7 @@ from rclpy.node import Node
 from dq_eigen_ros.msg import Eigenvalues, Stability
 
 from ..formation import Status
-from ..formation.spectrum import SPARSE_SIZE
+from ..formation.spectrum.eigenvalues import SPARSE_SIZE
 from ..formation.wording import gist
 
 PERIOD = 2.0  # s between lines while the status holds

@@ -16,8 +16,8 @@ from dq_eigen_ros.msg import (
     Summary,
 )
 
+from ..display.series import Sample
 from ..formation import Report
-from ..formation.series import Sample
 
 
 def with_figures(message: Any, source: object) -> Any:

@@ -11,8 +11,8 @@ from typing import Any
 from ament_index_python.packages import get_package_share_directory
 from rclpy.qos import QoSCompatibility, QoSProfile, qos_check_compatible
 
-from ..fleet.cdr import FOREIGN_TYPES
-from ..fleet.definitions import change_in_fields
+from ..fleet.messages.cdr import FOREIGN_TYPES
+from ..fleet.messages.definitions import change_in_fields
 
 
 def message_class(type_name: str) -> Any:

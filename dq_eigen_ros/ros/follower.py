@@ -11,7 +11,7 @@ from std_msgs.msg import Header
 
 from ..formation import Report
 from ..formation.analysis import Assessment
-from ..formation.spectrum import merge
+from ..formation.spectrum.eigenvalues import merge
 
 
 class SpectrumFollower:

@@ -17,10 +17,10 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSPolicyKind, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
-from ..fleet.cdr import FOREIGN_TYPES
+from ..fleet.bulk import Batch
 from ..fleet.intake import Intake
-from ..fleet.repeats import Batch
-from ..fleet.topics import Route
+from ..fleet.messages.cdr import FOREIGN_TYPES
+from ..fleet.messages.topics import Route
 from ..formation.measurement import BadInput
 from .endpoints import check_layout, hears, message_class, qos_mismatch
 from .parameters import overrides

@@ -7,9 +7,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from .. import algebra
 from ..algebra import Floats
+from ..display.layout import breaking_soon, gradient_arrows
 from ..formation import Link, Settings, Status
 from ..formation.analysis import Assessment
-from ..formation.layout import breaking_soon, gradient_arrows
 from .conversions import pose_message
 
 GREEN = ColorRGBA(r=0.1, g=0.75, b=0.35, a=1.0)

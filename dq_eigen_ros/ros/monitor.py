@@ -17,13 +17,13 @@ from visualization_msgs.msg import MarkerArray
 
 from dq_eigen_ros.msg import Eigenvalues, Modes, Outlook, Stability, Summary
 
-from ..fleet.advice import advice
+from ..display.layout import arrange
+from ..fleet.checks.advice import advice
 from ..fleet.intake import Intake
+from ..fleet.messages.topics import POSES, TF, TopicPattern
 from ..fleet.snapshot import Snapshot
-from ..fleet.topics import POSES, TF, TopicPattern
 from ..formation import Report, Settings, Status
 from ..formation.analysis import Assessment, no_data
-from ..formation.layout import arrange
 from ..formation.measurement import BadInput
 from ..formation.verdict import demote
 from ..solver.standby import BackgroundLoad

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from layouts import LAYOUTS, ODOMETRY, POSE, RADIUS, Feed, Reading, as_pose, at, tf
 
-from dq_eigen_ros.fleet.advice import advice
+from dq_eigen_ros.fleet.checks.advice import advice
 from dq_eigen_ros.formation import Settings, Status
 
 FLEET = {f"robot{k + 1}": at(x, 0, 0, k) for k, x in enumerate([0, 2, 300, 302])}

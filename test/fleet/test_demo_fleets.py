@@ -7,7 +7,7 @@ import pytest
 from flights import Reading, Sent, watch
 
 from dq_eigen_ros.config import read_target_formation, updated
-from dq_eigen_ros.fleet.cdr import RELATIVE_POSES
+from dq_eigen_ros.fleet.messages.cdr import RELATIVE_POSES
 from dq_eigen_ros.formation import Settings, Status
 from dq_eigen_ros.offline.parameter_file import read_parameter_file
 from dq_eigen_ros.ros.demo.simulation import Simulation

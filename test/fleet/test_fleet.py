@@ -6,9 +6,9 @@ import struct
 import pytest
 from layouts import Feed, at, pose, tf
 
-from dq_eigen_ros.fleet.cdr import POSE, RELATIVE_POSES, TRANSFORM
 from dq_eigen_ros.fleet.intake import Intake
-from dq_eigen_ros.fleet.topics import TopicPattern
+from dq_eigen_ros.fleet.messages.cdr import POSE, RELATIVE_POSES, TRANSFORM
+from dq_eigen_ros.fleet.messages.topics import TopicPattern
 from dq_eigen_ros.formation import Settings, Status
 
 UPRIGHT = (0, 0, 0, 1)

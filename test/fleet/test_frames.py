@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from layouts import NAMED_POSES, POSE, TRANSFORM, VEHICLE_ODOMETRY, Feed, at, inv, pose, tf
 
-from dq_eigen_ros.fleet.tree import MAX_DEPTH
+from dq_eigen_ros.fleet.frames.tree import MAX_DEPTH
 from dq_eigen_ros.formation import Status
 
 ROW = {"r1": at(0), "r2": at(2, yaw=1), "r3": at(4, 1, yaw=2)}

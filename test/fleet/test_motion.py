@@ -5,7 +5,7 @@ import pytest
 from flights import CULPRIT, EPOCH, Flight, alarms, named, named_alone, off_by, snapshots, watch
 from layouts import TF_MESSAGE, Feed, Reading, as_pose, at, inv, tf
 
-from dq_eigen_ros.fleet.stream import MAX_SAMPLES
+from dq_eigen_ros.fleet.messages.stream import MAX_SAMPLES
 from dq_eigen_ros.formation import Status
 
 SKEWS = np.array([0.3, -0.5, -0.9, -1.0, 0.6, 0.8, 0.2, 0.5])

@@ -5,9 +5,9 @@ import pytest
 
 pytest.importorskip("rosbags")
 
-from dq_eigen_ros.fleet.cdr import ODOMETRY, RELATIVE_POSES, TF_MESSAGE
+from dq_eigen_ros.fleet.bulk import Batch, Repeats
 from dq_eigen_ros.fleet.intake import Intake
-from dq_eigen_ros.fleet.repeats import Batch, Repeats
+from dq_eigen_ros.fleet.messages.cdr import ODOMETRY, RELATIVE_POSES, TF_MESSAGE
 from dq_eigen_ros.formation import Settings
 from dq_eigen_ros.offline.bags.serialization import typestore
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dq_eigen_ros.fleet.cdr import POSE, Reading
 from dq_eigen_ros.fleet.intake import Intake
+from dq_eigen_ros.fleet.messages.cdr import POSE, Reading
 from dq_eigen_ros.formation import Settings, analyze
 
 

@@ -7,7 +7,9 @@ import fleets
 import numpy as np
 import pytest
 
-from dq_eigen_ros.formation import Report, Settings, Status, analysis, analyze, resistance, spectrum
+from dq_eigen_ros.formation import Report, Settings, Status, analysis, analyze
+from dq_eigen_ros.formation.faults import resistance
+from dq_eigen_ros.formation.spectrum import eigenvalues as spectrum
 from dq_eigen_ros.solver import eigh, eigvalsh
 from dq_eigen_ros.solver.limits import MAX_SIZE
 
@@ -51,8 +53,8 @@ def test_sparse_and_dense_verdicts_agree(seed, monkeypatch):
     sparse = analyze(measurements, settings)
     monkeypatch.undo()
     monkeypatch.setattr(resistance, "ONE_LAYER", 1000)
-    monkeypatch.setattr("dq_eigen_ros.formation.fit.network_of", resistance.Network)
-    monkeypatch.setattr("dq_eigen_ros.formation.spectrum.SPARSE_SIZE", 1000)
+    monkeypatch.setattr("dq_eigen_ros.formation.faults.fit.network_of", resistance.Network)
+    monkeypatch.setattr("dq_eigen_ros.formation.spectrum.eigenvalues.SPARSE_SIZE", 1000)
     dense = analyze(measurements, settings)
 
     assert (len(sparse.eigenvalues), len(dense.eigenvalues)) == (0, len(dense.agents))

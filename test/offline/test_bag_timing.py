@@ -17,7 +17,7 @@ pytest.importorskip("rosbags")
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from dq_eigen_ros.fleet.cdr import POSE, TF_MESSAGE
+from dq_eigen_ros.fleet.messages.cdr import POSE, TF_MESSAGE
 from dq_eigen_ros.offline.bags.reader import Bag, typestore
 from dq_eigen_ros.offline.bags.storage import zstd
 

@@ -13,7 +13,7 @@ pytest.importorskip("rosbags")
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from dq_eigen_ros.fleet.cdr import ODOMETRY, POSE, RELATIVE_POSES, TF_MESSAGE
+from dq_eigen_ros.fleet.messages.cdr import ODOMETRY, POSE, RELATIVE_POSES, TF_MESSAGE
 from dq_eigen_ros.offline.bags.reader import Bag
 from dq_eigen_ros.offline.bags.serialization import RELATIVE_POSES_FIELDS
 

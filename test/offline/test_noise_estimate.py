@@ -12,7 +12,7 @@ pytest.importorskip("rosbags")
 
 from rosbags.rosbag2 import Writer
 
-from dq_eigen_ros.fleet.cdr import TF_MESSAGE
+from dq_eigen_ros.fleet.messages.cdr import TF_MESSAGE
 from dq_eigen_ros.offline.bags.serialization import typestore
 
 

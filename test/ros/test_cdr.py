@@ -13,7 +13,7 @@ from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 from tf2_msgs.msg import TFMessage
 
-from dq_eigen_ros.fleet import cdr
+from dq_eigen_ros.fleet.messages import cdr
 from dq_eigen_ros.formation.measurement import BadInput
 from dq_eigen_ros.offline.bags.reader import typestore
 

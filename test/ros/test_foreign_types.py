@@ -15,8 +15,8 @@ from ament_index_python.packages import get_package_share_directory
 from foreign import detection, detections, header
 from rclpy.serialization import serialize_message
 
-from dq_eigen_ros.fleet import cdr
-from dq_eigen_ros.fleet.definitions import change_in_text
+from dq_eigen_ros.fleet.messages import cdr
+from dq_eigen_ros.fleet.messages.definitions import change_in_text
 from dq_eigen_ros.formation.measurement import BadInput, valid_pose
 
 HERE, THERE = ((1.0, 2.0, 3.0), (0.0, 0.6, 0.0, 0.8)), ((4.0, 5.0, 0.0), (0.0, 0.0, 0.0, 1.0))

@@ -16,9 +16,9 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from tf2_msgs.msg import TFMessage
 
-from dq_eigen_ros.fleet import cdr
+from dq_eigen_ros.display.series import Sample
+from dq_eigen_ros.fleet.messages import cdr
 from dq_eigen_ros.formation import Report, Status
-from dq_eigen_ros.formation.series import Sample
 from dq_eigen_ros.ros.conversions import with_figures
 
 SQUARE = {f"robot{k + 1}": at(2 * (k % 2), 2 * (k // 2), 0, k + 0.3) for k in range(4)}

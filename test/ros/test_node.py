@@ -280,7 +280,7 @@ def with_solver(statement):
     """The real node, with a statement run before each solve of six agents."""
     code = f"""
 import sys, time
-from dq_eigen_ros.formation import spectrum
+from dq_eigen_ros.formation.spectrum import eigenvalues as spectrum
 from dq_eigen_ros.ros.process import run
 solve = spectrum.eigvalsh
 def hindered(a, **options):

@@ -15,7 +15,7 @@ import live
 from dq_eigen_ros.msg import RelativePoses
 from rosbags.rosbag2 import Writer
 
-from dq_eigen_ros.fleet.cdr import RELATIVE_POSES
+from dq_eigen_ros.fleet.messages.cdr import RELATIVE_POSES
 from dq_eigen_ros.formation import Status
 from dq_eigen_ros.offline.bags.reader import typestore
 from dq_eigen_ros.offline.cli import main

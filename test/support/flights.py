@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from dq_eigen_ros.fleet.cdr import POSE, TF_MESSAGE, Reading
 from dq_eigen_ros.fleet.intake import Intake
+from dq_eigen_ros.fleet.messages.cdr import POSE, TF_MESSAGE, Reading
 from dq_eigen_ros.formation import Settings
 
 EPOCH = 1.7e9

@@ -7,7 +7,8 @@ transform being (parent, child, matrix). The tests feed them in directly, or sen
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from dq_eigen_ros.fleet.cdr import (
+from dq_eigen_ros.fleet.intake import Intake
+from dq_eigen_ros.fleet.messages.cdr import (
     DETECTIONS,
     NAMED_POSES,
     ODOMETRY,
@@ -19,7 +20,6 @@ from dq_eigen_ros.fleet.cdr import (
     VEHICLE_ODOMETRY,
     Reading,
 )
-from dq_eigen_ros.fleet.intake import Intake
 from dq_eigen_ros.formation import Settings
 
 RADIUS = 4.0

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from ...algebra import Floats
 from ..graph import Flags
-from .group import Group, Modes
+from .law import Group, Modes
 
 
 def consensus_modes(group: Group) -> Modes:

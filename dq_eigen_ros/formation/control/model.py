@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..examination import Examination
+from ..faults.examination import Examination
 from ..settings import Settings
-from ..spectrum import Spectrum
+from ..spectrum.eigenvalues import Spectrum
 from . import loop
 from .consensus import consensus_modes
-from .group import Group, Modes
+from .law import Group, Modes
 from .loop import Complexes, Loop
 from .rigidity import distance_modes, squared_distance_modes
 

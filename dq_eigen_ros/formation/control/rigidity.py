@@ -11,7 +11,7 @@ import scipy.linalg
 from ... import algebra
 from ...algebra import Floats, length
 from ..graph import Flags
-from .group import Group, Modes
+from .law import Group, Modes
 
 # A mode this far under one link's own is a flex. Noise of 1% of a link's length lifts one so far.
 FLEX = 1e-4

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from ...fleet.snapshot import Snapshot
-from ...formation import Settings, calibration
+from ...formation import Settings
+from ...formation.faults import calibration
 from ...formation.graph import build_graph
 
 MAX_INSTANTS = 48

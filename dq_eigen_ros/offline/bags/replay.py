@@ -7,10 +7,10 @@ from functools import cache, partial
 from itertools import groupby
 from operator import attrgetter
 
-from ...fleet.definitions import change_in_text
 from ...fleet.intake import Intake
+from ...fleet.messages.definitions import change_in_text
+from ...fleet.messages.topics import TF, TYPES, TopicPattern
 from ...fleet.snapshot import Snapshot
-from ...fleet.topics import TF, TYPES, TopicPattern
 from ...formation import Settings
 from ...formation.analysis import Assessment
 from ...formation.measurement import BadInput

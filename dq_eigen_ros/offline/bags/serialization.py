@@ -5,7 +5,7 @@ from typing import Any
 
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from ...fleet.cdr import RELATIVE_POSES
+from ...fleet.messages.cdr import RELATIVE_POSES
 from .storage import ZSTD_MAGIC, Channel, unpack
 
 RELATIVE_POSES_FIELDS = (

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import lz4.frame
 
-from ...fleet.cdr import TF_MESSAGE
+from ...fleet.messages.cdr import TF_MESSAGE
 
 if sys.version_info >= (3, 14):
     from compression import zstd

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
 
-from ...fleet.advice import advice
-from ...fleet.cdr import Reading, read
-from ...fleet.topics import POSES, TYPES
+from ...fleet.checks.advice import advice
+from ...fleet.messages.cdr import Reading, read
+from ...fleet.messages.topics import POSES, TYPES
 from ...formation import Settings
 from .reader import Bag
 

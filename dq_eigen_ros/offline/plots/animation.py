@@ -9,10 +9,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from ...display.layout import forecast_horizon
+from ...display.series import Sample
 from ...formation import Settings, Status
 from ...formation.analysis import Assessment
-from ...formation.layout import forecast_horizon
-from ...formation.series import Sample
 from ..text import printable
 from .canvas import BLUE, ORANGE, RED, plain_text
 from .formation import draw_formation, plan_view

@@ -7,9 +7,9 @@ from matplotlib.collections import LineCollection
 
 from ... import algebra
 from ...algebra import Floats
+from ...display.layout import arrange, breaking_soon, gradient_arrows
 from ...formation import Settings
 from ...formation.analysis import Assessment
-from ...formation.layout import arrange, breaking_soon, gradient_arrows
 from ..text import printable
 from .canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
 

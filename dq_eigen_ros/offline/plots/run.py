@@ -10,10 +10,10 @@ import numpy as np
 from matplotlib.patches import Patch
 
 from ...algebra import Floats
+from ...display.layout import forecast_horizon
+from ...display.series import Sample
 from ...formation import Report, Settings, Status
 from ...formation.analysis import Assessment
-from ...formation.layout import forecast_horizon
-from ...formation.series import Sample
 from ...formation.verdict import severity
 from ...formation.wording import link_name
 from ..text import printable

@@ -1,0 +1,57 @@
+"""Where to draw the agents, and what to draw of the outlook."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .. import algebra
+from ..algebra import Floats
+from ..formation.analysis import Assessment
+from ..formation.measurement import Pose
+from ..formation.report import Report
+from ..formation.settings import Settings
+
+GAP = 1.5  # m between groups
+HORIZON = 10.0  # s
+
+
+def forecast_horizon(settings: Settings) -> float:
+    """A split that is further off is not shown."""
+    return max(HORIZON, 2 * settings.min_time_to_disconnect)
+
+
+def breaking_soon(report: Report, settings: Settings) -> list[tuple[str, str]]:
+    return list(report.breaking_links) * (report.time_to_disconnect <= forecast_horizon(settings))
+
+
+def gradient_arrows(report: Report, poses: Floats) -> Floats:
+    """(n, 3), in the frame of the poses, and scaled to the size of the formation."""
+    longest = algebra.length(report.connectivity_gradient).max(initial=0.0)
+    if not longest:
+        return np.zeros((len(poses), 3))
+    size = 0.7 * np.sqrt(algebra.to_pose(poses)[0].var(axis=0).sum())
+    return algebra.rotate(poses[:, :4], report.connectivity_gradient * (size / longest))
+
+
+def arrange(assessment: Assessment, anchors: Mapping[str, Pose]) -> Floats:
+    """All poses in one frame, (n, 8).
+
+    A group with an agent whose world pose is known stands where it really is. Nothing is known of
+    where the others are, so they are lined up along x, each in the frame of its first agent.
+    """
+    report, poses = assessment.report, assessment.poses.copy()
+    index = {name: row for row, name in enumerate(report.agents)}
+    edge = None  # the position furthest along x so far
+    for names in sorted(report.components, key=lambda names: anchors.keys().isdisjoint(names)):
+        rows = [index[name] for name in names]
+        anchor = next((name for name in names if name in anchors), names[0])
+        group = algebra.product(algebra.conjugate(poses[index[anchor]]), poses[rows])
+        if anchor in anchors:
+            group = algebra.product(algebra.from_pose(*anchors[anchor]), group)
+        elif edge is not None:
+            shift = edge + np.array([GAP - algebra.to_pose(group)[0][:, 0].min(), 0.0, 0.0])
+            group = algebra.product(algebra.from_pose(shift, (0, 0, 0, 1)), group)
+        poses[rows] = group
+        furthest = max(algebra.to_pose(group)[0], key=lambda position: position[0])
+        edge = furthest if edge is None or furthest[0] > edge[0] else edge
+    return poses

@@ -1,0 +1,145 @@
+"""Settings that would read a fleet, from the topics that there are.
+
+Wrong advice is worse than none, since it ends in a verdict about a fleet that was misread. So
+transforms are advised as relative poses only if their frames show that, and what depends on
+something unknown is given with its condition, and not as the thing to try.
+"""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+
+from ...formation.settings import Settings
+from ...formation.wording import listing
+from ..frames.names import is_base, is_fixed, is_sensor, leaf, prefix
+from ..messages.cdr import (
+    FRAME_TYPES,
+    NAMED_POSE_TYPES,
+    ODOMETRY,
+    OWN_POSE_TYPES,
+    RELATIVE_TYPES,
+    Reading,
+)
+from ..messages.topics import POSES, RELATIVE, TopicPattern
+
+# Where a robot is to go, or where it was told that it is.
+_NOT_A_ROBOT = re.compile(r"goal|initial|setpoint|target|desired|reference|cmd|command|plan|/in/")
+
+Spell = Callable[[str, Sequence[str]], str]
+"""A setting and its patterns, as the user would type them."""
+
+
+def advice(
+    topics: Iterable[tuple[str, str]],
+    settings: Settings,
+    spell: Spell,
+    samples: Mapping[str, Sequence[Reading]] | None = None,
+) -> list[str]:
+    """Sentences, from topics with their types and, if there are any, some readings of each."""
+    types = {t: name for t, name in sorted(topics) if not leaf(t).endswith("tf_static")}
+    kinds: dict[str, list[str]] = defaultdict(list)
+    for topic, type_name in types.items():
+        kinds[_kind(topic, type_name, (samples or {}).get(topic), settings)].append(topic)
+
+    def spelt(kind: str) -> str:
+        if kind == "relative":
+            return spell(RELATIVE, _all_of(kinds[kind], types))
+        if kind in ("named", "tf"):
+            return spell(POSES, _all_of(kinds[kind], types))
+        return spell(POSES, list(_one_for_each_agent(kinds[kind], types)))
+
+    # The best first. A tree joins origins, and unlike amcl_pose is sent by a robot at rest.
+    order = ["relative", "named", "own", "tf", "transform"]
+    if any(prefix(topic) for topic in kinds["tf"]) or any("amcl" in t for t in kinds["own"]):
+        order = ["relative", "named", "tf", "own", "transform"]
+    sure = [kind for kind in order if kinds[kind]]
+    lines = [f"Try {spelt(kind)}" for kind in sure[:1]]
+    if sure[1:]:
+        lines.append(f"There are also poses on {listing([t for k in sure[1:] for t in kinds[k]])}.")
+    if kinds["local"] and not sure:
+        lines.append(
+            f"Each robot usually has its own origin on {listing(kinds['local'])}, and then the "
+            "distances between them are unknown. Only if they share one, or /tf_static joins "
+            "their origins, list those topics in pose_topics, with {agent} for the robot's name."
+        )
+    if kinds["unclear"]:
+        lines.append(
+            f"The parent frame on {listing(kinds['unclear'])} may be a place or a robot. For a "
+            "place, add it to fixed_frames and the topic to pose_topics; for a robot, add the "
+            "topic to relative_pose_topics."
+        )
+    return lines
+
+
+def _kind(topic: str, type_name: str, seen: Sequence[Reading] | None, settings: Settings) -> str:
+    parents = {reading.parent.strip("/") for reading in seen or ()}
+    if type_name in NAMED_POSE_TYPES:
+        return "named"
+    if type_name in OWN_POSE_TYPES:
+        bare_odom = not parents.isdisjoint(("", "odom")) if seen else type_name == ODOMETRY
+        local = bare_odom or "mavros" in topic or "local_position" in topic
+        return "" if _NOT_A_ROBOT.search(topic) else "local" if local else "own"
+    if type_name not in FRAME_TYPES:
+        return "relative" if type_name in RELATIVE_TYPES else ""
+    fixed = {frame for frame in parents if is_fixed(frame, settings.fixed_frames)}
+    children = {reading.child.strip("/") for reading in seen or ()}
+    if not seen or fixed:
+        # As poses, a transform from any frame but a fixed one places nobody, so this is safe.
+        return "tf" if leaf(topic) == "tf" else "transform"
+    observers = all(is_sensor(frame) or is_base(frame) for frame in parents)
+    if observers or (leaf(topic) != "tf" and parents & children):
+        return "relative"
+    return "unclear"
+
+
+def _variants(topic: str, wildcard: str) -> Iterator[str]:
+    """The topic with one segment left open, and `*` for any that repeats it: /vicon/cf1/cf1."""
+    parts = topic.split("/")
+    for k in range(1, len(parts)):
+        later = ["*" if part == parts[k] else part for part in parts[k + 1 :]]
+        yield "/".join([*parts[:k], wildcard, *later])
+
+
+def _ranked(topics: Sequence[str], types: Mapping[str, str], wildcard: str) -> Iterator[str]:
+    """Patterns that match two or more of the topics and no other topic, the widest first."""
+    covered = Counter(pattern for topic in topics for pattern in _variants(topic, wildcard))
+    others = types.keys() - set(topics)
+    for text, count in covered.most_common():
+        if count > 1 and not any(map(TopicPattern(text).sender, others)):
+            yield text
+
+
+def _all_of(topics: Sequence[str], types: Mapping[str, str]) -> list[str]:
+    """Patterns for topics whose messages name the agents."""
+    patterns, left = [], set(topics)
+    for text in _ranked(topics, types, "*"):
+        if matched := set(filter(TopicPattern(text).sender, left)):
+            patterns.append(text)
+            left -= matched
+    return [*patterns, *sorted(left)]
+
+
+def _one_for_each_agent(topics: Sequence[str], types: Mapping[str, str]) -> Iterator[str]:
+    """Patterns for topics that name their agent. `/robot1/{agent}` would make two of one robot."""
+    left, agents = set(topics), set[str]()
+    generic = {"pose", "odom", "odometry", "state"}
+    for text in _ranked(topics, types, "{agent}"):
+        pattern = TopicPattern(text)
+        names = {name for topic in left if (name := pattern.sender(topic))}
+        if len(names) > 1 and not any(generic & set(name.split("_")) for name in names):
+            agents |= names
+            left = {topic for topic in left if agents.isdisjoint(topic.split("/"))}
+            yield text
+    for topic in sorted(left):
+        first = topic.split("/")[1]
+        if not prefix(topic) or first in agents:
+            continue
+        if sum(other.split("/")[1] == first for other in left) > 1 and not generic & set(
+            leaf(topic).split("_")
+        ):
+            yield f"{prefix(topic)}/{{agent}}"
+        else:
+            yield topic
+        agents.add(first)
+    if not agents:
+        yield from sorted(left)

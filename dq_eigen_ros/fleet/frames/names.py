@@ -1,0 +1,75 @@
+"""What a frame's name alone says about it."""
+
+import re
+from collections.abc import Container
+from functools import lru_cache
+
+from ...formation.measurement import BadInput, checked_name
+
+MAX_NAME_LENGTH = 256
+BASE_FRAMES = ("base_link", "base_footprint")
+
+# Words in frame names. They settle only what neither the tree nor the settings do.
+_ORIGINS = {"map", "odom", "world"}
+_SENSORS = {
+    *("cam", "camera", "optical", "lens", "depth", "rgb", "color", "realsense", "zed", "oakd"),
+    *("lidar", "laser", "scan", "radar", "sonar", "sensor", "imu", "gps", "antenna"),
+}
+_PARTS = _SENSORS | {
+    *("wheel", "caster", "steering", "rotor", "prop", "propeller", "chassis", "link", "joint"),
+    *("gimbal", "mast", "turret", "pan", "tilt", "arm", "mount", "footprint"),
+}
+_TAGS = {"tag", "apriltag", "aruco", "marker"}
+
+_remembered = lru_cache(maxsize=8192)
+
+
+@_remembered
+def clean_frame(frame: str, role: str, optional: bool = False) -> str:
+    """The frame's name without the slashes that ROS 1 habits put around it."""
+    if len(frame) > MAX_NAME_LENGTH:
+        raise BadInput(f"{role} is over {MAX_NAME_LENGTH} characters: {frame!r:.80}", "name")
+    if optional and not frame.strip(" /"):
+        return ""
+    return checked_name(frame.strip().strip("/"), role)
+
+
+def prefix(frame: str) -> str:
+    return frame.rpartition("/")[0]
+
+
+def leaf(frame: str) -> str:
+    return frame.rpartition("/")[2]
+
+
+@_remembered
+def words(frame: str) -> tuple[str, ...]:
+    """Those of the last segment, in lower case."""
+    return tuple(re.findall("[a-z]+", leaf(frame).lower()))
+
+
+def is_fixed(frame: str, fixed_frames: Container[str]) -> bool:
+    """Whether it is listed, with or without a prefix, or is a variant such as `robot1_odom`."""
+    if frame in fixed_frames or leaf(frame) in fixed_frames:
+        return True
+    ends = words(frame)[:1] + words(frame)[-1:]
+    return any(word in _ORIGINS and word in fixed_frames for word in ends) and not is_base(frame)
+
+
+def is_base(frame: str) -> bool:
+    """True for `base_link`, `robot1/base_link` and `robot1_base_link`."""
+    return frame.endswith(BASE_FRAMES)
+
+
+def is_sensor(frame: str) -> bool:
+    return not _SENSORS.isdisjoint(words(frame)) and _TAGS.isdisjoint(words(frame))
+
+
+def is_part(frame: str) -> bool:
+    """Whether it is named as a robot's sensors, wheels and joints are."""
+    return not _PARTS.isdisjoint(words(frame)) and _TAGS.isdisjoint(words(frame))
+
+
+def alike(first: str, second: str) -> bool:
+    """Whether two names differ in their numbers alone."""
+    return re.sub("[0-9]+", "0", first) == re.sub("[0-9]+", "0", second)

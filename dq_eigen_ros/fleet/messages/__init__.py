@@ -1,0 +1,1 @@
+"""From topics and bytes to streams of transforms. Nothing here knows what a frame means."""

@@ -1,0 +1,191 @@
+"""The input messages, read from their serialised form (plain CDR, as ROS 2 sends and records it).
+
+rclpy takes over 50 microseconds to build the objects of a message with four poses, which would be
+most of the node's load. So the layouts are fixed here. Those of ROS and our own never change; those
+of other projects do, and are checked here by their bytes and in `definitions` by their fields.
+"""
+
+import math
+import struct
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from ...formation.measurement import BadInput, Pose
+from .cursor import Cursor, StrictCursor, TracingCursor
+from .px4 import ros_pose
+
+TRANSFORM = "geometry_msgs/msg/TransformStamped"
+TF_MESSAGE = "tf2_msgs/msg/TFMessage"
+RELATIVE_POSES = "dq_eigen_ros/msg/RelativePoses"
+POSE = "geometry_msgs/msg/PoseStamped"
+COVARIANT_POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
+ODOMETRY = "nav_msgs/msg/Odometry"
+DETECTIONS = "vision_msgs/msg/Detection3DArray"
+NAMED_POSES = "motion_capture_tracking_interfaces/msg/NamedPoseArray"
+RIGID_BODIES = "mocap4r2_msgs/msg/RigidBodies"
+OLD_RIGID_BODIES = "mocap_msgs/msg/RigidBodies"  # the package's name until 2024
+VEHICLE_ODOMETRY = "px4_msgs/msg/VehicleOdometry"
+
+RELATIVE_TYPES = (TRANSFORM, TF_MESSAGE, RELATIVE_POSES, DETECTIONS)
+FRAME_TYPES = (TRANSFORM, TF_MESSAGE)
+OWN_POSE_TYPES = (POSE, COVARIANT_POSE, ODOMETRY, VEHICLE_ODOMETRY)
+"""One pose, of the agent that the topic names."""
+NAMED_POSE_TYPES = (NAMED_POSES, RIGID_BODIES, OLD_RIGID_BODIES)
+"""The poses of many agents, each under its name."""
+OWN_ORIGIN_TYPES = (VEHICLE_ODOMETRY,)
+"""Those of OWN_POSE_TYPES whose frame is the sender's own, and never shared."""
+FOREIGN_TYPES = frozenset((DETECTIONS, *NAMED_POSE_TYPES, VEHICLE_ODOMETRY))
+"""Those whose layout may differ between releases."""
+
+MAX_BYTES = 1_000_000
+_BYTE_ORDER = {b"\x00\x01": "<", b"\x00\x00": ">"}
+_NO_POSE: Pose = (math.nan,) * 3, (math.nan,) * 4
+
+
+class Reading(NamedTuple):
+    """The pose of the frame `child`, which is empty if the message has none, in `parent`."""
+
+    parent: str
+    child: str
+    pose: Pose
+    weight: float = 1.0
+    stamp: float = 0.0
+    """When it was measured, in s on the sender's clock; 0 if the sender does not say."""
+
+
+def _stamped(cursor: Cursor, has_child: bool, unused: int = 0) -> Reading:
+    stamp, parent = cursor.header()
+    return Reading(parent, cursor.string() if has_child else "", cursor.pose(unused), 1.0, stamp)
+
+
+def _relative_poses(cursor: Cursor) -> list[Reading]:
+    stamp, observer = cursor.header()
+    targets = [cursor.string() for _ in range(cursor.count())]
+    values = cursor.doubles(7 * cursor.count())
+    weights = cursor.doubles(cursor.count())
+    if len(values) != 7 * len(targets) or len(weights) not in (0, len(targets)):
+        raise BadInput(
+            f"{len(targets)} targets came with {len(values) // 7} poses and {len(weights)} weights"
+        )
+    return [
+        Reading(observer, target, (values[k : k + 3], values[k + 3 : k + 7]), weight, stamp)
+        for target, k, weight in zip(
+            targets, range(0, len(values), 7), weights or [1.0] * len(targets), strict=True
+        )
+    ]
+
+
+def _named_poses(cursor: Cursor) -> list[Reading]:
+    stamp, frame = cursor.header()
+    return [
+        Reading(frame, cursor.string(), cursor.pose(), 1.0, stamp) for _ in range(cursor.count())
+    ]
+
+
+def _rigid_bodies(cursor: Cursor) -> list[Reading]:
+    stamp, frame = cursor.header()
+    cursor.numbers("I")  # frame_number
+    readings = []
+    for _ in range(cursor.count()):
+        name = cursor.string()
+        for _ in range(cursor.count()):  # markers
+            cursor.numbers("b"), cursor.numbers("i"), cursor.string(), cursor.doubles(3)
+        readings.append(Reading(frame, name, cursor.pose(), 1.0, stamp))
+    return readings
+
+
+def _detections(cursor: Cursor) -> list[Reading]:
+    """Marker detectors fill a hypothesis, and lidar detectors and trackers the box and `id`.
+
+    Some that fill the hypothesis put pixels in the box, so the box counts only in a message where
+    no hypothesis has a position. A position of exactly 0 was never filled.
+    """
+    array_stamp, array_frame = cursor.header()
+    readings, boxes = [], []
+    for _ in range(cursor.count()):
+        stamp, frame = cursor.header()
+        results = [
+            (cursor.string(), cursor.doubles(1), cursor.pose(36)) for _ in range(cursor.count())
+        ]
+        label, _, pose = max(results, key=lambda r: r[1], default=("", (), ((), ())))
+        boxes.append(cursor.pose(3))
+        # A class like "tag_7" is one thing. "person" is not, and would link all who see one.
+        name = cursor.string() or (label if any(map(str.isdigit, label)) else "")
+        readings.append(Reading(frame or array_frame, name, pose, 1.0, stamp or array_stamp))
+    poses = [reading.pose for reading in readings]
+    return [
+        reading._replace(pose=pose if any(pose[0]) else _NO_POSE)
+        for reading, pose in zip(
+            readings, poses if any(any(pose[0]) for pose in poses) else boxes, strict=True
+        )
+    ]
+
+
+def _vehicle_odometry(cursor: StrictCursor) -> list[Reading]:
+    published, sampled = cursor.numbers("Q", 2)  # in microseconds
+    (frame,), values = cursor.numbers("B"), cursor.numbers("f", 7)
+    cursor.numbers("B"), cursor.numbers("f", 15), cursor.numbers("B", 2)
+    cursor.finish()  # before `frame` is judged, which in another layout is something else
+    pose = ros_pose(frame, values[:3], values[3:])
+    return [Reading("odom", "", pose, 1.0, 1e-6 * (sampled or published))]
+
+
+_LAYOUTS: dict[str, Callable[[Cursor], list[Reading]]] = {
+    TRANSFORM: lambda c: [_stamped(c, True)],
+    TF_MESSAGE: lambda c: [_stamped(c, True) for _ in range(c.count())],
+    RELATIVE_POSES: _relative_poses,
+    POSE: lambda c: [_stamped(c, False)],
+    COVARIANT_POSE: lambda c: [_stamped(c, False, 36)],
+    ODOMETRY: lambda c: [_stamped(c, True, 36 + 6 + 36)],
+}
+_FOREIGN_LAYOUTS: dict[str, Callable[[StrictCursor], list[Reading]]] = {
+    DETECTIONS: _detections,
+    NAMED_POSES: _named_poses,
+    RIGID_BODIES: _rigid_bodies,
+    OLD_RIGID_BODIES: _rigid_bodies,
+    VEHICLE_ODOMETRY: _vehicle_odometry,
+}
+
+
+def read(type_name: str, data: bytes) -> Sequence[Reading]:
+    """Every failure is a BadInput."""
+    if len(data) > MAX_BYTES:
+        raise BadInput(f"it has {len(data)} bytes, over the limit of {MAX_BYTES}")
+    if data[:2] not in _BYTE_ORDER:
+        raise BadInput(f"cannot be decoded: it begins with 0x{data[:2].hex()}, not as plain CDR")
+    try:
+        if type_name in _LAYOUTS:
+            return _LAYOUTS[type_name](Cursor(data, _BYTE_ORDER[data[:2]]))
+        cursor = StrictCursor(data, _BYTE_ORDER[data[:2]])
+        readings = _FOREIGN_LAYOUTS[type_name](cursor)
+        cursor.finish()
+        return readings
+    except struct.error:
+        raise BadInput(f"cannot be decoded: its {len(data)} bytes end too early") from None
+
+
+class Shape(NamedTuple):
+    """Where a message holds what, by byte. All but `fixed` count from the end of the preamble."""
+
+    size: int
+    fixed: tuple[int, ...]
+    stamps: tuple[int, ...]
+    poses: tuple[int, ...]
+    """Seven for each reading."""
+    weights: tuple[int, ...]
+    """None, or one for each reading."""
+
+
+def shape_of(type_name: str, data: bytes) -> Shape | None:
+    """Of a message that can be read. None if its readings are not simply copies of its numbers."""
+    if type_name not in _LAYOUTS or _BYTE_ORDER[data[:2]] != "<":
+        return None
+    cursor = TracingCursor(data, "<")
+    readings = _LAYOUTS[type_name](cursor)
+    return Shape(
+        len(data),
+        tuple(cursor.fixed),
+        tuple(int(reading.stamp) for reading in readings),
+        tuple(int(at) for reading in readings for part in reading.pose for at in part),
+        tuple(int(reading.weight) for reading in readings if reading.weight != 1),
+    )

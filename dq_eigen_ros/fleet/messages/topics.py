@@ -1,0 +1,156 @@
+"""Which topics are read, and what their names say.
+
+In a pattern, `*` and `{agent}` stand for text within one segment, and `**` for any segments.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from ...formation.settings import Settings, check_pattern
+from ...formation.wording import listing
+from ..frames.names import leaf, prefix
+from .cdr import FRAME_TYPES, NAMED_POSE_TYPES, OWN_POSE_TYPES, RELATIVE_TYPES, TF_MESSAGE
+
+RELATIVE, POSES, TF = "relative_pose_topics", "pose_topics", "tf_topics"
+# A topic that matches several settings is read under the first that takes its type.
+TYPES = {
+    RELATIVE: RELATIVE_TYPES,
+    POSES: (*OWN_POSE_TYPES, *NAMED_POSE_TYPES, *FRAME_TYPES),
+    TF: FRAME_TYPES,
+}
+
+
+def _regex(segment: str) -> str:
+    """The expression for one segment and the slash before it; wildcard segments are captured."""
+    if segment == "**":
+        return "(?:/(.+))?"
+    regex = re.sub(r"\*+", "[^/]*", segment).replace("{agent}", "(?P<agent>[^/]+)")
+    return f"/({regex})" if "*" in segment else f"/{regex}"
+
+
+class TopicPattern:
+    def __init__(self, text: str, namespace: str = "/") -> None:
+        """A pattern with no leading slash lies under `namespace`."""
+        check_pattern(text)
+        self.text = text if text.startswith("/") else f"{namespace.rstrip('/')}/{text}"
+        self.names_agent = "{agent}" in text
+        self.literal = not self.names_agent and "*" not in text
+        self._regex = re.compile("".join(map(_regex, self.text.split("/")[1:])))
+
+    def sender(self, topic: str) -> str | None:
+        """The agent that a topic's name suggests, or None if the topic does not match.
+
+        That is `{agent}`, or else the segments with wildcards, or else the topic's namespace.
+        """
+        match = self._regex.fullmatch(topic)
+        if match is None:
+            return None
+        if self.names_agent:
+            return match["agent"]
+        return "/".join(filter(None, match.groups())) or prefix(topic[1:]) or topic[1:]
+
+    def home(self, topic: str) -> str:
+        """A matching topic's name, up to the end of the segment that holds its sender."""
+        match = self._regex.fullmatch(topic)
+        assert match
+        if not match.lastindex:
+            return prefix(topic[1:])
+        end = match.end("agent" if self.names_agent else match.lastindex)
+        return topic[1:end] + topic[end:].partition("/")[0]
+
+
+@dataclass(frozen=True)
+class Route:
+    """How to read one topic."""
+
+    topic: str
+    type_name: str
+    setting: str
+    """The key of TYPES that it is read under."""
+    sender: str | None = None
+    """The agent that the topic names, whatever the frames say."""
+    likely_sender: str | None = None
+    """The name of a namespace that may be an agent's, and may be a sensor's."""
+    home: str = ""
+    """The namespace of either sender, or of a topic of the tree."""
+    tree: bool = False
+    """Whether it carries a part of the frame tree, as `/tf` does."""
+    static: bool = False
+    """Whether what it carries is sent once, and holds for ever."""
+
+    @property
+    def latest_only(self) -> bool:
+        """Whether each message is void once the next has come."""
+        return self.type_name in OWN_POSE_TYPES + NAMED_POSE_TYPES
+
+    @cached_property
+    def scopes(self) -> tuple[str, ...]:
+        """The prefixes under which the tree may know a bare frame of this topic, nearest first."""
+        parts = self.topic[1:].split("/")
+        namespaces = ["/".join(parts[:end]) for end in range(len(parts) - 1, 0, -1)]
+        return tuple(filter(None, [self.sender or self.likely_sender, *namespaces]))
+
+
+class Router:
+    def __init__(
+        self, settings: Settings, resolve: Callable[[str], TopicPattern] = TopicPattern
+    ) -> None:
+        """`resolve` puts a pattern in its namespace."""
+        self._patterns = [
+            (setting, text, resolve(text))
+            for setting in TYPES
+            for text in getattr(settings, setting)
+        ]
+
+    def route(self, topic: str, type_name: str) -> Route | None:
+        """None unless the topic matches a pattern for its type."""
+        matches = [match for match in self._matches(topic) if type_name in TYPES[match[0]]]
+        if not matches:
+            return None
+        setting, _, pattern = matches[0]
+        # The pattern as written counts too, for a /tf_static that is remapped.
+        names = [topic, *(text for kind, text, _ in matches if kind == TF)]
+        if type_name in FRAME_TYPES and any(leaf(name).endswith("tf_static") for name in names):
+            home = prefix(topic[1:]) if leaf(topic) == "tf_static" else ""
+            return Route(topic, type_name, TF, home=home, tree=True, static=True)
+        tree = type_name in FRAME_TYPES and (
+            len(names) > 1 or leaf(topic) == "tf" or (setting, type_name) == (POSES, TF_MESSAGE)
+        )
+        sender, home = pattern.sender(topic), pattern.home(topic)
+        if pattern.names_agent or type_name in OWN_POSE_TYPES:
+            return Route(topic, type_name, setting, sender, None, home, tree)
+        if tree:
+            home = prefix(topic[1:]) if leaf(topic) == "tf" else ""
+            return Route(topic, type_name, setting, None, home or None, home, tree)
+        return Route(topic, type_name, setting, None, sender if home else None, home)
+
+    def watches(self, topic: str) -> bool:
+        return any(self._matches(topic))
+
+    def owner(self, topic: str) -> Route | None:
+        """What a watched topic's name alone says, for one whose messages cannot be read."""
+        setting = next((setting for setting, *_ in self._matches(topic)), None)
+        return self.route(topic, TYPES[setting][0]) if setting else None
+
+    def complaint(self, topic: str, type_name: str) -> str:
+        """Why a watched topic has no route."""
+        setting = next(self._matches(topic))[0]
+        supported = ", ".join(dict.fromkeys(map(leaf, TYPES[setting])))
+        other = next((name for name, types in TYPES.items() if type_name in types), None)
+        return f"{topic} matches {setting}, but its type {type_name} is not one of {supported}." + (
+            f" That type belongs in {other}." if other else ""
+        )
+
+    def describe(self) -> str:
+        """The patterns that can bring agents."""
+        texts = {
+            setting: [pattern.text for kind, _, pattern in self._patterns if kind == setting]
+            for setting in (RELATIVE, POSES)
+        }
+        watched = [f"{setting} {listing(each)}" for setting, each in texts.items() if each]
+        return f"Watching {' and '.join(watched) or 'no topics'}."
+
+    def _matches(self, topic: str) -> Iterator[tuple[str, str, TopicPattern]]:
+        return (entry for entry in self._patterns if entry[2].sender(topic) is not None)

@@ -1,0 +1,1 @@
+"""From samples at many times to the fleet at one: clocks, interpolation, velocities, faults."""

@@ -1,0 +1,235 @@
+"""The streams' recent samples, put on one clock and read at one instant.
+
+A robot's stamps say when it measured, but on its own clock. All that shows of that clock is its
+lag: the least that an arrival follows a stamp, which is latency less skew. Streams whose lags
+are close are taken to share a clock. Any other is placed as if its latency were the usual one.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import algebra
+from ...algebra import Floats, conjugate, length, quaternion_product
+from ...formation.faults.calibration import CLOCK_SPAN
+from ...formation.graph import Flags, Ints
+from ..messages.stream import JUMP, ROW, Stream
+
+ARRIVAL_NOISE = 0.03  # s, one standard deviation: how much latencies differ
+PATIENCE = 0.3  # s that the instant waits for a stream, or longer in a slow fleet
+NEAR = 0.002  # s from a sample, within which that sample will do
+SHORT_GAP = 0.25  # s; a longer one is bridged only if the stream is always that slow
+BENDING = 0.7  # 1/s: a chord is off by about rate (t - t0) (t1 - t) times this
+TREND_SPAN, TREND_SAMPLES = 1.0, 11  # s; a slow stream gives its last five
+
+_PAIRS = np.triu_indices(5, 1)
+
+
+class Poses(NamedTuple):
+    position: Floats
+    """(k, 3)."""
+    rotation: Floats
+    """(k, 4), `w x y z`."""
+
+    def take(self, rows: Ints) -> "Poses":
+        return Poses(self.position[rows], self.rotation[rows])
+
+    def moved(self, change: Floats) -> "Poses":
+        """By (k, 2, 3): a rotation vector and a shift, both in the parent frame."""
+        turn = algebra.from_rotation_vector(change[:, 0])
+        return Poses(self.position + change[:, 1], quaternion_product(turn, self.rotation))
+
+    def change_to(self, other: "Poses") -> Floats:
+        turn = algebra.rotation_vector(quaternion_product(other.rotation, conjugate(self.rotation)))
+        return np.stack([turn, other.position - self.position], axis=-2)
+
+
+class History:
+    """A copy of the samples, in order of arrival. Each stream has one at least."""
+
+    def __init__(self, streams: Sequence[Stream], start: float) -> None:
+        """What arrived by `start` has expired."""
+        fresh = [stream.fresh(start) for stream in streams]
+        parts = [s.history if f else s.history[-ROW:] for s, f in zip(streams, fresh, strict=True)]
+        self.rows = np.frombuffer(b"".join(parts)).reshape(-1, ROW)
+        self.counts = np.fromiter(map(len, parts), np.intp, len(parts)) // ROW
+        self.starts = np.cumsum(self.counts) - self.counts
+        self.fresh = np.array(fresh, dtype=bool)
+        self.weight = np.array([stream.weight for stream in streams])
+        self.timed = self.fresh & np.array([not s.route.static for s in streams], dtype=bool)
+        """Fresh, and not static."""
+        span = self.rows[self.starts + self.counts - 1, :2] - self.rows[self.starts, :2]
+        sound = np.array([stream.sound_stamps for stream in streams]) >= self.counts
+        self.stamped = self.timed & sound & (span[:, 1] > span[:, 0] / 5 - JUMP)
+        """Whether the stamps of the whole history tell the samples' times."""
+        self.lag = np.minimum.reduceat(self.rows[:, 0] - self.rows[:, 1], self.starts)
+        lags = np.sort(self.lag[self.stamped])
+        self.usual_lag = lags[(len(lags) - 1) // 2] if len(lags) else 0.0
+
+    def in_step(self, reach: float) -> Flags:
+        """The streams whose lag is within `reach` of the usual one, if most are.
+
+        Where clocks run free, a few lags are close by chance.
+        """
+        close = self.stamped & (np.abs(self.lag - self.usual_lag) < reach)
+        return close & (close.sum() >= 0.6 * self.stamped.sum())
+
+
+class Timeline:
+    """A history on the node's clock, for one choice of whose stamps to trust."""
+
+    def __init__(self, history: History, in_step: Flags, tolerance: float) -> None:
+        self.history, self.in_step = history, in_step
+        counts, self._rows = history.counts, history.rows
+        self._first, self._last = history.starts, history.starts + counts - 1
+        # Even a wrong clock spaces its own samples better than their arrival does.
+        shift = np.where(in_step, history.usual_lag, history.lag)
+        self._time = self._rows[:, 1] + np.repeat(shift, counts)
+        if not history.stamped.all():
+            self._time = np.where(np.repeat(history.stamped, counts), self._time, self._rows[:, 0])
+        backwards = self._time[1:] < self._time[:-1]
+        backwards[self._last[:-1]] = False
+        if backwards.any():
+            order = np.lexsort((self._time, np.repeat(self._first, counts)))
+            self._time, self._rows = self._time[order], self._rows[order]
+
+        self.newest = self._time[self._last]
+        self._period = (self.newest - self._time[self._first]) / np.maximum(counts - 1, 1)
+        periods = np.sort(self._period[history.timed])
+        self._usual_period = periods[len(periods) // 2] if len(periods) else 0.0
+        self.clock = np.hypot(tolerance / CLOCK_SPAN, ARRIVAL_NOISE * ~in_step) * history.timed
+        """Per stream, the standard deviation of its times."""
+
+    @cached_property
+    def instant(self) -> float:
+        """The latest that the streams have all passed, but for those that are far behind."""
+        newest = self.newest[self.history.timed]
+        patience = max(PATIENCE, 1.5 * self._usual_period + 0.1)
+        return float(newest[newest >= newest.max() - patience].min()) if len(newest) else 0.0
+
+    def at(self, time: float, rough: float = 0.0) -> "Moment":
+        """Every stream at `time`: between its samples, or else carried on from the nearest.
+
+        One that is carried on for less than `rough` counts as known, if only roughly.
+        """
+        passed = np.add.reduceat(self._time <= time, self._first, dtype=np.intp)
+        before = np.maximum(self._first + passed - 1, self._first)
+        after = np.minimum(self._first + passed, self._last)
+        since, until = time - self._time[before], self._time[after] - time
+        gap, timed = since + until, self.history.timed
+        bridged = (after > before) & (gap <= self._longest_gap(before, after))
+        away = np.minimum(np.abs(since), np.abs(until))
+        known = bridged | (away <= NEAR) | ~timed
+
+        poses = self._poses(before)
+        share = np.divide(since, gap, out=np.zeros_like(gap), where=after > before)
+        if share.any():
+            poses = poses.moved(poses.change_to(self._poses(after)) * share[:, None, None])
+        if (beyond := np.flatnonzero(~known & (after == before))).size:
+            change = self.rates(beyond, before[beyond]) * since[beyond, None, None]
+            poses.position[beyond], poses.rotation[beyond] = poses.take(beyond).moved(change)
+        guessed = ~known & (away < rough)
+        sag = BENDING * np.abs(since * until) * bridged + np.hypot(away / 2.5, self.clock) * guessed
+        return Moment(self, poses, known | guessed, before, share, sag)
+
+    def _longest_gap(self, before: Ints, after: Ints) -> Floats:
+        """By the mean of the stream's other gaps."""
+        others = self.history.counts - 2
+        rest = self._period * (others + 1) - (self._time[after] - self._time[before])
+        usual = np.divide(rest, others, out=np.full(len(rest), np.inf), where=others > 0)
+        # Of two samples alone nothing is known, and the rest of the fleet has to say.
+        return np.maximum(SHORT_GAP, 1.6 * np.where(np.isinf(usual), self._usual_period, usual))
+
+    def rates(self, streams: Ints, near: Ints) -> Floats:
+        """(k, 2, 3), in rad/s and m/s, around the rows `near`. A sample that jumps adds nothing.
+
+        Of five samples, four pairs at least lie on the same side of any jump or flip.
+        """
+        first, last = self._first[streams, None], self._last[streams, None]
+        stride = np.clip(0.04 // np.maximum(self._period[streams, None], 1e-3), 1, 8).astype(
+            np.intp
+        )
+        low = np.maximum(np.minimum(near[:, None] - 2 * stride, last - 4 * stride), first)
+        rows = low + stride * np.arange(5)
+        a, b = (np.minimum(rows, last)[:, side] for side in _PAIRS)
+        span = self._time[b] - self._time[a]
+        valid = (span > 0) & (rows <= last)[:, _PAIRS[1]]
+        change = self._poses(a).change_to(self._poses(b))
+        rates = change * np.divide(1, span, out=np.zeros_like(span), where=valid)[..., None, None]
+        speed = np.where(valid, length(rates) @ [2.0, 1.0], np.inf)
+        typical = np.take_along_axis(np.sort(speed), (valid.sum(1, keepdims=True) - 1) // 3, 1)
+        # The direction is best where it is nearest, so take the nearest pair that is not wild.
+        middle = self._time[near] + self._period[streams] / 2
+        distance = np.abs(self._time[a] + span / 2 - middle[:, None]) + 0.01 * span
+        chosen = np.where(valid & (speed <= 2 * typical), distance, np.inf).argmin(axis=1)
+        return rates[np.arange(len(streams)), chosen]
+
+    def jumps(self, start: float, end: float, least: Floats) -> tuple[Ints, Floats, Floats]:
+        """The samples from `start` to `end`, each held against the line between its neighbours.
+
+        Those plainly within `least`, in rad and m, are left out. Returns each one's stream, its
+        distance (k, 2), and the times (k, 2) of itself and of the neighbour that it differs from
+        most. One of those two is the wrong one.
+        """
+        inside = np.zeros(len(self._time), dtype=bool)
+        inside[:-1] = (self._time[1:] > start) & (self._time[1:] <= end)
+        inside[self._first] = inside[self._last] = False
+        rows = np.flatnonzero(inside)
+        own, scale = self._rows[rows], np.repeat([0, 1 / least[1], 2.1 / least[0]], [2, 3, 4]) ** 2
+        back, forth = ((self._rows[rows + k] - own) ** 2 @ scale for k in (-1, 1))
+        rows = rows[np.maximum(back, forth) > 1]
+        if not rows.size:
+            return rows, np.empty((0, 2)), np.empty((0, 2))
+        earlier, time, later = (self._time[rows + k] for k in (-1, 0, 1))
+        poses = self._poses(rows)
+        back, forth = (poses.change_to(self._poses(rows + k)) for k in (-1, 1))
+        share = ((time - earlier) / np.maximum(later - earlier, 1e-9))[:, None, None]
+        distance = length(back + share * (forth - back)) * (later - earlier < 1)[:, None]
+        other = np.where((length(back) - length(forth)) @ [2.0, 1.0] > 0, earlier, later)
+        return self._first.searchsorted(rows, "right") - 1, distance, np.stack([time, other], 1)
+
+    def recent(self) -> tuple[Floats, Flags, Poses]:
+        """Samples over each stream's last second: times from the instant, which exist, poses."""
+        last = self._last[:, None]
+        start = np.repeat(self.newest - TREND_SPAN - 1e-6, self.history.counts)
+        count = np.add.reduceat(self._time >= start, self._first, dtype=np.intp)
+        count = np.maximum(count, np.minimum(self.history.counts, 5))[:, None]
+        back = np.arange(TREND_SAMPLES - 1, -1, -1) * np.maximum(
+            (count - 1) / (TREND_SAMPLES - 1), 1
+        )
+        back = back.round().astype(np.intp)
+        rows = last - np.minimum(back, count - 1)
+        return self._time[rows] - self.instant, back < count, self._poses(rows)
+
+    def _poses(self, rows: Ints) -> Poses:
+        picked = self._rows[rows]
+        return Poses(picked[..., 2:5], picked[..., [8, 5, 6, 7]])
+
+
+class Moment(NamedTuple):
+    """A row for each stream."""
+
+    timeline: Timeline
+    poses: Poses
+    known: Flags
+    """Whether it has samples around the instant."""
+    near: Ints
+    share: Floats
+    """How far it is from the sample `near` to the next."""
+    sag: Floats
+    """In s: the error of the interpolation, over the stream's rate."""
+
+    def rates(self) -> Floats:
+        return self.timeline.rates(np.arange(len(self.near)), self.near)
+
+    def pace(self, rates: Floats) -> Floats | None:
+        """The fleet's usual rates, in rad/s and m/s. None while most streams have one sample."""
+        history = self.timeline.history
+        known = history.timed & (history.counts > 1)
+        return (
+            np.median(length(rates[known]), axis=0)
+            if 2 * known.sum() > history.timed.sum()
+            else None
+        )

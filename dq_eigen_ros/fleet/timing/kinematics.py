@@ -1,0 +1,64 @@
+"""How the links of an instant are changing, from the history of their streams."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...algebra import Floats, length
+from ...formation.graph import Ints
+from ...formation.settings import link_ends
+from ...formation.spectrum.forecast import Kinematics, leaving_time
+from .instant import Instant
+from .velocities import range_rates, velocities
+
+
+def kinematics(instant: Instant, now: float) -> Kinematics:
+    settings, moment, sightings = instant.settings, instant.moment, instant.sightings
+    if not (settings.weight_sigma or settings.sensing_radius):  # nothing depends on them
+        unknown = np.full(len(instant.edges.first), np.nan)
+        return Kinematics(unknown, unknown, unknown)
+    times, valid, past = moment.timeline.recent()
+    # Mounts and origins are taken as they are now, so that a corrected origin is no motion.
+    held = np.ones(len(times), dtype=bool)
+    held[np.concatenate([sightings.streams, *(g.streams for g in instant.groups.values())])] = False
+    past.position[held], past.rotation[held] = (part[held, None] for part in moment.poses)
+
+    parts = []
+    if len(rows := sightings.streams):
+        distances = length(sightings.chains.product(past).position)
+        parts.append(np.stack([*range_rates(times[rows], valid[rows], distances), 0 * rows]))
+    listed = {frozenset(link_ends(link)) for link in settings.links}
+    flights = []
+    for frame, (agents, chains, rows) in instant.groups.items():
+        velocity = velocities(times[rows], valid[rows], chains.product(past).position)
+        position, (pairs, _) = instant.poses[frame].position, instant.pairs[frame]
+        lasting = np.zeros(pairs.shape[1])
+        if listed:
+            lasting[:] = [
+                {instant.agents[a], instant.agents[b]} in listed for a, b in agents[pairs].T
+            ]
+        parts.append(np.stack([*_relative(position, velocity, pairs)[1:], lasting]))
+        known = ~np.isnan(velocity[:, 0])
+        flights.append((agents[known], position[known], velocity[known]))
+
+    def links_at(time: float) -> tuple[Ints, Floats]:
+        found, ends = [], []
+        for agents, position, velocity in flights:
+            index = cKDTree(position + time * velocity)
+            pairs = index.query_pairs(settings.sensing_radius, output_type="ndarray").T
+            found.append(agents[pairs])
+            ends.append(
+                leaving_time(*_relative(position, velocity, pairs), settings.sensing_radius)
+            )
+        return np.hstack(found), np.concatenate(ends)
+
+    rate, sideways, lasting = np.hstack(parts)
+    age = max(now - moment.timeline.instant, 0.0)
+    return Kinematics(rate, sideways, lasting, links_at if flights else None, age)
+
+
+def _relative(position: Floats, velocity: Floats, pairs: Ints) -> tuple[Floats, Floats, Floats]:
+    """Each pair's distance, its rate, and the speed across it."""
+    offset, closing = (part[pairs[1]] - part[pairs[0]] for part in (position, velocity))
+    distance = length(offset)
+    rate = (offset * closing).sum(axis=1) / np.maximum(distance, 1e-12)
+    return distance, rate, np.sqrt(np.maximum(length(closing) ** 2 - rate**2, 0))

@@ -1,0 +1,111 @@
+"""Velocities from a second of samples. A jump adds nothing, and nor does what may be noise.
+
+A series is (k, samples, components), with its times (k, samples) and flags for the samples that
+exist, which come last.
+"""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ...algebra import Floats, length
+from ...formation.graph import Flags, Ints
+from .buffer import TREND_SAMPLES
+
+LEAST_SAMPLES = 4
+LEAST_SPAN = 0.3  # s
+MAX_JUMPS = 2  # in one series: one wrong sample is two
+# By degrees of freedom, the standard errors that noise reaches once in a thousand times.
+_SIGNIFICANT = stdtrit(np.maximum(np.arange(3 * TREND_SAMPLES), 1), 0.9995)
+
+
+def velocities(times: Floats, valid: Flags, positions: Floats) -> Floats:
+    """(k, 3), NaN where there are too few samples."""
+    slope, significant = _Basis(times, valid).line(_without_jumps(times, valid, positions))
+    return slope * np.where(_enough(times, valid), significant, np.nan)[:, None]
+
+
+def range_rates(times: Floats, valid: Flags, distances: Floats) -> tuple[Floats, Floats]:
+    """The rate at time 0, NaN where there are too few samples; and the speed across the link.
+
+    In straight flight the square of the distance is a parabola, whatever frame it is seen from.
+    """
+    distances = _without_jumps(times, valid, distances[..., None])
+    basis = _Basis(times, valid)
+    line, moves = basis.line(distances)
+    square, slope, curve, bends = basis.parabola(distances[..., 0] ** 2)
+    rate = slope / (2 * np.sqrt(np.maximum(square, 1e-12)))
+    bends &= (square > 1e-12) & (curve > 0)
+    sideways = np.sqrt(np.maximum(curve - rate**2, 0)) * bends
+    rate = np.where(bends, rate, line[:, 0] * moves)
+    return np.where(_enough(times, valid), rate, np.nan), sideways
+
+
+def _enough(times: Floats, valid: Flags) -> Flags:
+    return (valid.sum(axis=1) >= LEAST_SAMPLES) & (times[:, -1] - times[:, 0] >= LEAST_SPAN)
+
+
+def _median(values: Floats, valid: Flags) -> Floats:
+    ordered = np.sort(np.where(valid[..., None], values, np.inf), axis=1)
+    middle = ordered[np.arange(len(values)), np.maximum(valid.sum(axis=1) - 1, 0) // 2]
+    return np.where(np.isfinite(middle), middle, 0)[:, None]
+
+
+def _without_jumps(times: Floats, valid: Flags, series: Floats) -> Floats:
+    """With each step that is far from the usual one replaced by that. The newest sample stays."""
+    gaps, steps = np.diff(times)[..., None], np.diff(series, axis=1)
+    valid = valid[:, :-1] & (gaps[..., 0] > 0)
+    excess = steps - gaps * _median(steps / np.maximum(gaps, 1e-9), valid)
+    size = length(excess)
+    jumps = valid & (size > 8 * _median(size[..., None], valid)[..., 0] + 0.01)
+    jumps &= jumps.sum(axis=1, keepdims=True) <= np.minimum(
+        (valid.sum(axis=1, keepdims=True) - 1) // 3, MAX_JUMPS
+    )
+    if not jumps.any():
+        return series
+    series = series.copy()
+    series[:, :-1] += np.cumsum((excess * jumps[..., None])[:, ::-1], axis=1)[:, ::-1]
+    return series
+
+
+def _dot(a: Floats, b: Floats) -> Floats:
+    return np.einsum("ij,ij->i", a, b)
+
+
+class _Basis:
+    """Least squares by polynomials that are orthogonal on each series' own times."""
+
+    def __init__(self, times: Floats, valid: Flags) -> None:
+        self._valid, self._count = valid.astype(np.float64), valid.sum(axis=1)
+        self._middle = _dot(times, self._valid) / self._count
+        self._first = (times - self._middle[:, None]) * self._valid
+        self._norm = _dot(self._first, self._first) + 1e-30
+
+    def line(self, series: Floats) -> tuple[Floats, Flags]:
+        """The slope (k, components), and whether it is more than noise."""
+        fits = [self._straight(series[..., c]) for c in range(series.shape[2])]
+        slope = np.stack([slope for _, slope, _ in fits], axis=1)
+        misfit = np.sum([_dot(rest, rest) for *_, rest in fits], axis=0)
+        return slope, _stands_out(length(slope), misfit / self._norm, self._count - 2, len(fits))
+
+    def parabola(self, series: Floats) -> tuple[Floats, Floats, Floats, Flags]:
+        """Its three coefficients, and whether the last is more than noise."""
+        mean, slope, rest = self._straight(series)
+        square_mean, square_slope, second = self._straight(self._first**2)
+        norm = _dot(second, second) + 1e-30
+        curve = _dot(second, rest) / norm
+        rest -= curve[:, None] * second
+        bends = _stands_out(np.abs(curve), _dot(rest, rest) / norm, self._count - 3, 1)
+        slope, mean, back = slope - curve * square_slope, mean - curve * square_mean, -self._middle
+        return mean + back * (slope + back * curve), slope + 2 * back * curve, curve, bends
+
+    def _straight(self, series: Floats) -> tuple[Floats, Floats, Floats]:
+        """The mean, the slope, and what they leave."""
+        mean = _dot(series, self._valid) / self._count
+        rest = (series - mean[:, None]) * self._valid
+        slope = _dot(rest, self._first) / self._norm
+        return mean, slope, rest - slope[:, None] * self._first
+
+
+def _stands_out(size: Floats, misfit: Floats, freedom: Ints, components: int) -> Flags:
+    freedom = np.maximum(freedom, 1)
+    return size > _SIGNIFICANT[freedom * components] * np.sqrt(misfit / freedom) + 1e-6

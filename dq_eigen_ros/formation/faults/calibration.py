@@ -1,0 +1,100 @@
+"""The noise model that best explains how far healthy loops are from closing.
+
+Variance components by restricted maximum likelihood (Patterson and Thompson, 1971), with the
+multiplicative update: each variance is scaled by the misfit that it has over what it predicts.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algebra import Floats
+from ..graph import Component, build_graph
+from .fit import PoseFit
+from .noise import Linearised, Motion, WeightedFit, times
+
+MAX_AGENTS = 30  # of one component: more would cost time, and tell little more
+CLOCK_SPAN = 3.0  # standard deviations of a robot's clock in `clock_tolerance`
+# Roll and pitch, yaw, x and y, z. Apart, since ground robots may have no noise out of their plane.
+_AXES = np.repeat(np.eye(4), [2, 1, 2, 1], axis=1)
+_START = np.array([0.01, 0.01, 0.05, 0.05, 0.01]) ** 2  # and the clock
+_LEAST = np.array([1e-5, 1e-5, 1e-4, 1e-4, 1e-4]) ** 2
+
+
+class NoiseModel(NamedTuple):
+    """The fields are settings."""
+
+    translation_noise: float
+    rotation_noise: float
+    noise_range: float
+    clock_tolerance: float
+
+
+def rounded(value: float) -> str:
+    """To two digits, and written so that a parameter file reads it as a number."""
+    return np.format_float_positional(value, 2, fractional=False, trim="0")
+
+
+def sample(component: Component, motion: Motion | None) -> Linearised | None:
+    """What `estimate` needs of one component. None if it has no loop."""
+    component = component.only(component.edges.checked & component.edges.measured)
+    if component.size > MAX_AGENTS:
+        component = _neighbourhood(component)
+    if len(component.edges.first) < component.size:
+        return None
+    return Linearised(PoseFit(component), motion)
+
+
+def _neighbourhood(component: Component) -> Component:
+    first, second = component.edges[:2]
+    inside = np.arange(component.size) == 0
+    for _ in range(MAX_AGENTS - 1):  # add the agent with the most links to those inside
+        ties = np.bincount(first, inside[second], len(inside))
+        ties += np.bincount(second, inside[first], len(inside))
+        inside[np.argmax(ties * ~inside)] = True
+    edges = component.edges.take(np.flatnonzero(inside[first] & inside[second]))
+    return build_graph(component.size, edges).components[0]
+
+
+def estimate(samples: Sequence[Linearised], rounds: int) -> NoiseModel:
+    """With noise that is the same at any range, or that grows with it, whichever is likelier."""
+    typical = float(f"{np.median(np.concatenate([s.range for s in samples])):.2g}")
+    fits = [_components(samples, reach, rounds) for reach in {0.0, typical}]
+    variances, reach, _ = max(fits, key=lambda fit: fit[2] - 2 * bool(fit[1]))
+    rotation, translation = np.sqrt(variances[:4].reshape(2, 2).max(axis=1)).tolist()
+    return NoiseModel(translation, rotation, reach, CLOCK_SPAN * float(np.sqrt(variances[4])))
+
+
+def _components(
+    samples: Sequence[Linearised], reach: float, rounds: int
+) -> tuple[Floats, float, float]:
+    """The five variances, `reach`, and the logarithm of their likelihood."""
+    shapes = []
+    for s in samples:
+        growth = np.maximum(s.range / reach, 0.01) ** 2 if reach else np.ones(len(s.range))
+        sensors = [s.covariance(np.outer(growth * s.kept, axes)) for axes in _AXES]
+        shapes.append(np.stack([*sensors, s.rate[..., None] * s.rate[:, None]]))
+    variances, likelihood = _START, 0.0
+    for _ in range(rounds):
+        terms = np.array([_terms(*pair, variances) for pair in zip(samples, shapes, strict=True)])
+        found, expected, logarithm = terms[:, :5], terms[:, 5:10], terms[:, 10]
+        # An instant that is far worse than the others holds a fault.
+        misfit = (found @ variances) / (expected @ variances)
+        healthy = misfit <= 4 * np.median(misfit)
+        likelihood = float(np.median(logarithm) * len(samples))
+        ratio = found[healthy].sum(axis=0) / np.maximum(expected[healthy].sum(axis=0), 1e-300)
+        variances = np.maximum(variances * ratio, _LEAST)
+    return variances, reach, likelihood
+
+
+def _terms(model: Linearised, shapes: Floats, variances: Floats) -> list[float]:
+    covariance = np.tensordot(variances, shapes, 1)
+    fit = WeightedFit(model, covariance)
+    pull = times(fit.weight, fit.residual)
+    kept = fit.weight - fit.weight @ fit.fitted_covariance(np.arange(len(pull))) @ fit.weight
+    cost = (
+        np.linalg.slogdet(covariance)[1].sum() + fit.log_determinant + np.vdot(pull, fit.residual)
+    )
+    found = np.einsum("kmij,mij->k", shapes, pull[..., None] * pull[:, None])
+    return [*found, *np.einsum("kmij,mij->k", shapes, kept), -cost / 2]

@@ -1,0 +1,118 @@
+"""From measurements to the graph, the agents' poses, and the links with their errors."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import algebra
+from ...algebra import Floats
+from ..graph import Component, Edges, Graph, build_graph
+from ..report import Link
+from ..settings import Settings
+from ..spectrum.connectivity import weighted
+from .search import Diagnosis, LazyMotion, diagnose
+
+
+class Fault(NamedTuple):
+    links: tuple[Link, ...]
+    """One, or several that cannot be told apart."""
+    age: float = 0.0
+    """How long ago it was seen, in s."""
+
+
+class Examination(NamedTuple):
+    agents: Sequence[str]
+    graph: Graph
+    aligned: list[Floats]
+    """By component, its edges' poses with the signs that agree with the fit."""
+    poses: Floats
+    """(n, 8). Each component has its own arbitrary frame."""
+    links: list[Link]
+    faults: list[Fault]
+    exhausted: bool
+    """Whether a search ran out of rounds."""
+
+    def with_faults(self, earlier: Sequence[Fault]) -> "Examination":
+        """With faults of other instants too, on links that still exist and are not marked yet."""
+        if not earlier:
+            return self
+        links, faults = {link.agents: link for link in self.links}, list(self.faults)
+        for fault in sorted(earlier, key=lambda fault: len(fault.links)):
+            present = tuple(link for link in fault.links if link.agents in links)
+            # A tie is settled by any of its links that is known to be wrong.
+            if present and not any(links[link.agents].suspect for link in present):
+                links.update((link.agents, link) for link in present)
+                faults.append(fault._replace(links=present))
+        return self._replace(links=list(links.values()), faults=faults)
+
+
+def at_origin(count: int) -> Floats:
+    return np.tile(np.eye(8)[0], (count, 1))
+
+
+def examine(
+    agents: Sequence[str], edges: Edges, settings: Settings, motion: LazyMotion = None
+) -> Examination:
+    """Examine two or more sorted agents, which the edges refer to by position."""
+    graph = build_graph(len(agents), weighted(edges, settings.weight_sigma))
+    poses, aligned, exhausted = at_origin(len(agents)), [], False
+    links: list[Link] = []
+    faults: list[Fault] = []
+    for component in graph.components:
+        if component.size == 1:
+            aligned.append(component.edges.pose)
+            continue
+        diagnosis, pose = _diagnose(component, settings, motion)
+        found = _links(component, [agents[k] for k in component.members.tolist()], diagnosis)
+        tied = {pair for tie in diagnosis.ties for pair in tie.tolist()}
+        faults += [Fault(tuple(found[pair] for pair in tie)) for tie in diagnosis.ties]
+        faults += [Fault((found[k],)) for k in np.flatnonzero(diagnosis.suspect) if k not in tied]
+        links += found
+        aligned.append(pose)
+        exhausted |= diagnosis.exhausted
+        poses[component.members] = diagnosis.poses
+    if len(graph.components) > 1:
+        links.sort(key=lambda link: link.agents)
+    return Examination(agents, graph, aligned, poses, links, faults, exhausted)
+
+
+def _diagnose(
+    component: Component, settings: Settings, motion: LazyMotion
+) -> tuple[Diagnosis, Floats]:
+    """The findings, and each edge's pose for the Laplacian.
+
+    An edge that is not of this instant sits out, unless it alone joins two parts. It then enters
+    the Laplacian as the fit has it, so that it adds its weight and disturbs nothing.
+    """
+    edges = component.edges
+    if edges.checked.all():
+        diagnosis = diagnose(component, settings, motion)
+        return diagnosis, edges.pose * diagnosis.signs[:, None]
+    kept = component.spanning(edges.checked)
+    reduced = component.only(kept)
+    part = diagnose(reduced, settings, motion)
+    pose = algebra.product(algebra.conjugate(part.poses[edges.first]), part.poses[edges.second])
+    pose[kept] = reduced.edges.pose * part.signs[:, None]
+    pairs = np.flatnonzero(np.logical_or.reduceat(kept, component.starts))
+
+    def spread(values: np.ndarray) -> np.ndarray:
+        full = np.zeros((len(component.starts), *values.shape[1:]), values.dtype)
+        full[pairs] = values
+        return full
+
+    diagnosis = part._replace(
+        errors=spread(part.errors),
+        verifiable=spread(part.verifiable),
+        suspect=spread(part.suspect),
+        ties=[pairs[tie] for tie in part.ties],
+    )
+    return diagnosis, pose
+
+
+def _links(component: Component, names: Sequence[str], diagnosis: Diagnosis) -> list[Link]:
+    first, second = (ends[component.starts].tolist() for ends in component.edges[:2])
+    pairs = [(names[a], names[b]) for a, b in zip(first, second, strict=True)]
+    rotation, translation = diagnosis.errors.T.tolist()
+    flags = diagnosis.verifiable.tolist(), diagnosis.suspect.tolist()
+    return list(map(Link, pairs, translation, rotation, *flags))

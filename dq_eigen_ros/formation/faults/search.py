@@ -1,0 +1,242 @@
+"""Which measurement is wrong: mark the worst, leave it out, fit again.
+
+What is tried is each measurement alone, and each pair as a whole, since two directions that are
+wrong alike vouch for each other. Arrays of trials hold the measurements and then the pairs.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algebra import Floats, length
+from ..graph import Component, Flags, Ints
+from ..settings import Settings
+from .fit import PoseFit
+from .noise import Motion, NoiseTest, limits_of
+
+MAX_ROUNDS = 50
+MAX_TESTED = 200  # trials per round that are held against the noise model, the worst first
+# No noise explains more than this turn, or a shift over ten limits and half the link's length.
+GROSS_TURN = 1.0  # rad
+GROSS_LIMITS = 10
+
+LazyMotion = Callable[[], Motion] | None
+"""Worked out only if some error is over its limit."""
+
+
+class Diagnosis(NamedTuple):
+    """One component's findings. `errors` to `suspect` have a row per pair."""
+
+    errors: Floats
+    """(pairs, 2): rotation in rad, translation in m."""
+    verifiable: Flags
+    suspect: Flags
+    ties: list[Ints]
+    """Groups of pairs that hold a fault and cannot be told apart."""
+    exhausted: bool
+    """Whether errors were still over their limits after the last round."""
+    signs: Floats
+    """Per measurement, aligned with the fit that the faults are left out of."""
+    poses: Floats
+    """(n, 8), in an arbitrary frame."""
+
+
+class _Finding(NamedTuple):
+    left_out: Ints
+    tied: Ints
+    """Those, and the measurements that lie on exactly the same loops."""
+
+
+def diagnose(component: Component, settings: Settings, motion: LazyMotion = None) -> Diagnosis:
+    search = _Search(PoseFit(component), settings, motion)
+    fit, starts = search.fit, component.starts
+    verifiable = fit.on_loop
+    findings, exhausted = search.leave_out_faults()
+    errors, signs = _errors(fit), fit.signs()
+    disagreement = _disagreement(fit)
+    suspect = search.disagreeing(disagreement)
+    for finding in search.guilty(findings, errors):
+        suspect[finding.tied] = True
+
+    # Nothing says which member of a tie is wrong, so the poses share its error out among them.
+    ties = [finding for finding in findings if len(finding.tied) > len(finding.left_out)]
+    if ties:
+        for edge in np.concatenate([tie.left_out for tie in ties]):
+            fit.toggle(edge)
+        fit.refit()
+        marked = np.concatenate([finding.tied for finding in findings])
+        errors[marked] = _errors(fit)[marked]
+
+    pair_ties = [np.unique(starts.searchsorted(tie.tied, "right") - 1) for tie in ties]
+    verifiable = np.logical_or.reduceat(verifiable & (component.edges.measured | suspect), starts)
+    return Diagnosis(
+        errors=np.maximum.reduceat(np.maximum(errors, disagreement), starts) * verifiable[:, None],
+        verifiable=verifiable,
+        suspect=np.logical_or.reduceat(suspect, starts),
+        ties=[pairs for pairs in pair_ties if len(pairs) > 1],
+        exhausted=exhausted,
+        signs=signs,
+        poses=fit.poses(),
+    )
+
+
+def misfits(component: Component, settings: Settings) -> Floats:
+    """The errors of the measurements that lie on a loop, as multiples of their limits."""
+    fit = PoseFit(component)
+    return (_errors(fit) / limits_of(settings))[fit.on_loop].max(axis=1)
+
+
+class _Search:
+    def __init__(self, fit: PoseFit, settings: Settings, motion: LazyMotion) -> None:
+        self.fit, self._settings, self._motion = fit, settings, motion
+        self._limits = limits_of(settings)
+        self._noisy = bool(motion or settings.translation_noise or settings.rotation_noise)
+        self._test: NoiseTest | None = None
+
+    def leave_out_faults(self) -> tuple[list[_Finding], bool]:
+        """Findings that hold one fault each, and whether the rounds ran out."""
+        fit, findings = self.fit, list[_Finding]()
+        repeats = fit.component.repeats
+        for _ in range(MAX_ROUNDS):
+            worst = self._worst()
+            if not worst:
+                return findings, False
+            for group in worst:
+                alone, whole = fit.on_loop, np.repeat(fit.pair_share > 0, repeats) & fit.used
+                if (alone if len(group) == 1 else whole)[group].all():
+                    for edge in group:
+                        fit.toggle(edge)
+                    # Those whose last loop goes with it lie on exactly the same loops: they tie.
+                    lost = (alone & ~fit.on_loop) | (
+                        whole & ~np.repeat(fit.pair_share > 0, repeats)
+                    )
+                    findings.append(_Finding(group, np.flatnonzero(lost)))
+            fit.refit()
+            self._test = None
+        return findings, bool(self._worst())
+
+    def guilty(self, findings: list[_Finding], errors: Floats) -> list[_Finding]:
+        """Between two faults, a sound measurement can look worst until both are out."""
+
+        def stands(finding: _Finding) -> bool:
+            rows = finding.left_out
+            if (
+                len(finding.tied) > len(rows)
+                or len(findings) == 1
+                or self._gross(rows, errors[rows])
+            ):
+                return True
+            over = bool((errors[rows] > self._limits).any())
+            return over and not ((test := self._noise()) and test.surprise([rows])[0] == 0)
+
+        return list(filter(stands, findings)) or findings
+
+    def disagreeing(self, disagreement: Floats) -> Flags:
+        over = (disagreement / self._limits).max(axis=1) > 1
+        if over.any() and (test := self._noise()):
+            rows, component = np.flatnonzero(over), self.fit.component
+            pairs = len(over) + component.starts.searchsorted(rows, "right") - 1
+            whole = map(self._members, pairs)
+            others = [group[group != row] for row, group in zip(rows, whole, strict=True)]
+            over[rows] = test.disagree(rows, others)
+        return over
+
+    def _worst(self) -> list[Ints]:
+        """The trials that best explain the misfit, longest first, so that names play no part."""
+        errors, weight = _trials(self.fit)
+        over = errors > self._limits
+        if not over.any():
+            return []
+        kind = 0 if over[:, 0].any() else 1  # rotations first: they move translations too
+        trials = np.flatnonzero(over[:, kind])
+        score = errors[trials, kind] * np.sqrt(weight[trials])
+
+        top = int(trials[score.argmax()])
+        if not self._gross(self._members(top), errors[[top]]) and (test := self._noise()):
+            severity = (errors / self._limits).max(axis=1) * np.sqrt(weight) * over.any(axis=1)
+            trials = np.argsort(-severity)[: min(MAX_TESTED, np.count_nonzero(severity))]
+            groups = [self._members(trial) for trial in trials.tolist()]
+            score = test.surprise(groups)
+            if not score.any():
+                gross = map(self._gross, groups, errors[trials, None])
+                score = severity[trials] * np.fromiter(gross, bool)
+        best = (score > 0) & (score >= score.max() * (1 - 1e-6))
+        groups = [self._members(trial) for trial in trials[best]]
+        return sorted(groups, key=lambda group: (len(group), -self.fit.distance[group[0]]))
+
+    def _members(self, trial: int) -> Ints:
+        used, component = self.fit.used, self.fit.component
+        if trial < len(used):
+            return np.array([trial])
+        start, count = component.starts[trial - len(used)], component.repeats[trial - len(used)]
+        return start + np.flatnonzero(used[start : start + count])
+
+    def _gross(self, rows: Ints, errors: Floats) -> bool:
+        fit, (turn, shift) = self.fit, errors.max(axis=0)
+        first, second = (ends[rows[0]] for ends in fit.component.edges[:2])
+        reach = min(
+            fit.distance[rows[0]], float(length(fit.position[first] - fit.position[second]))
+        )
+        return bool(
+            turn > max(GROSS_TURN, self._limits[0])
+            or shift > max(GROSS_LIMITS * self._limits[1], reach / 2)
+        )
+
+    def _noise(self) -> NoiseTest | None:
+        """For the fit as it stands. None if there is no noise to speak of."""
+        if self._noisy and self._test is None:
+            self._test = NoiseTest(
+                self.fit, self._settings, self._motion() if self._motion else None
+            )
+            self._noisy = self._test.matters
+        return self._test if self._noisy else None
+
+
+def _residuals(fit: PoseFit) -> Floats:
+    return np.stack([fit.rotation_residual, fit.translation_residual], axis=1)
+
+
+def _trials(fit: PoseFit) -> tuple[Floats, Floats]:
+    """Each trial's distance (k, 2) from what the rest imply, and that distance's weight.
+
+    Both are 0 where nothing can tell. The pairs are left off if none is measured twice.
+    """
+    residuals, starts = _residuals(fit), fit.component.starts
+    weight = fit.share * fit.on_loop
+    errors = length(residuals) / np.where(fit.on_loop, fit.share, np.inf)[:, None]
+    if len(starts) == len(weight):
+        return errors, weight
+    count = np.add.reduceat(1.0 * fit.used, starts)
+    whole = count * fit.pair_share * (count > 1)
+    total = length(np.add.reduceat(residuals * fit.used[:, None, None], starts))
+    return np.vstack([errors, total / np.where(whole, whole, np.inf)[:, None]]), np.append(
+        weight, whole
+    )
+
+
+def _errors(fit: PoseFit) -> Floats:
+    """(m, 2): each measurement's error, alone or with its pair; 0 on no loop."""
+    errors, m = _trials(fit)[0], len(fit.used)
+    if len(errors) > m:
+        errors = np.maximum(errors[:m], np.repeat(errors[m:], fit.component.repeats, axis=0))
+    left_out = np.flatnonzero(~fit.used)
+    if left_out.size:
+        errors[left_out] = length(_residuals(fit)[left_out])
+    return errors
+
+
+def _disagreement(fit: PoseFit) -> Floats:
+    """(m, 2): each measurement's distance from the mean of its pair's others in use.
+
+    Two directions that err in opposite ways can each be within the limits of the rest of the graph
+    and still be beyond them from one another.
+    """
+    starts, repeats = fit.component.starts, fit.component.repeats
+    if len(starts) == len(fit.used):
+        return np.zeros((len(starts), 2))
+    residuals = _residuals(fit) * fit.used[:, None, None]
+    count = np.repeat(np.add.reduceat(1.0 * fit.used, starts), repeats)
+    total = np.repeat(np.add.reduceat(residuals, starts), repeats, axis=0)
+    spread = length(residuals * count[:, None, None] - total) * fit.used[:, None]
+    return np.minimum(spread / np.maximum(count - 1, 1)[:, None], [np.pi, np.inf])

@@ -1,0 +1,115 @@
+"""Where the algebraic connectivity is heading, and which way each agent should move to raise it.
+
+The dual parts of `L + eps dL/dt` are the eigenvalues' forward time derivatives. That holds at a
+repeated eigenvalue too, where the usual formula, from one eigenvector, does not. L is the plain
+Laplacian, so that noise in rotations and faults move nothing here.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import algebra
+from ...algebra import Floats
+from ...solver import eigh
+from ...solver.standby import method_at_hand
+from ..graph import Component, Edges
+from ..settings import Settings
+from .eigenvalues import Spectrum
+
+LEAST_NOISE = 0.002  # m on each position, whatever is declared
+SEPARATE = 3.5  # times the gap that noise opens, root mean square
+MOSTLY = 0.8  # of l2's dependence on the links' lengths: what must rest on known rates
+
+
+class Outlook(NamedTuple):
+    rate: float
+    fiedler_vector: Floats
+    multiplicity: int
+    gradient: Floats
+    simple_vector: Floats | None
+    """l2's own eigenvector, if it is simple to rounding."""
+
+
+def lengths(edges: Edges) -> Floats:
+    return 2 * algebra.length(edges.pose[:, 4:])
+
+
+def weighted(edges: Edges, sigma: float) -> Edges:
+    """With weights that fall with distance. None reaches 0, since the link still exists."""
+    if not sigma:
+        return edges
+    decay = np.exp(-np.minimum(0.5 * (lengths(edges) / sigma) ** 2, 200))
+    return edges._replace(weight=edges.weight * decay)
+
+
+def split_outlook(size: int, components: Sequence[Component]) -> Outlook:
+    """l2 is 0, and stays so. Its vector sets the largest group against the rest."""
+    vector = np.ones(size)
+    vector[components[0].members] = 0
+    vector -= vector.mean()
+    return Outlook(0.0, vector / np.linalg.norm(vector), len(components), np.zeros((size, 3)), None)
+
+
+def outlook(spectrum: Spectrum, range_rate: Floats, settings: Settings) -> Outlook:
+    """Of a connected graph. `range_rate` has one per edge, NaN where it is unknown."""
+    component = spectrum.component
+    edges, n, sigma = component.edges, component.size, settings.weight_sigma
+    stiffness = component.term_weight / sigma**2 if sigma else 0 * component.term_weight
+    distance = lengths(edges)
+    slope = -stiffness * distance  # of each weight, by its link's length
+    growth = distance / settings.noise_range if settings.noise_range else 1.0
+    noise = np.sqrt(2) * np.maximum(settings.translation_noise * growth, LEAST_NOISE)
+    values, vectors, unique = _cluster(spectrum, slope * noise)
+    k, across = len(values), vectors[edges.first] - vectors[edges.second]
+    strain = (across**2).mean(axis=1)
+
+    rate, mix = 0.0, np.zeros(k)
+    known = ~np.isnan(range_rate)
+    if (change := slope * np.where(known, range_rate, 0)).any():
+        # On the cluster's own basis, where step 3 of the solver splits it.
+        matrix = np.zeros((k, k, 8))
+        matrix[..., 0], matrix[..., 4] = np.diag(values), (across.T * change) @ across
+        matrix[..., 4] = (matrix[..., 4] + matrix[..., 4].T) / 2
+        width = min(2 * np.ptp(values) / max(values[-1], 1e-300), 0.99)
+        result = eigh(matrix, method=method_at_hand(k), cluster_tol=width)
+        rate, first = float(result.eigenvalues[0, 1]), result.eigenvectors[:, 0, :4]
+        mix = first @ first[algebra.length(first).argmax()]
+    elif k > 1:  # any of the cluster will do: the one that moves one agent most
+        mix = vectors[algebra.length(vectors).round(9).argmax()]
+    if (slope * strain) @ known > MOSTLY * (slope @ strain):  # both are negative
+        rate = np.nan
+
+    vector = vectors @ mix if mix.any() else vectors[:, 0]
+    vector = vector - vector.mean()
+    vector /= np.linalg.norm(vector)
+    # The side that swings further is positive; in a symmetric graph, the one named first.
+    lean = round(float((vector**3).sum()), 9) or vector[np.abs(vector) > 1e-9][0]
+    gradient = np.zeros((n, 3))
+    if sigma:
+        pull = (stiffness * strain)[:, None]
+        for agents, pose in [
+            (edges.first, edges.pose),
+            (edges.second, algebra.conjugate(edges.pose)),
+        ]:
+            np.add.at(gradient, agents, pull * algebra.to_pose(pose)[0])
+    return Outlook(rate, vector * np.sign(lean), k, gradient, vectors[:, 0] if unique else None)
+
+
+def _cluster(spectrum: Spectrum, jitter: Floats) -> tuple[Floats, Floats, bool]:
+    """l2 and the eigenvalues that cannot be told from it, their vectors, and whether it is simple.
+
+    `jitter` is the standard deviation of each edge's weight.
+    """
+    component, n = spectrum.component, spectrum.component.size
+    top = component.degree.max()
+    for count in (min(3, n - 1), min(7, n - 1), n - 1):
+        values, vectors = spectrum.plain(count)
+        strain = (vectors[component.edges.first] - vectors[component.edges.second]) ** 2
+        gaps, rounding = values - values[0], 1e-12 * top + 1e-9 * values[0]
+        spread = np.sqrt(jitter**2 @ (strain + strain[:, :1]) ** 2)
+        size = int(np.append(gaps > rounding + SEPARATE * spread, True).argmax())
+        if size < count or count == n - 1:
+            break
+    return np.maximum(values[:size], 0), vectors[:, :size], n == 2 or bool(gaps[1] > rounding)

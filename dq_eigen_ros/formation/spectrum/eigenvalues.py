@@ -1,0 +1,96 @@
+"""The formation's eigenvalues, and the split that its slowest mode suggests."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.lapack import dsyevr
+
+from ...algebra import Floats
+from ...solver import eigvalsh
+from ...solver.standby import method_at_hand
+from ..graph import Component, Flags, Ints
+from ..memo import remembered
+from ..settings import Settings
+from .sparse import FEW, Extremes
+
+SPARSE_SIZE = 200  # agents, above which the ends of the spectrum are quicker than the whole
+
+
+@remembered
+def _lowest(laplacian: Floats, count: int) -> tuple[Floats, Floats]:
+    lifted = laplacian + 3 * laplacian.max() / len(laplacian)  # l1 over all, however small l2 is
+    values, vectors, *_ = dsyevr(lifted, range="I", iu=count, overwrite_a=True)
+    return values[:count], vectors
+
+
+class Spectrum:
+    """That of one component. Each part is worked out when it is asked for."""
+
+    def __init__(
+        self, component: Component, aligned: Floats, poses: Floats, settings: Settings, dense: int
+    ) -> None:
+        """With more than `dense` agents, the verdict rests on the ends alone."""
+        self.component, self._aligned, self._poses = component, aligned, poses
+        self._start, self.sparse = settings.solver_start, component.size > dense
+
+    @cached_property
+    def whole(self) -> Floats:
+        """(n, 2)."""
+        if self.component.size == 1:
+            return np.zeros((1, 2))
+        return self._solve(self.component.laplacian(self._aligned))
+
+    @property
+    def standard(self) -> Floats:
+        """The standard parts: all, or l1, l2 and ln."""
+        return self._extremes.ends if self.sparse else self.whole[:, 0]
+
+    def among(self, kept: Flags, normalize: bool) -> Floats:
+        """As `standard`, of some agents' rows and columns, scaled by their degrees if asked."""
+        if self.sparse:
+            return self._extremes.ends_among(kept, normalize)
+        laplacian = self.component.laplacian(self._aligned)[kept][:, kept]
+        if normalize:
+            scale = laplacian[..., 0].diagonal() ** -0.5
+            laplacian *= np.outer(scale, scale)[..., None]
+        return self._solve(laplacian)[:, 0]
+
+    def plain(self, count: int) -> tuple[Floats, Floats]:
+        """The plain Laplacian's lowest eigenvalues after l1, and their vectors. Perhaps fewer."""
+        if self.component.size > SPARSE_SIZE and (self.sparse or count <= FEW):
+            return self._extremes.plain(count)
+        return _lowest(self.component.plain_laplacian(self.component.term_weight), count)
+
+    @cached_property
+    def _extremes(self) -> Extremes:
+        return Extremes(self.component, self._aligned, self._poses)
+
+    def _solve(self, matrix: Floats) -> Floats:
+        return eigvalsh(matrix, method=method_at_hand(len(matrix)), start=self._start)
+
+
+def merge(spectra: Sequence[Spectrum]) -> Floats:
+    """The components' spectra as one: ascending, and by dual part among equals."""
+    values = np.concatenate([spectrum.whole for spectrum in spectra])
+    if len(spectra) > 1:
+        values = values[np.argsort(values[:, 0])]
+        cluster = np.cumsum(np.diff(values[:, 0], prepend=0.0) > 1e-12 * values[-1, 0])
+        values[:, 1] = values[np.lexsort((values[:, 1], cluster)), 1]
+    return values
+
+
+def weakest_cut(components: Sequence[Component], mode: Floats | None) -> Ints:
+    """The smaller side of the second eigenvector's split; none if that vector is not unique.
+
+    It is taken from the plain graph Laplacian. For consistent data the dual quaternion eigenvector
+    is the same one times each agent's pose, and this way noise and faults do not move the cut.
+    """
+    if len(components) > 1:
+        return components[-1].members
+    if mode is None:
+        return components[0].members[:0]
+    mode = mode - mode.mean()
+    sides = [np.flatnonzero(sign * mode > 1e-9) for sign in (1, -1)]
+    # Of equal sides, the one that swings further; in a symmetric graph, the one named first.
+    return min(sides, key=lambda s: (len(s), -round(np.sum(mode[s] ** 2), 9), s.tolist()))
