@@ -16,23 +16,24 @@ from dq_eigen_ros.fleet import snapshot as fleet_snapshot
 from dq_eigen_ros.fleet.intake import Intake
 from dq_eigen_ros.formation import analysis
 
-spent = []
+spent, whole = [], []
 
 
-def timed(module, name):
+def timed(module, name, times=spent):
     function = getattr(module, name)
 
     def wrapper(*arguments):
         start = time.perf_counter()
         result = function(*arguments)
-        spent.append(time.perf_counter() - start)
+        times.append(time.perf_counter() - start)
         return result
 
     setattr(module, name, wrapper)
 
 
 def main():
-    timed(Intake, "snapshot")
+    timed(Intake, "snapshot", whole)
+    timed(Intake, "assess", whole)
     timed(fleet_snapshot, "kinematics")
     timed(analysis, "outlook")
     timed(analysis, "forecast")
@@ -44,13 +45,11 @@ def main():
     }
     for name, (sent, settings) in inputs.items():
         shares = []
-        for _, snapshot in snapshots(sent, **settings, sensing_radius=6, weight_sigma=4):
-            taking = sum(spent)
+        for tick in snapshots(sent, **settings, sensing_radius=6, weight_sigma=4):
+            report, total = tick[2], sum(whole)
+            shares.append((sum(spent), total - sum(spent)))
             spent.clear()
-            start = time.perf_counter()
-            report = snapshot.assess().report
-            shares.append((sum(spent), time.perf_counter() - start - sum(spent) + taking))
-            spent.clear()
+            whole.clear()
         added, rest = 1e3 * np.median(shares[12:], axis=0)
         print(
             f"{name}, {len(report.links)} links, a split in {report.time_to_disconnect:.0f} s: "

@@ -1,4 +1,4 @@
-"""Reading many messages at once, where each repeats its topic's last one in all but the numbers.
+"""Transform many messages at once, where each repeats its topic's last one in all but the numbers.
 
 That is nearly all of a large fleet's traffic, and reading it one by one would be most of the
 node's load. Only what is plainly in order is taken here. A topic with anything else in its batch
@@ -13,13 +13,13 @@ import numpy as np
 
 from ..algebra import Floats, length
 from ..formation.measurement import MAX_COORDINATE, MAX_WEIGHT, MIN_WEIGHT, NORM_TOLERANCE
-from .messages.cdr import Reading, Shape, shape_of
+from .messages.cdr import Shape, shape_of
 from .messages.stream import JUMP, ROW, SPACING, Stream
 from .messages.topics import RELATIVE, Route
 from .state import Fleet
 
 WORTH_IT = 16  # messages of one shape, from which arrays are quicker
-MAX_SHAPES = 1000
+MAX_SHAPES, MAX_TEMPLATES = 1000, 10_000
 
 
 class Batch(NamedTuple):
@@ -34,21 +34,23 @@ class _Template(NamedTuple):
     """Its number, which is quicker to compare."""
     example: bytes
     streams: list[Stream]
-    """One for each reading. The example was the last to add to all of them."""
+    """One for each transform. The example was the last to add to all of them."""
 
 
-class Repeats:
+class BulkReader:
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
         self._templates: dict[str, _Template] = {}
         self._shapes: dict[Shape, int] = {}
-        self._generation = fleet.generation
 
-    def learn(self, route: Route, data: bytes, readings: Sequence[Reading], message: int) -> None:
-        """From the numbered message, which the fleet has just taken the ordinary way."""
-        self._forget_if_changed()
-        streams = self._fleet.streams_of(route, readings, message)
-        shape = shape_of(route.type_name, data) if streams else None
+    def learn(self, route: Route, data: bytes, streams: list[Stream]) -> None:
+        """From a message that has just been read the ordinary way, into these streams."""
+        if len(self._shapes) > MAX_SHAPES or len(self._templates) > MAX_TEMPLATES:
+            self._templates, self._shapes = {}, {}
+        one_stamp = len({stream.stamp for stream in streams}) == 1
+        shape = shape_of(route.type_name, data) if one_stamp else None
+        if shape and len(set(streams)) != len(shape.stamps):  # one was dropped, or came twice
+            return
         # Whether a frame of the tree has ever moved decides what it is.
         if shape and all(s.steady and (s.moved or not route.tree) for s in streams):
             number = self._shapes.setdefault(shape, len(self._shapes))
@@ -56,7 +58,6 @@ class Repeats:
 
     def take(self, batches: Sequence[Batch], message: int) -> list[Batch]:
         """Add what can be added, as the numbered message. Returns the other batches, in order."""
-        self._forget_if_changed()
         alike: dict[int, list[tuple[Batch, _Template]]] = defaultdict(list)
         for batch in batches:
             template = self._templates.get(batch.route.topic)
@@ -75,10 +76,6 @@ class Repeats:
         for batch in left:
             self._templates.pop(batch.route.topic, None)
         return left
-
-    def _forget_if_changed(self) -> None:
-        if self._generation != self._fleet.generation or len(self._shapes) > MAX_SHAPES:
-            self._templates, self._shapes, self._generation = {}, {}, self._fleet.generation
 
     def _take(self, shape: Shape, group: list[tuple[Batch, _Template]], message: int) -> list[str]:
         settings = self._fleet.settings
@@ -124,7 +121,8 @@ class Repeats:
             return values - previous
 
         step = since_last(stamp, [template.streams[0].stamp for _, template in group])
-        interval = since_last(arrival, [template.streams[0].arrival for _, template in group])
+        # A stream that has been voided or removed is not taken, since its interval is endless.
+        interval = since_last(arrival, [min([s.arrival for s in t.streams]) for _, t in group])
         follows = (stamp != 0) & (stamp != step) & (step >= SPACING) & (step < interval + JUMP)
         unstamped = (stamp == 0) & (step == 0) & (interval >= SPACING)
         good &= (follows | unstamped) & (interval < settings.timeout)

@@ -146,12 +146,11 @@ class Inputs:
             error = BadInput("more messages arrive than can be read", "overload")
             self._intake.drop(route.topic, error, lost)
             if not route.latest_only:
-                self._intake.fleet.note_loss(span.now, route.topic)
+                self._intake.fleet.losses.unread[route.topic] = span.now
         return Batch(route, taken.messages[-quota:], span.arrivals(taken.receipts)[-quota:])
 
     def _note_unheard(self, now: float) -> None:
-        for topic in self._unheard:
-            self._intake.fleet.note_loss(now, topic)
+        self._intake.fleet.losses.unread.update(dict.fromkeys(self._unheard, now))
 
     def _follow(self, topic: str) -> Iterator[str]:
         """Subscribe with the publishers' type, and complain of any publisher that is left out."""

@@ -22,6 +22,7 @@ from ..fleet.checks.advice import advice
 from ..fleet.intake import Intake
 from ..fleet.messages.topics import POSES, TF, TopicPattern
 from ..fleet.snapshot import Snapshot
+from ..fleet.timing.fault_tracker import FaultTracker
 from ..formation import Report, Settings, Status
 from ..formation.analysis import Assessment, no_data
 from ..formation.measurement import BadInput
@@ -83,7 +84,7 @@ class FormationMonitor(Node):
         self._intake = Intake(settings, self._warn_of_drop, self._pattern)
         self._inputs = Inputs(self, self._intake)
         self._worker = ThreadPoolExecutor(1)
-        self._job: Future[None] | None = None
+        self._job: Future[tuple[Snapshot, FaultTracker]] | None = None
         self._job_start = 0.0
         self._follower = SpectrumFollower(self._publish_spectrum, self.get_logger().warning)
         self._report = no_data([], "The monitor is starting.").report
@@ -130,9 +131,14 @@ class FormationMonitor(Node):
         if busy and clock - self._job_start <= timeout:
             return  # Never queue a second one. The tick that finds the worker free has newer data.
         try:
+            if self._job and not busy:
+                job, self._job = self._job, None
+                self._intake.fleet.remember(*job.result())
             snapshot = self._intake.snapshot(_seconds(now), self._advice)
         except Exception as error:
-            self._publish_no_data([], f"Reading the fleet failed: {type(error).__name__}: {error}")
+            self._publish_no_data(
+                [], f"Transform the fleet failed: {type(error).__name__}: {error}"
+            )
             return
         self._journal.found("Agents", snapshot.agents)
         self._time_base = snapshot.time_base
@@ -148,12 +154,14 @@ class FormationMonitor(Node):
                 self._analyze, snapshot, Header(stamp=now.to_msg()), clock
             )
 
-    def _analyze(self, snapshot: Snapshot, header: Header, gathered: float) -> None:
+    def _analyze(
+        self, snapshot: Snapshot, header: Header, gathered: float
+    ) -> tuple[Snapshot, FaultTracker]:
+        start = time.monotonic()
+        assessment, tracker = snapshot.assess()
         try:
-            start = time.monotonic()
-            assessment = snapshot.assess()
             self._solve_time, age = time.monotonic() - start, time.monotonic() - gathered
-            if age > snapshot.settings.timeout:
+            if age > snapshot.instant.settings.timeout:
                 reason = f"This report is {age:.2f} s old, which is over timeout."
                 assessment = assessment._replace(
                     report=demote(assessment.report, Status.DEGRADED, reason)
@@ -161,6 +169,7 @@ class FormationMonitor(Node):
             self._publish(assessment, header, snapshot)
         except Exception as error:
             self._publish_no_data([], f"Publishing failed: {type(error).__name__}: {error}")
+        return snapshot, tracker
 
     def _publish_no_data(self, agents: Sequence[str], reason: str) -> None:
         self._publish(no_data(agents, reason), self._header())

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from layouts import LAYOUTS, ODOMETRY, POSE, RADIUS, Feed, Reading, as_pose, at, tf
+from layouts import LAYOUTS, ODOMETRY, POSE, RADIUS, Feed, Transform, as_pose, at, tf
 
 from dq_eigen_ros.fleet.checks.advice import advice
 from dq_eigen_ros.formation import Settings, Status
@@ -13,7 +13,7 @@ FLEET = {f"robot{k + 1}": at(x, 0, 0, k) for k, x in enumerate([0, 2, 300, 302])
 def advised(messages, look=True):
     tried, samples = {}, {}
     for topic, _, transforms in messages:
-        samples.setdefault(topic, []).extend(Reading(a, b, as_pose(m)) for a, b, m in transforms)
+        samples.setdefault(topic, []).extend(Transform(a, b, as_pose(m)) for a, b, m in transforms)
     topics = {message[:2] for message in messages}
     lines = advice(topics, Settings(), lambda *a: str(tried.update([a])), samples if look else None)
     return tried, " ".join(lines)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from flights import Reading, Sent, watch
+from flights import Sent, Transform, watch
 
 from dq_eigen_ros.config import read_target_formation, updated
 from dq_eigen_ros.fleet.messages.cdr import RELATIVE_POSES
@@ -22,7 +22,7 @@ def run(settings, seconds):
             f"/{name}/relative_poses",
             RELATIVE_POSES,
             [
-                Reading(name, m.target, (m.translation, m.rotation_xyzw), 1.0, 1 + stamp)
+                Transform(name, m.target, (m.translation, m.rotation_xyzw), 1.0, 1 + stamp)
                 for m in seen
             ],
         )

@@ -188,7 +188,7 @@ def test_bad_entries_are_counted_and_the_rest_is_kept():
     intake.receive(route, relative_poses("a", targets, weights), 0)
     intake.receive(route, relative_poses("a", ["c"], x=2e4), 0)
     intake.receive(route, relative_poses("a", ["c"], [1, 1]), 0)
-    result = intake.snapshot(0).assess().report
+    result = intake.assess(intake.snapshot(0)).report
     assert intake.drops_by_kind == {
         "self_link": 1,
         "name": 3,
@@ -206,7 +206,7 @@ def test_a_robot_that_sends_only_rubbish_is_missed():
     route = intake.route("/relative_poses", RELATIVE_POSES)
     intake.receive(route, relative_poses("a", ["b"]), 0)
     intake.receive(route, relative_poses("c", ["b"], x=math.nan), 0)
-    result = intake.snapshot(0).assess().report
+    result = intake.assess(intake.snapshot(0)).report
     assert result.status == Status.DEGRADED
     assert result.reasons[0].startswith("Only unusable data comes from c (/relative_poses: ")
 
@@ -223,7 +223,7 @@ def test_a_robot_that_its_topic_names_is_missed_whatever_the_fault(topic, type_n
     intake = Intake(Settings(relative_pose_topics=["/{agent}/seen"], pose_topics=["/{agent}/pose"]))
     intake.receive(intake.route("/a/seen", RELATIVE_POSES), relative_poses("a", ["b"]), 0)
     intake.receive(intake.route(topic, type_name), data, 0)
-    result = intake.snapshot(0).assess().report
+    result = intake.assess(intake.snapshot(0)).report
     assert result.status == Status.DEGRADED
     assert result.reasons[0].startswith(f"Only unusable data comes from c ({topic}: ")
 

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dq_eigen_ros.fleet.intake import Intake
-from dq_eigen_ros.fleet.messages.cdr import POSE, Reading
+from dq_eigen_ros.fleet.messages.cdr import POSE, Transform
 from dq_eigen_ros.formation import Settings, analyze
 
 
@@ -101,9 +101,9 @@ def test_moving_the_world_origin_by_1000_km():
     def report(positions, rotations, settings):
         intake = Intake(replace(settings, pose_topics=["/{agent}"]))
         for k, pose in enumerate(zip(positions, rotations.as_quat(), strict=True)):
-            reading = Reading("world", "", tuple(map(tuple, pose)))
+            reading = Transform("world", "", tuple(map(tuple, pose)))
             intake.take(intake.route(f"/{fleets.name(k)}", POSE), [reading], 0.0)
-        return intake.snapshot(0.0).assess().report
+        return intake.assess(intake.snapshot(0.0)).report
 
     for seed in range(20):
         rng = np.random.default_rng(seed)

@@ -24,7 +24,7 @@ def examples(rng):
     def reading(parent=None, weight=1.0):
         first, second = ("é" * rng.integers(2) + "x" * rng.integers(9) for _ in range(2))
         pose = tuple(rng.normal(size=3)), tuple(rng.normal(size=4))
-        return cdr.Reading(first if parent is None else parent, second, pose, weight)
+        return cdr.Transform(first if parent is None else parent, second, pose, weight)
 
     one, many = reading(), [reading() for _ in range(rng.integers(4))]
     yield cdr.TRANSFORM, live.transform(*one[:2], *one.pose), [one]

@@ -35,14 +35,14 @@ def examples(rng):
         f"{k}{'x' * rng.integers(9)}": (tuple(rng.normal(size=3)), tuple(rng.normal(size=4)))
         for k in range(rng.integers(5))
     }
-    expected = [cdr.Reading(frame, name, pose, 1.0, 7.0) for name, pose in poses.items()]
+    expected = [cdr.Transform(frame, name, pose, 1.0, 7.0) for name, pose in poses.items()]
     yield foreign.named_poses(header(frame, 7), poses), expected
     yield foreign.rigid_bodies(header(frame, 7), poses), expected
     found = [detection(name, [(frame, 0.5, pose)]) for name, pose in poses.items()]
     yield detections(header(frame, 7), *found), expected
     yield (
         foreign.vehicle_odometry((1, 2, 3), (0.5, 0.5, -0.5, 0.5), 2, timestamp=2_000_000),
-        [cdr.Reading("odom", "", ((1, -2, -3), (0.5, 0.5, -0.5, 0.5)), 1.0, 2.0)],
+        [cdr.Transform("odom", "", ((1, -2, -3), (0.5, 0.5, -0.5, 0.5)), 1.0, 2.0)],
     )
 
 
@@ -131,7 +131,7 @@ def test_px4_without_an_estimate_is_dropped(fields, cause):
     ],
 )
 def test_the_name_and_pose_of_a_detection(found, name):
-    assert read(detections(header("a"), found)) == [cdr.Reading("a", name, HERE)]
+    assert read(detections(header("a"), found)) == [cdr.Transform("a", name, HERE)]
 
 
 def test_a_detections_own_header_wins():
@@ -144,7 +144,7 @@ def test_a_detections_own_header_wins():
 def test_a_detection_with_no_pose_is_not_at_the_camera_and_loses_no_other(box):
     found = detection("b", [("1", 1.0, None)], box), detection("c", [("2", 1.0, HERE)], THERE)
     bad, good = read(detections(header("a"), *found))
-    assert good == cdr.Reading("a", "c", HERE)
+    assert good == cdr.Transform("a", "c", HERE)
     with pytest.raises(BadInput, match="translation"):
         valid_pose(*bad.pose)
 

@@ -120,7 +120,7 @@ def test_a_depth_beyond_what_dds_holds_hides_no_loss(bench):
         for _ in range(count):
             publisher.publish(PAIR)
         inputs.poll(now)
-        statuses.append(intake.snapshot(now).assess().report.status)
+        statuses.append(intake.assess(intake.snapshot(now)).report.status)
     node.destroy_node()
     assert statuses == [Status.STABLE, *[Status.DEGRADED] * 3, Status.STABLE]
     assert intake.drops_by_kind["overload"] >= (1 if HUMBLE else 2000)

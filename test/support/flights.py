@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from dq_eigen_ros.fleet.intake import Intake
-from dq_eigen_ros.fleet.messages.cdr import POSE, TF_MESSAGE, Reading
+from dq_eigen_ros.fleet.messages.cdr import POSE, TF_MESSAGE, Transform
 from dq_eigen_ros.formation import Settings
 
 EPOCH = 1.7e9
@@ -86,7 +86,7 @@ class Flight:
                 )
                 for k in np.flatnonzero((distance[:, 0] < 6) & (bearing <= view / 2)):
                     pose = tuple(poses[0][k]), tuple(poses[1][k])
-                    readings[k].append(Reading(f"r{i}", f"r{j}", pose, 1.0, stamps[k]))
+                    readings[k].append(Transform(f"r{i}", f"r{j}", pose, 1.0, stamps[k]))
             topic = f"/r{i}/relative_poses"
             sent += [Sent(t, topic, TF_MESSAGE, r) for t, r in zip(arrivals, readings, strict=True)]
         return sorted(sent, key=lambda message: message.arrival)
@@ -99,25 +99,26 @@ class Flight:
             for t, p, q, s in zip(
                 arrivals, position.tolist(), rotation.as_quat().tolist(), stamps, strict=True
             ):
-                reading = Reading("world", "", (tuple(p), tuple(q)), 1.0, s)
+                reading = Transform("world", "", (tuple(p), tuple(q)), 1.0, s)
                 sent.append(Sent(t, f"/r{k}/pose", POSE, [reading]))
         return sorted(sent, key=lambda message: message.arrival)
 
 
 def snapshots(sent, **settings):
-    """The time and the snapshot of each report, while the messages last."""
+    """The time, the snapshot and the report of each tick, while the messages last."""
     intake, tick = Intake(Settings(**settings)), 1
     routes = {m.topic: intake.route(m.topic, m.type_name) for m in sent}
     for message in sent:
         while (time := tick / intake.fleet.settings.rate) < message.arrival:
-            yield time, intake.snapshot(time)
+            snapshot = intake.snapshot(time)
+            yield time, snapshot, intake.assess(snapshot).report
             tick += 1
         intake.take(routes[message.topic], message.readings, float(message.arrival))
 
 
 def watch(sent, after=0.0, **settings):
     """The reports from `after` s on."""
-    reports = [(time, snapshot.assess().report) for time, snapshot in snapshots(sent, **settings)]
+    reports = [(time, report) for time, _, report in snapshots(sent, **settings)]
     failed = [r.reasons for _, r in reports if r.reasons and "failed" in r.reasons[0]]
     assert not failed, failed[0]
     return [report for time, report in reports if time >= after]

@@ -18,7 +18,7 @@ from dq_eigen_ros.fleet.messages.cdr import (
     TF_MESSAGE,
     TRANSFORM,
     VEHICLE_ODOMETRY,
-    Reading,
+    Transform,
 )
 from dq_eigen_ros.formation import Settings
 
@@ -61,14 +61,14 @@ class Feed:
     def send(self, *messages, stamp=0.0):
         for topic, type_name, transforms in messages:
             if route := self.intake.route(topic, type_name):
-                readings = [Reading(a, b, as_pose(m), 1.0, stamp) for a, b, m in transforms]
+                readings = [Transform(a, b, as_pose(m), 1.0, stamp) for a, b, m in transforms]
                 self.intake.take(route, readings, self.now)
             elif self.intake.watches(topic):
                 self.intake.unreadable[topic] = self.intake.complaint(topic, type_name)
         return self
 
     def report(self):
-        return self.intake.snapshot(self.now).assess().report
+        return self.intake.assess(self.intake.snapshot(self.now)).report
 
     def run(self, seconds, messages, rate=10):
         """The reports while `messages`, a list or a function of time, are sent with stamps."""

@@ -11,16 +11,16 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from ...formation.settings import Settings
 from ...formation.wording import listing
-from ..frames.names import is_base, is_fixed, is_sensor, leaf, prefix
+from ..frames.names import is_base, is_fixed, is_sensor
 from ..messages.cdr import (
     FRAME_TYPES,
     NAMED_POSE_TYPES,
     ODOMETRY,
     OWN_POSE_TYPES,
     RELATIVE_TYPES,
-    Reading,
+    Transform,
 )
-from ..messages.topics import POSES, RELATIVE, TopicPattern
+from ..messages.topics import POSES, RELATIVE, TopicPattern, leaf, prefix
 
 # Where a robot is to go, or where it was told that it is.
 _NOT_A_ROBOT = re.compile(r"goal|initial|setpoint|target|desired|reference|cmd|command|plan|/in/")
@@ -33,9 +33,9 @@ def advice(
     topics: Iterable[tuple[str, str]],
     settings: Settings,
     spell: Spell,
-    samples: Mapping[str, Sequence[Reading]] | None = None,
+    samples: Mapping[str, Sequence[Transform]] | None = None,
 ) -> list[str]:
-    """Sentences, from topics with their types and, if there are any, some readings of each."""
+    """What to try, given the topics with their types. `samples` are transforms seen on each."""
     types = {t: name for t, name in sorted(topics) if not leaf(t).endswith("tf_static")}
     kinds: dict[str, list[str]] = defaultdict(list)
     for topic, type_name in types.items():
@@ -71,8 +71,8 @@ def advice(
     return lines
 
 
-def _kind(topic: str, type_name: str, seen: Sequence[Reading] | None, settings: Settings) -> str:
-    parents = {reading.parent.strip("/") for reading in seen or ()}
+def _kind(topic: str, type_name: str, seen: Sequence[Transform] | None, settings: Settings) -> str:
+    parents = {transform.parent.strip("/") for transform in seen or ()}
     if type_name in NAMED_POSE_TYPES:
         return "named"
     if type_name in OWN_POSE_TYPES:
@@ -82,7 +82,7 @@ def _kind(topic: str, type_name: str, seen: Sequence[Reading] | None, settings: 
     if type_name not in FRAME_TYPES:
         return "relative" if type_name in RELATIVE_TYPES else ""
     fixed = {frame for frame in parents if is_fixed(frame, settings.fixed_frames)}
-    children = {reading.child.strip("/") for reading in seen or ()}
+    children = {transform.child.strip("/") for transform in seen or ()}
     if not seen or fixed:
         # As poses, a transform from any frame but a fixed one places nobody, so this is safe.
         return "tf" if leaf(topic) == "tf" else "transform"

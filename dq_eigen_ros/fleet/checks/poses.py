@@ -1,51 +1,59 @@
-"""Poses that cannot all be true: many agents on one spot, or one agent in two places."""
+"""Poses that cannot all be true, and why poses make no links."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 
-import numpy as np
+from scipy.spatial import cKDTree
 
 from ... import algebra
-from ...formation.wording import listing
-from ..frames.chains import Group, Paths, Placed
-from ..frames.roles import Scene
-from ..timing.buffer import Moment, Poses
+from ...formation.wording import link_name, listing
+from ..frames.chains import RivalPoses
+from ..timing.instant import Instant
 
+MILLIMETRES = 50  # times sensing_radius: a nearest pair further apart than this suggests them
 ONE_SPOT = 0.04  # m from their centre, root mean square; the smallest robots are 0.1 m wide
 TOP_SPEED = 10.0  # m/s
 TWO_PLACES = 1.0  # m
 
 
-def grouped(
-    scene: Scene, paths: Paths, placed: Placed, moment: Moment
-) -> tuple[dict[str, Group], list[str]]:
-    """One pose per agent and frame, the newest; and what speaks against the others."""
-    entries = [scene.placings[row] for row in placed.rows]
-    order = sorted(
-        range(len(entries)), key=lambda k: (entries[k].direct, entries[k].stream.arrival)
-    )
-    chosen: dict[str, dict[int, int]] = defaultdict(dict)
-    gaps = {}
-    for k in reversed(order):
-        entry = entries[k]
-        best = chosen[placed.frames[k]].setdefault(paths.number[entry.agent], k)
-        if best != k and entry.direct:
-            streams = entries[best].stream, entry.stream
-            distance = math.dist(*placed.chains.take(np.array([best, k])).product(moment.poses)[0])
-            if distance > TWO_PLACES + TOP_SPEED * abs(streams[0].arrival - streams[1].arrival):
-                sources = " and ".join(
-                    sorted(f"{s.route.topic} {s.child}".strip() for s in streams)
-                )
-                gaps[entry.agent] = (
-                    f"{entry.agent} is in two places, {distance:.3g} m apart, by {sources}: "
-                    "if those are two robots, put {agent} in the pattern."
-                )
-    groups = {}
-    for frame in sorted(chosen):
-        agents, rows = np.array(sorted(chosen[frame].items()), dtype=np.intp).T
-        groups[frame] = Group(agents, placed.chains.take(rows), placed.streams[rows])
-    return groups, [gaps[name] for name in sorted(gaps)[:3]]
+def in_two_places(instant: Instant, rivals: Iterable[RivalPoses]) -> list[str]:
+    """Agents whose two poses are further apart than the time between them explains."""
+    found = {}
+    for (agent, first, *_), (_, second, *_), chains in rivals:
+        distance = math.dist(*chains.product(instant.streams.poses).position)
+        if distance > TWO_PLACES + TOP_SPEED * abs(first.arrival - second.arrival):
+            topics = sorted(f"{s.route.topic} {s.child}".strip() for s in (first, second))
+            found[agent] = (
+                f"{agent} is in two places, {distance:.3g} m apart, by {' and '.join(topics)}: "
+                "if those are two robots, put {agent} in the pattern."
+            )
+    return [found[name] for name in sorted(found)[:3]]
+
+
+def missing_links(instant: Instant) -> Iterator[str]:
+    """Why agents that have poses may be unlinked."""
+    settings, radius = instant.settings, instant.settings.sensing_radius
+    members = {f: [instant.agents[k] for k in g.agents] for f, g in instant.located.items()}
+    if members and not (radius or settings.links):
+        yield "Poses are arriving, but neither sensing_radius nor links is set."
+    elif len(members) > 1:
+        frames = listing([f"{frame!r} ({listing(names)})" for frame, names in members.items()])
+        yield "Transforms on tf_topics can join the frames of poses; add /tf if they move."
+        yield f"Poses in different frames are not linked: {frames}."
+    for frame, names in members.items():
+        position = instant.poses[frame].position
+        distances, others = cKDTree(position).query(position, 2)
+        row = int(distances[:, 1].argmin())
+        if 0 < radius < (distance := distances[row, 1]) < math.inf:
+            a, b = sorted((names[row], names[others[row, 1]]))
+            units = " Are the positions in millimetres?" if distance > MILLIMETRES * radius else ""
+            yield (
+                f"The nearest two, {a} and {b}, are {distance:.5g} m apart, and sensing_radius is "
+                f"{radius:g} m.{units}"
+            )
+        if pairs := [(names[a], names[b]) for a, b in instant.pose_links[frame].too_long.T]:
+            links = listing(list(map(link_name, pairs)))
+            yield f"Longer than max_distance {settings.max_distance:g} m: {links}."
 
 
 class OriginWatch:
@@ -58,15 +66,9 @@ class OriginWatch:
     def __init__(self) -> None:
         self._last: dict[str, tuple[float, float, bool]] = {}  # by frame: time, spread, doubt
 
-    def gaps(
-        self,
-        groups: Mapping[str, Group],
-        poses: Mapping[str, Poses],
-        names: Sequence[str],
-        now: float,
-    ) -> Iterator[str]:
-        for frame, (agents, *_) in groups.items():
-            position = poses[frame].position
+    def update(self, instant: Instant, now: float) -> Iterator[str]:
+        for frame, (agents, *_) in instant.located.items():
+            position, names = instant.poses[frame].position, instant.agents
             if len(agents) < 2:
                 continue
             spread = math.sqrt(position.var(axis=0).sum())

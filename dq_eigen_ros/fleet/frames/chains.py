@@ -1,27 +1,48 @@
-"""A scene's paths as arrays, so that all of them are multiplied out together."""
+"""The chains of transforms as arrays, so that all of them are multiplied out together.
 
+A stream's row is its place in `Roles.used`, and an agent's number its place in the sorted names.
+"""
+
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ... import algebra
-from ...algebra import Floats
+from ...algebra import Floats, conjugate, quaternion_product
 from ...formation.graph import Flags, Ints
-from ..timing.buffer import Poses
-from .roles import Scene, Step
+from .roles import Chain, PoseSource, Roles
+
+
+class Poses(NamedTuple):
+    position: Floats
+    """(k, 3)."""
+    rotation: Floats
+    """(k, 4), `w x y z`."""
+
+    def take(self, rows: Ints) -> "Poses":
+        return Poses(self.position[rows], self.rotation[rows])
+
+    def moved(self, change: Floats) -> "Poses":
+        """`change` is (k, 2, 3): a rotation vector and a shift, both in the parent frame."""
+        turn = algebra.from_rotation_vector(change[:, 0])
+        return Poses(self.position + change[:, 1], quaternion_product(turn, self.rotation))
+
+    def change_to(self, other: "Poses") -> Floats:
+        turn = algebra.rotation_vector(quaternion_product(other.rotation, conjugate(self.rotation)))
+        return np.stack([turn, other.position - self.position], axis=-2)
 
 
 class Chains(NamedTuple):
-    """Paths, (k, steps): a stream's row plus 1, negative for a step backwards, and 0 for none."""
-
     steps: Ints
+    """(k, steps): a stream's row plus 1, negative if it is inverted, and 0 for no step."""
 
     def take(self, rows: Ints) -> "Chains":
         return Chains(self.steps[rows])
 
     def each(self, values: np.ndarray, otherwise: float) -> np.ndarray:
-        """(k, steps, ...): the streams' values along the paths."""
+        """(k, steps, ...): a value per stream, laid out along the chains."""
         padding = np.full((1, *values.shape[1:]), otherwise, values.dtype)
         return np.concatenate([padding, values])[np.abs(self.steps)]
 
@@ -29,86 +50,90 @@ class Chains(NamedTuple):
         return self.each(flags, True).min(axis=1)
 
     def product(self, poses: Poses) -> Poses:
-        """Along each path, its first step rightmost."""
+        """Multiply the streams' poses along each chain, its first step rightmost."""
         positions, rotations = (self.each(part, 0.0) for part in poses)
         rotations[self.steps == 0, ..., 0] = 1.0
         if (back := self.steps < 0).any():
-            rotations[back] = algebra.conjugate(rotations[back])
+            rotations[back] = conjugate(rotations[back])
             positions[back] = -algebra.rotate(rotations[back], positions[back])
         position, rotation = positions[:, 0], rotations[:, 0]
         for k in range(1, self.steps.shape[1]):
             position = positions[:, k] + algebra.rotate(rotations[:, k], position)
-            rotation = algebra.quaternion_product(rotations[:, k], rotation)
+            rotation = quaternion_product(rotations[:, k], rotation)
         return Poses(position, rotation)
 
 
-class Sightings(NamedTuple):
+class Measured(NamedTuple):
+    """The measurements whose transforms are all fresh."""
+
     ends: Ints
     """(2, k): the numbers of the observers and of the targets."""
     chains: Chains
     streams: Ints
-    """The rows of those that measure."""
+    """The row of the stream that makes each measurement."""
 
 
-class Group(NamedTuple):
-    """The agents whose poses are known in one frame."""
+class Located(NamedTuple):
+    """The agents whose poses are known in one fixed frame."""
 
     agents: Ints
     """Their numbers, ascending."""
     chains: Chains
     streams: Ints
-    """The rows of those that track them."""
+    """The row of the stream that tracks each."""
 
 
-class Placed(NamedTuple):
-    """A row for each placing that is fresh."""
-
-    rows: list[int]
-    """Into the scene's placings."""
-    frames: list[str]
-    chains: Chains
-    streams: Ints
+RivalPoses = tuple[PoseSource, PoseSource, Chains]
+"""The source of an agent's pose, a second one in the same frame, and the chains of the two."""
 
 
-class Paths:
-    def __init__(self, scene: Scene) -> None:
-        self.agents = sorted(scene.agents)
-        self.number = {name: number for number, name in enumerate(self.agents)}
-        self.looked_at: Floats = np.full(len(scene.used), -np.inf)
-        """Per stream, the last instant at which it was checked. The analysis keeps it up."""
-        self._frames = [placing.frames for placing in scene.placings]
-        self._row = {stream: row for row, stream in enumerate(scene.used)}
-        ends = [(self.number[s.observer], self.number[s.target]) for s in scene.sightings]
-        self._sightings = Sightings(
+class ChainTable:
+    def __init__(self, roles: Roles) -> None:
+        self.agents = sorted(roles.agents)
+        self._number = {name: number for number, name in enumerate(self.agents)}
+        self._row = {stream: row for row, stream in enumerate(roles.used)}
+        ends = [(self._number[m.observer], self._number[m.target]) for m in roles.measurements]
+        self._measured = Measured(
             np.array(ends, dtype=np.intp).reshape(-1, 2).T,
-            self._chains([sighting.path for sighting in scene.sightings]),
-            np.array([self._row[sighting.stream] for sighting in scene.sightings], dtype=np.intp),
+            self._chains([source.chain for source in roles.measurements]),
+            np.array([self._row[source.stream] for source in roles.measurements], dtype=np.intp),
         )
-        self._placings = self._chains([placing.path for placing in scene.placings])
-        self._tracking = np.array([self._row[p.stream] for p in scene.placings], dtype=np.intp)
-        self._length = np.count_nonzero(self._placings.steps, axis=1)
-        self._optional = np.array([len(frames) - 1 for frames in self._frames], dtype=np.intp)
+        self._sources = roles.poses
+        self._poses = self._chains([source.chain for source in roles.poses])
+        self._tracking = np.array([self._row[s.stream] for s in roles.poses], dtype=np.intp)
+        self._length = np.count_nonzero(self._poses.steps, axis=1)
+        self._optional = np.array([len(s.frames) - 1 for s in roles.poses], dtype=np.intp)
 
-    def _chains(self, paths: Sequence[tuple[Step, ...]]) -> Chains:
-        steps = np.zeros((len(paths), max(map(len, paths), default=1)), dtype=np.intp)
-        rows = [(self._row[s] + 1) * (-1 if back else 1) for path in paths for s, back in path]
-        steps[np.arange(steps.shape[1]) < np.array([*map(len, paths)])[:, None]] = rows
+    def _chains(self, chains: Sequence[Chain]) -> Chains:
+        steps = np.zeros((len(chains), max(map(len, chains), default=1)), dtype=np.intp)
+        rows = [(self._row[s] + 1) * (-1 if back else 1) for chain in chains for s, back in chain]
+        steps[np.arange(steps.shape[1]) < np.array([*map(len, chains)])[:, None]] = rows
         return Chains(steps)
 
-    def sightings(self, fresh: Flags) -> Sightings:
-        ends, chains, streams = self._sightings
+    def measured(self, fresh: Flags) -> Measured:
+        ends, chains, streams = self._measured
         rows = np.flatnonzero(chains.all(fresh))
-        return Sightings(ends[:, rows], chains.take(rows), streams[rows])
+        return Measured(ends[:, rows], chains.take(rows), streams[rows])
 
-    def placed(self, fresh: Flags) -> Placed:
-        """A pose holds in the highest frame that fresh transforms lead to."""
-        usable = np.logical_and.accumulate(self._placings.each(fresh, True), axis=1)
+    def located(self, fresh: Flags) -> tuple[dict[str, Located], list[RivalPoses]]:
+        """By frame, each agent's newest pose there; and the direct poses that were passed over.
+
+        A pose holds in the highest frame that fresh transforms lead to.
+        """
+        sources = self._sources
+        usable = np.logical_and.accumulate(self._poses.each(fresh, True), axis=1)
         climbed = np.minimum(usable.sum(axis=1), self._length) - self._length + self._optional
-        rows = np.flatnonzero(climbed >= 0)
-        frames = [self._frames[row][climbed[row]] for row in rows.tolist()]
-        return Placed(
-            rows.tolist(),
-            frames,
-            Chains((self._placings.steps * usable)[rows]),
-            self._tracking[rows],
-        )
+        chains, rows = Chains(self._poses.steps * usable), np.flatnonzero(climbed >= 0).tolist()
+        rows.sort(key=lambda row: (sources[row].direct, sources[row].stream.arrival))
+        chosen: dict[str, dict[int, int]] = defaultdict(dict)
+        rivals = []
+        for row in reversed(rows):
+            source = sources[row]
+            best = chosen[source.frames[climbed[row]]].setdefault(self._number[source.agent], row)
+            if best != row and source.direct:
+                rivals.append((sources[best], source, chains.take(np.array([best, row]))))
+        located = {}
+        for frame in sorted(chosen):
+            agents, picked = np.array(sorted(chosen[frame].items()), dtype=np.intp).T
+            located[frame] = Located(agents, chains.take(picked), self._tracking[picked])
+        return located, rivals

@@ -5,6 +5,7 @@ from collections.abc import Container
 from functools import lru_cache
 
 from ...formation.measurement import BadInput, checked_name
+from ..messages.topics import leaf
 
 MAX_NAME_LENGTH = 256
 BASE_FRAMES = ("base_link", "base_footprint")
@@ -34,17 +35,9 @@ def clean_frame(frame: str, role: str, optional: bool = False) -> str:
     return checked_name(frame.strip().strip("/"), role)
 
 
-def prefix(frame: str) -> str:
-    return frame.rpartition("/")[0]
-
-
-def leaf(frame: str) -> str:
-    return frame.rpartition("/")[2]
-
-
 @_remembered
 def words(frame: str) -> tuple[str, ...]:
-    """Those of the last segment, in lower case."""
+    """The words of the name's last segment, in lower case."""
     return tuple(re.findall("[a-z]+", leaf(frame).lower()))
 
 

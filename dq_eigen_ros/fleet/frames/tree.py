@@ -1,19 +1,17 @@
 """The frame tree: one parent for each frame, as in tf, and no loops."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from ...formation.measurement import BadInput
 from ..messages.stream import Stream
-from ..messages.topics import TF
-from .agents import Directory
-from .names import leaf, prefix
+from ..messages.topics import TF, leaf, prefix
 
 MAX_DEPTH = 100
 
 
-class Edge(NamedTuple):
+class TreeEdge(NamedTuple):
     """A stream, with its frames as the tree names them."""
 
     parent: str
@@ -22,18 +20,20 @@ class Edge(NamedTuple):
 
 
 class FrameTree:
-    def __init__(self, edges: Iterable[Edge], directory: Directory, start: float) -> None:
-        """What arrived by `start` has expired. It stays in the tree unless a rival is fresh."""
-        self._directory, self._start = directory, start
-        self.edges: dict[str, Edge] = {}
+    def __init__(
+        self, edges: Iterable[TreeEdge], is_fixed: Callable[[str], bool], start: float
+    ) -> None:
+        """An edge that last arrived by `start` has expired, and yields to a fresh rival."""
+        self._is_fixed, self._start = is_fixed, start
+        self.edges: dict[str, TreeEdge] = {}
         """By child."""
-        self.displaced: list[tuple[Edge, Edge]] = []
-        """Those that lost their child to another, each with the winner."""
-        self.looping: list[Edge] = []
-        claims: dict[str, list[Edge]] = defaultdict(list)
+        self.displaced: list[tuple[TreeEdge, TreeEdge]] = []
+        """The edges that lost their child to another parent, each with the winner."""
+        self.looping: list[TreeEdge] = []
+        claims: dict[str, list[TreeEdge]] = defaultdict(list)
         for edge in edges:
             claims[edge.child].append(edge)
-        winners = [self._settle(rivals) for rivals in claims.values()]
+        winners = [self._choose_parent(rivals) for rivals in claims.values()]
         self._join(sorted(winners, key=lambda edge: not edge.stream.fresh(start)))
 
         self.frames = {frame for edge in self.edges.values() for frame in edge[:2]}
@@ -43,7 +43,12 @@ class FrameTree:
                 if frame != as_sent:
                     self._copies[as_sent].add(str(frame))
 
-    def above(self, frame: str) -> Iterator[Edge]:
+    def is_contested(self, start: float) -> bool:
+        """Whether an edge that was left out is still being sent, and so might win by now."""
+        losers = [*self.looping, *(edge for edge, _ in self.displaced)]
+        return any(e.stream.arrival > start and not e.stream.route.static for e in losers)
+
+    def above(self, frame: str) -> Iterator[TreeEdge]:
         """The edges from a frame up to its root."""
         for _ in range(MAX_DEPTH):
             if frame not in self.edges:
@@ -57,33 +62,29 @@ class FrameTree:
         return sorted(self._copies.get(frame, ()))
 
     def as_sent(self, frame: str) -> str:
+        """A frame's name without the namespace that the tree has put before it."""
         return (
             leaf(frame) if prefix(frame) and frame in self._copies.get(leaf(frame), ()) else frame
         )
 
-    def _settle(self, rivals: list[Edge]) -> Edge:
+    def _choose_parent(self, rivals: list[TreeEdge]) -> TreeEdge:
         if len(rivals) == 1:
             return rivals[0]
         moving = {edge.parent for edge in rivals if not edge.stream.route.static}
 
-        def strength(edge: Edge) -> tuple[int, ...]:
-            route, from_fixed = edge.stream.route, self._directory.is_fixed(edge.parent)
+        def strength(edge: TreeEdge) -> tuple[int, ...]:
+            route, from_fixed = edge.stream.route, self._is_fixed(edge.parent)
             # A mount outranks all that moves. A starting place, or a mount that moves, does not.
             kind = (not from_fixed and edge.parent not in moving) - 0.5 if route.static else 0
             fresh, tracked = edge.stream.fresh(self._start), route.setting != TF
-            return (
-                int(2 * kind),
-                fresh,
-                from_fixed and not route.static,
-                tracked,
-                edge.stream.message,
-            )
+            is_pose = from_fixed and not route.static
+            return int(2 * kind), fresh, is_pose, tracked, edge.stream.message
 
         winner = max(reversed(rivals), key=strength)
         self.displaced += [(edge, winner) for edge in rivals if edge is not winner]
         return winner
 
-    def _join(self, edges: list[Edge]) -> None:
+    def _join(self, edges: list[TreeEdge]) -> None:
         shortcut: dict[str, str] = {}  # towards the root, so that long chains cost no more
         for edge in edges:
             root, passed = edge.parent, []

@@ -42,7 +42,7 @@ _BYTE_ORDER = {b"\x00\x01": "<", b"\x00\x00": ">"}
 _NO_POSE: Pose = (math.nan,) * 3, (math.nan,) * 4
 
 
-class Reading(NamedTuple):
+class Transform(NamedTuple):
     """The pose of the frame `child`, which is empty if the message has none, in `parent`."""
 
     parent: str
@@ -53,12 +53,12 @@ class Reading(NamedTuple):
     """When it was measured, in s on the sender's clock; 0 if the sender does not say."""
 
 
-def _stamped(cursor: Cursor, has_child: bool, unused: int = 0) -> Reading:
+def _stamped(cursor: Cursor, has_child: bool, unused: int = 0) -> Transform:
     stamp, parent = cursor.header()
-    return Reading(parent, cursor.string() if has_child else "", cursor.pose(unused), 1.0, stamp)
+    return Transform(parent, cursor.string() if has_child else "", cursor.pose(unused), 1.0, stamp)
 
 
-def _relative_poses(cursor: Cursor) -> list[Reading]:
+def _relative_poses(cursor: Cursor) -> list[Transform]:
     stamp, observer = cursor.header()
     targets = [cursor.string() for _ in range(cursor.count())]
     values = cursor.doubles(7 * cursor.count())
@@ -68,40 +68,40 @@ def _relative_poses(cursor: Cursor) -> list[Reading]:
             f"{len(targets)} targets came with {len(values) // 7} poses and {len(weights)} weights"
         )
     return [
-        Reading(observer, target, (values[k : k + 3], values[k + 3 : k + 7]), weight, stamp)
+        Transform(observer, target, (values[k : k + 3], values[k + 3 : k + 7]), weight, stamp)
         for target, k, weight in zip(
             targets, range(0, len(values), 7), weights or [1.0] * len(targets), strict=True
         )
     ]
 
 
-def _named_poses(cursor: Cursor) -> list[Reading]:
+def _named_poses(cursor: Cursor) -> list[Transform]:
     stamp, frame = cursor.header()
     return [
-        Reading(frame, cursor.string(), cursor.pose(), 1.0, stamp) for _ in range(cursor.count())
+        Transform(frame, cursor.string(), cursor.pose(), 1.0, stamp) for _ in range(cursor.count())
     ]
 
 
-def _rigid_bodies(cursor: Cursor) -> list[Reading]:
+def _rigid_bodies(cursor: Cursor) -> list[Transform]:
     stamp, frame = cursor.header()
     cursor.numbers("I")  # frame_number
-    readings = []
+    transforms = []
     for _ in range(cursor.count()):
         name = cursor.string()
         for _ in range(cursor.count()):  # markers
             cursor.numbers("b"), cursor.numbers("i"), cursor.string(), cursor.doubles(3)
-        readings.append(Reading(frame, name, cursor.pose(), 1.0, stamp))
-    return readings
+        transforms.append(Transform(frame, name, cursor.pose(), 1.0, stamp))
+    return transforms
 
 
-def _detections(cursor: Cursor) -> list[Reading]:
+def _detections(cursor: Cursor) -> list[Transform]:
     """Marker detectors fill a hypothesis, and lidar detectors and trackers the box and `id`.
 
     Some that fill the hypothesis put pixels in the box, so the box counts only in a message where
     no hypothesis has a position. A position of exactly 0 was never filled.
     """
     array_stamp, array_frame = cursor.header()
-    readings, boxes = [], []
+    transforms, boxes = [], []
     for _ in range(cursor.count()):
         stamp, frame = cursor.header()
         results = [
@@ -111,26 +111,26 @@ def _detections(cursor: Cursor) -> list[Reading]:
         boxes.append(cursor.pose(3))
         # A class like "tag_7" is one thing. "person" is not, and would link all who see one.
         name = cursor.string() or (label if any(map(str.isdigit, label)) else "")
-        readings.append(Reading(frame or array_frame, name, pose, 1.0, stamp or array_stamp))
-    poses = [reading.pose for reading in readings]
+        transforms.append(Transform(frame or array_frame, name, pose, 1.0, stamp or array_stamp))
+    poses = [transform.pose for transform in transforms]
     return [
-        reading._replace(pose=pose if any(pose[0]) else _NO_POSE)
-        for reading, pose in zip(
-            readings, poses if any(any(pose[0]) for pose in poses) else boxes, strict=True
+        transform._replace(pose=pose if any(pose[0]) else _NO_POSE)
+        for transform, pose in zip(
+            transforms, poses if any(any(pose[0]) for pose in poses) else boxes, strict=True
         )
     ]
 
 
-def _vehicle_odometry(cursor: StrictCursor) -> list[Reading]:
+def _vehicle_odometry(cursor: StrictCursor) -> list[Transform]:
     published, sampled = cursor.numbers("Q", 2)  # in microseconds
     (frame,), values = cursor.numbers("B"), cursor.numbers("f", 7)
     cursor.numbers("B"), cursor.numbers("f", 15), cursor.numbers("B", 2)
     cursor.finish()  # before `frame` is judged, which in another layout is something else
     pose = ros_pose(frame, values[:3], values[3:])
-    return [Reading("odom", "", pose, 1.0, 1e-6 * (sampled or published))]
+    return [Transform("odom", "", pose, 1.0, 1e-6 * (sampled or published))]
 
 
-_LAYOUTS: dict[str, Callable[[Cursor], list[Reading]]] = {
+_LAYOUTS: dict[str, Callable[[Cursor], list[Transform]]] = {
     TRANSFORM: lambda c: [_stamped(c, True)],
     TF_MESSAGE: lambda c: [_stamped(c, True) for _ in range(c.count())],
     RELATIVE_POSES: _relative_poses,
@@ -138,7 +138,7 @@ _LAYOUTS: dict[str, Callable[[Cursor], list[Reading]]] = {
     COVARIANT_POSE: lambda c: [_stamped(c, False, 36)],
     ODOMETRY: lambda c: [_stamped(c, True, 36 + 6 + 36)],
 }
-_FOREIGN_LAYOUTS: dict[str, Callable[[StrictCursor], list[Reading]]] = {
+_FOREIGN_LAYOUTS: dict[str, Callable[[StrictCursor], list[Transform]]] = {
     DETECTIONS: _detections,
     NAMED_POSES: _named_poses,
     RIGID_BODIES: _rigid_bodies,
@@ -147,8 +147,8 @@ _FOREIGN_LAYOUTS: dict[str, Callable[[StrictCursor], list[Reading]]] = {
 }
 
 
-def read(type_name: str, data: bytes) -> Sequence[Reading]:
-    """Every failure is a BadInput."""
+def read(type_name: str, data: bytes) -> Sequence[Transform]:
+    """The transforms in a message of this type. Every failure is a BadInput."""
     if len(data) > MAX_BYTES:
         raise BadInput(f"it has {len(data)} bytes, over the limit of {MAX_BYTES}")
     if data[:2] not in _BYTE_ORDER:
@@ -157,9 +157,9 @@ def read(type_name: str, data: bytes) -> Sequence[Reading]:
         if type_name in _LAYOUTS:
             return _LAYOUTS[type_name](Cursor(data, _BYTE_ORDER[data[:2]]))
         cursor = StrictCursor(data, _BYTE_ORDER[data[:2]])
-        readings = _FOREIGN_LAYOUTS[type_name](cursor)
+        transforms = _FOREIGN_LAYOUTS[type_name](cursor)
         cursor.finish()
-        return readings
+        return transforms
     except struct.error:
         raise BadInput(f"cannot be decoded: its {len(data)} bytes end too early") from None
 
@@ -171,21 +171,21 @@ class Shape(NamedTuple):
     fixed: tuple[int, ...]
     stamps: tuple[int, ...]
     poses: tuple[int, ...]
-    """Seven for each reading."""
+    """Seven for each transform."""
     weights: tuple[int, ...]
-    """None, or one for each reading."""
+    """None, or one for each transform."""
 
 
 def shape_of(type_name: str, data: bytes) -> Shape | None:
-    """Of a message that can be read. None if its readings are not simply copies of its numbers."""
+    """The shape of a readable message. None unless its transforms are copies of its numbers."""
     if type_name not in _LAYOUTS or _BYTE_ORDER[data[:2]] != "<":
         return None
     cursor = TracingCursor(data, "<")
-    readings = _LAYOUTS[type_name](cursor)
+    transforms = _LAYOUTS[type_name](cursor)
     return Shape(
         len(data),
         tuple(cursor.fixed),
-        tuple(int(reading.stamp) for reading in readings),
-        tuple(int(at) for reading in readings for part in reading.pose for at in part),
-        tuple(int(reading.weight) for reading in readings if reading.weight != 1),
+        tuple(int(transform.stamp) for transform in transforms),
+        tuple(int(at) for transform in transforms for part in transform.pose for at in part),
+        tuple(int(transform.weight) for transform in transforms if transform.weight != 1),
     )

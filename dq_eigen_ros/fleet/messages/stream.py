@@ -1,10 +1,10 @@
-"""One transform from one topic, over time. What its frames mean is for `scene` to say."""
+"""One transform from one topic, over time. What its frames mean is for `frames` to say."""
 
 import math
 from array import array
 
 from ...formation.measurement import Pose
-from .cdr import Reading
+from .cdr import Transform
 from .topics import Route
 
 ROW = 9  # numbers in a sample: arrival, stamp, translation, rotation_xyzw
@@ -19,7 +19,7 @@ class Stream:
 
     def __init__(self, route: Route, parent: str, child: str) -> None:
         self.route, self.parent, self.child = route, parent, child
-        self._pose: Pose | None = ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0))  # None: as in `history`
+        self._pose: Pose | None = ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0))  # None: the last sample's
         self.weight = 1.0
         self.stamp = 0.0
         self.arrival = -math.inf
@@ -31,16 +31,17 @@ class Stream:
         """Between the last two messages."""
         self.message = -1
         """The number of the last message among all that were received."""
-        self.samples = 0
+        self.count = 0
+        """How many transforms have arrived."""
         self.accounted = 0
-        """The samples that have been used, or counted as dropped."""
+        """How many of those have been used, or counted as dropped."""
         self.moved = False
         """Whether its pose has ever changed."""
         self.stuck = False
         """Whether its stamp did advance, and has stood still for `timeout`."""
         self.contradicted = -math.inf
         """When one message last held it twice, at different places."""
-        self.history = array("d")
+        self.samples = array("d")
         """The recent samples, oldest first."""
         self.sound_stamps = 0
         """How many of the last samples have stamps that follow each other."""
@@ -50,25 +51,25 @@ class Stream:
 
     @property
     def pose(self) -> Pose:
-        """The latest."""
-        return self._pose or (tuple(self.history[-7:-4]), tuple(self.history[-4:]))
+        """The newest pose."""
+        return self._pose or (tuple(self.samples[-7:-4]), tuple(self.samples[-4:]))
 
     @property
     def steady(self) -> bool:
-        """Whether its last reading made a sample of its own, so that `extend` may follow."""
+        """Whether its last transform made a sample of its own, so that `extend` may follow."""
         return self._bucket == (self.arrival, self.stamp) and not (self.stuck or self.route.static)
 
     def add(
-        self, arrival: float, message: int, reading: Reading, timeout: float, horizon: float
+        self, arrival: float, message: int, transform: Transform, timeout: float, horizon: float
     ) -> None:
-        """`reading` has been checked. The history reaches back by `horizon`."""
-        _, _, pose, self.weight, stamp = reading
-        step, self.interval = stamp - self.stamp, arrival - self.heard if self.samples else 0.0
+        """Store a transform that has been checked, and drop samples older than `horizon` s."""
+        _, _, pose, self.weight, stamp = transform
+        step, self.interval = stamp - self.stamp, arrival - self.heard if self.count else 0.0
         same = pose == (self._pose or self.pose)
-        self.moved = self.moved or not (same or not self.samples)
+        self.moved = self.moved or not (same or not self.count)
         if arrival - self.arrival >= timeout or self.route.static:
             self.since, self._bucket = arrival, (-math.inf, 0.0)
-            del self.history[:]
+            del self.samples[:]
         if step or not stamp:
             self._stamp_moved, self.stuck = arrival, False
             if stamp and self.stamp and abs(step) < self._stamp_step:
@@ -77,13 +78,13 @@ class Stream:
             self.stuck = arrival - self._stamp_moved >= max(timeout, 2 * self._stamp_step)
 
         # A stamped sample that is sent again is no new sample.
-        if step or not (same and self.history and self._stamp_step < 1 and stamp):
-            follows = not self.history or (step and -JUMP < step < self.interval + JUMP)
+        if step or not (same and self.samples and self._stamp_step < 1 and stamp):
+            follows = not self.samples or (step and -JUMP < step < self.interval + JUMP)
             self.sound_stamps = self.sound_stamps if stamp and follows else -(not stamp)
             self._record(arrival, stamp, pose, horizon)
         self._pose, self.stamp, self.message = pose, stamp, message
         self.arrival = self.heard = arrival
-        self.samples += 1
+        self.count += 1
 
     def extend(
         self, rows: bytes, message: int, weight: float, interval: float, step: float, horizon: float
@@ -92,12 +93,12 @@ class Stream:
 
         `interval` is the last between their arrivals, and `step` the least between their stamps.
         """
-        history, count = self.history, len(rows) // (8 * ROW)
-        history.frombytes(rows)
-        self._bucket = arrival, self.stamp = history[-ROW], history[1 - ROW]
+        samples, count = self.samples, len(rows) // (8 * ROW)
+        samples.frombytes(rows)
+        self._bucket = arrival, self.stamp = samples[-ROW], samples[1 - ROW]
         self.arrival = self.heard = self._stamp_moved = arrival
         self._pose, self.message, self.weight, self.interval = None, message, weight, interval
-        self.samples += count
+        self.count += count
         if step:
             self.sound_stamps += count
             if step < self._stamp_step:
@@ -105,30 +106,30 @@ class Stream:
         self._trim(arrival - horizon)
 
     def _record(self, arrival: float, stamp: float, pose: Pose, horizon: float) -> None:
-        history, sample = self.history, [arrival, stamp, *pose[0], *pose[1]]
+        samples, sample = self.samples, [arrival, stamp, *pose[0], *pose[1]]
         if arrival - self._bucket[0] < SPACING and abs(stamp - self._bucket[1]) < SPACING:
-            last = history[2 - 2 * ROW : -ROW]
-            if not last or math.dist(sample[2:], last) >= math.dist(history[2 - ROW :], last):
-                history[-ROW:] = array("d", sample)
+            last = samples[2 - 2 * ROW : -ROW]
+            if not last or math.dist(sample[2:], last) >= math.dist(samples[2 - ROW :], last):
+                samples[-ROW:] = array("d", sample)
             return
         self._bucket = (arrival, stamp)
         self.sound_stamps += 1
-        history.fromlist(sample)
+        samples.fromlist(sample)
         self._trim(arrival - horizon)
 
     def _trim(self, start: float) -> None:
-        history = self.history
-        while len(history) > ROW * (MIN_SAMPLES + 3) and (
-            history[3 * ROW] < start or len(history) > ROW * MAX_SAMPLES
+        samples = self.samples
+        while len(samples) > ROW * (MIN_SAMPLES + 3) and (
+            samples[3 * ROW] < start or len(samples) > ROW * MAX_SAMPLES
         ):
-            del history[: 4 * ROW]
+            del samples[: 4 * ROW]
 
     def fresh(self, start: float) -> bool:
         """Whether it can be used, if what arrived by `start` has expired."""
         return self.route.static or (self.arrival > start and not self.stuck)
 
-    def rewind(self, now: float) -> None:
-        """The clock has jumped back to `now`: void the measurement, and remember the names."""
+    def void(self, now: float) -> None:
+        """Expire at once, as when the clock jumps back to `now`. Its agents stay known."""
         self._stamp_moved += now - self.heard
         self.arrival = self.since = self.contradicted = -math.inf
         self.heard = now

@@ -10,7 +10,6 @@ from functools import cached_property
 
 from ...formation.settings import Settings, check_pattern
 from ...formation.wording import listing
-from ..frames.names import leaf, prefix
 from .cdr import FRAME_TYPES, NAMED_POSE_TYPES, OWN_POSE_TYPES, RELATIVE_TYPES, TF_MESSAGE
 
 RELATIVE, POSES, TF = "relative_pose_topics", "pose_topics", "tf_topics"
@@ -20,6 +19,16 @@ TYPES = {
     POSES: (*OWN_POSE_TYPES, *NAMED_POSE_TYPES, *FRAME_TYPES),
     TF: FRAME_TYPES,
 }
+
+
+def prefix(name: str) -> str:
+    """All of a topic's or a frame's name before its last slash."""
+    return name.rpartition("/")[0]
+
+
+def leaf(name: str) -> str:
+    """All of it after its last slash."""
+    return name.rpartition("/")[2]
 
 
 def _regex(segment: str) -> str:
@@ -51,7 +60,7 @@ class TopicPattern:
             return match["agent"]
         return "/".join(filter(None, match.groups())) or prefix(topic[1:]) or topic[1:]
 
-    def home(self, topic: str) -> str:
+    def namespace(self, topic: str) -> str:
         """A matching topic's name, up to the end of the segment that holds its sender."""
         match = self._regex.fullmatch(topic)
         assert match
@@ -72,9 +81,9 @@ class Route:
     sender: str | None = None
     """The agent that the topic names, whatever the frames say."""
     likely_sender: str | None = None
-    """The name of a namespace that may be an agent's, and may be a sensor's."""
-    home: str = ""
-    """The namespace of either sender, or of a topic of the tree."""
+    """What `*` matched, which may be an agent (`robot1`) or a sensor (`uwb`)."""
+    namespace: str = ""
+    """The topic's name up to the sender's, or all before `/tf` or `/tf_static`."""
     tree: bool = False
     """Whether it carries a part of the frame tree, as `/tf` does."""
     static: bool = False
@@ -113,18 +122,18 @@ class Router:
         # The pattern as written counts too, for a /tf_static that is remapped.
         names = [topic, *(text for kind, text, _ in matches if kind == TF)]
         if type_name in FRAME_TYPES and any(leaf(name).endswith("tf_static") for name in names):
-            home = prefix(topic[1:]) if leaf(topic) == "tf_static" else ""
-            return Route(topic, type_name, TF, home=home, tree=True, static=True)
+            namespace = prefix(topic[1:]) if leaf(topic) == "tf_static" else ""
+            return Route(topic, type_name, TF, namespace=namespace, tree=True, static=True)
         tree = type_name in FRAME_TYPES and (
             len(names) > 1 or leaf(topic) == "tf" or (setting, type_name) == (POSES, TF_MESSAGE)
         )
-        sender, home = pattern.sender(topic), pattern.home(topic)
+        sender, namespace = pattern.sender(topic), pattern.namespace(topic)
         if pattern.names_agent or type_name in OWN_POSE_TYPES:
-            return Route(topic, type_name, setting, sender, None, home, tree)
+            return Route(topic, type_name, setting, sender, None, namespace, tree)
         if tree:
-            home = prefix(topic[1:]) if leaf(topic) == "tf" else ""
-            return Route(topic, type_name, setting, None, home or None, home, tree)
-        return Route(topic, type_name, setting, None, sender if home else None, home)
+            namespace = prefix(topic[1:]) if leaf(topic) == "tf" else ""
+            return Route(topic, type_name, setting, None, namespace or None, namespace, tree)
+        return Route(topic, type_name, setting, None, sender if namespace else None, namespace)
 
     def watches(self, topic: str) -> bool:
         return any(self._matches(topic))
@@ -144,7 +153,7 @@ class Router:
         )
 
     def describe(self) -> str:
-        """The patterns that can bring agents."""
+        """A sentence that lists the patterns through which agents can be found."""
         texts = {
             setting: [pattern.text for kind, _, pattern in self._patterns if kind == setting]
             for setting in (RELATIVE, POSES)

@@ -1,4 +1,4 @@
-"""The streams' recent samples, put on one clock and read at one instant.
+"""The streams' recent samples, put on one clock and interpolated to one time.
 
 A robot's stamps say when it measured, but on its own clock. All that shows of that clock is its
 lag: the least that an arrival follows a stamp, which is latency less skew. Streams whose lags
@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import algebra
-from ...algebra import Floats, conjugate, length, quaternion_product
+from ...algebra import Floats, length
 from ...formation.faults.calibration import CLOCK_SPAN
 from ...formation.graph import Flags, Ints
+from ..frames.chains import Poses
 from ..messages.stream import JUMP, ROW, Stream
 
 ARRIVAL_NOISE = 0.03  # s, one standard deviation: how much latencies differ
-PATIENCE = 0.3  # s that the instant waits for a stream, or longer in a slow fleet
+PATIENCE = 0.3  # s that a report waits for a stream, or longer in a slow fleet
 NEAR = 0.002  # s from a sample, within which that sample will do
 SHORT_GAP = 0.25  # s; a longer one is bridged only if the stream is always that slow
 BENDING = 0.7  # 1/s: a chord is off by about rate (t - t0) (t1 - t) times this
@@ -27,68 +27,49 @@ TREND_SPAN, TREND_SAMPLES = 1.0, 11  # s; a slow stream gives its last five
 _PAIRS = np.triu_indices(5, 1)
 
 
-class Poses(NamedTuple):
-    position: Floats
-    """(k, 3)."""
-    rotation: Floats
-    """(k, 4), `w x y z`."""
-
-    def take(self, rows: Ints) -> "Poses":
-        return Poses(self.position[rows], self.rotation[rows])
-
-    def moved(self, change: Floats) -> "Poses":
-        """By (k, 2, 3): a rotation vector and a shift, both in the parent frame."""
-        turn = algebra.from_rotation_vector(change[:, 0])
-        return Poses(self.position + change[:, 1], quaternion_product(turn, self.rotation))
-
-    def change_to(self, other: "Poses") -> Floats:
-        turn = algebra.rotation_vector(quaternion_product(other.rotation, conjugate(self.rotation)))
-        return np.stack([turn, other.position - self.position], axis=-2)
-
-
-class History:
-    """A copy of the samples, in order of arrival. Each stream has one at least."""
+class SampleBuffer:
+    """A copy of all streams' samples as one array, each stream's in their order of arrival."""
 
     def __init__(self, streams: Sequence[Stream], start: float) -> None:
-        """What arrived by `start` has expired."""
+        """Of a stream that last arrived by `start`, and so has expired, one sample is kept."""
         fresh = [stream.fresh(start) for stream in streams]
-        parts = [s.history if f else s.history[-ROW:] for s, f in zip(streams, fresh, strict=True)]
+        parts = [s.samples if f else s.samples[-ROW:] for s, f in zip(streams, fresh, strict=True)]
         self.rows = np.frombuffer(b"".join(parts)).reshape(-1, ROW)
         self.counts = np.fromiter(map(len, parts), np.intp, len(parts)) // ROW
         self.starts = np.cumsum(self.counts) - self.counts
         self.fresh = np.array(fresh, dtype=bool)
         self.weight = np.array([stream.weight for stream in streams])
-        self.timed = self.fresh & np.array([not s.route.static for s in streams], dtype=bool)
+        self.dynamic = self.fresh & np.array([not s.route.static for s in streams], dtype=bool)
         """Fresh, and not static."""
         span = self.rows[self.starts + self.counts - 1, :2] - self.rows[self.starts, :2]
         sound = np.array([stream.sound_stamps for stream in streams]) >= self.counts
-        self.stamped = self.timed & sound & (span[:, 1] > span[:, 0] / 5 - JUMP)
-        """Whether the stamps of the whole history tell the samples' times."""
+        self.stamped = self.dynamic & sound & (span[:, 1] > span[:, 0] / 5 - JUMP)
+        """Whether all of a stream's stamps can be trusted to space its samples."""
         self.lag = np.minimum.reduceat(self.rows[:, 0] - self.rows[:, 1], self.starts)
         lags = np.sort(self.lag[self.stamped])
         self.usual_lag = lags[(len(lags) - 1) // 2] if len(lags) else 0.0
 
-    def in_step(self, reach: float) -> Flags:
-        """The streams whose lag is within `reach` of the usual one, if most are.
+    def synchronised(self, max_lag: float) -> Flags:
+        """The streams that share a clock: those whose lag is within `max_lag` of the usual one.
 
-        Where clocks run free, a few lags are close by chance.
+        None do unless most do, since a few lags are close by chance where clocks run free.
         """
-        close = self.stamped & (np.abs(self.lag - self.usual_lag) < reach)
+        close = self.stamped & (np.abs(self.lag - self.usual_lag) < max_lag)
         return close & (close.sum() >= 0.6 * self.stamped.sum())
 
 
-class Timeline:
-    """A history on the node's clock, for one choice of whose stamps to trust."""
+class AlignedBuffer:
+    """The samples with their times on the node's clock, given which streams share a clock."""
 
-    def __init__(self, history: History, in_step: Flags, tolerance: float) -> None:
-        self.history, self.in_step = history, in_step
-        counts, self._rows = history.counts, history.rows
-        self._first, self._last = history.starts, history.starts + counts - 1
+    def __init__(self, buffer: SampleBuffer, synchronised: Flags, tolerance: float) -> None:
+        self.buffer, self.synchronised = buffer, synchronised
+        counts, self._rows = buffer.counts, buffer.rows
+        self._first, self._last = buffer.starts, buffer.starts + counts - 1
         # Even a wrong clock spaces its own samples better than their arrival does.
-        shift = np.where(in_step, history.usual_lag, history.lag)
+        shift = np.where(synchronised, buffer.usual_lag, buffer.lag)
         self._time = self._rows[:, 1] + np.repeat(shift, counts)
-        if not history.stamped.all():
-            self._time = np.where(np.repeat(history.stamped, counts), self._time, self._rows[:, 0])
+        if not buffer.stamped.all():
+            self._time = np.where(np.repeat(buffer.stamped, counts), self._time, self._rows[:, 0])
         backwards = self._time[1:] < self._time[:-1]
         backwards[self._last[:-1]] = False
         if backwards.any():
@@ -97,31 +78,36 @@ class Timeline:
 
         self.newest = self._time[self._last]
         self._period = (self.newest - self._time[self._first]) / np.maximum(counts - 1, 1)
-        periods = np.sort(self._period[history.timed])
+        periods = np.sort(self._period[buffer.dynamic])
         self._usual_period = periods[len(periods) // 2] if len(periods) else 0.0
-        self.clock = np.hypot(tolerance / CLOCK_SPAN, ARRIVAL_NOISE * ~in_step) * history.timed
+        self.clock = (
+            np.hypot(tolerance / CLOCK_SPAN, ARRIVAL_NOISE * ~synchronised) * buffer.dynamic
+        )
         """Per stream, the standard deviation of its times."""
 
     @cached_property
-    def instant(self) -> float:
-        """The latest that the streams have all passed, but for those that are far behind."""
-        newest = self.newest[self.history.timed]
+    def common_time(self) -> float:
+        """The time to interpolate to: the newest that every stream has a sample at or after.
+
+        Streams that are more than PATIENCE behind the newest are not waited for.
+        """
+        newest = self.newest[self.buffer.dynamic]
         patience = max(PATIENCE, 1.5 * self._usual_period + 0.1)
         return float(newest[newest >= newest.max() - patience].min()) if len(newest) else 0.0
 
-    def at(self, time: float, rough: float = 0.0) -> "Moment":
-        """Every stream at `time`: between its samples, or else carried on from the nearest.
+    def at(self, time: float, rough: float = 0.0) -> "Interpolation":
+        """Every stream at `time`: interpolated, or else extrapolated from the nearest sample.
 
-        One that is carried on for less than `rough` counts as known, if only roughly.
+        A stream that is extrapolated by less than `rough` s counts as known, with more noise.
         """
         passed = np.add.reduceat(self._time <= time, self._first, dtype=np.intp)
         before = np.maximum(self._first + passed - 1, self._first)
         after = np.minimum(self._first + passed, self._last)
         since, until = time - self._time[before], self._time[after] - time
-        gap, timed = since + until, self.history.timed
+        gap, dynamic = since + until, self.buffer.dynamic
         bridged = (after > before) & (gap <= self._longest_gap(before, after))
         away = np.minimum(np.abs(since), np.abs(until))
-        known = bridged | (away <= NEAR) | ~timed
+        known = bridged | (away <= NEAR) | ~dynamic
 
         poses = self._poses(before)
         share = np.divide(since, gap, out=np.zeros_like(gap), where=after > before)
@@ -132,25 +118,24 @@ class Timeline:
             poses.position[beyond], poses.rotation[beyond] = poses.take(beyond).moved(change)
         guessed = ~known & (away < rough)
         sag = BENDING * np.abs(since * until) * bridged + np.hypot(away / 2.5, self.clock) * guessed
-        return Moment(self, poses, known | guessed, before, share, sag)
+        return Interpolation(self, poses, known | guessed, before, share, sag)
 
     def _longest_gap(self, before: Ints, after: Ints) -> Floats:
-        """By the mean of the stream's other gaps."""
-        others = self.history.counts - 2
+        """The longest gap that may be interpolated over, going by the stream's other gaps."""
+        others = self.buffer.counts - 2
         rest = self._period * (others + 1) - (self._time[after] - self._time[before])
         usual = np.divide(rest, others, out=np.full(len(rest), np.inf), where=others > 0)
         # Of two samples alone nothing is known, and the rest of the fleet has to say.
         return np.maximum(SHORT_GAP, 1.6 * np.where(np.isinf(usual), self._usual_period, usual))
 
     def rates(self, streams: Ints, near: Ints) -> Floats:
-        """(k, 2, 3), in rad/s and m/s, around the rows `near`. A sample that jumps adds nothing.
+        """Angular and linear velocities (k, 2, 3) of the streams, around their samples `near`.
 
-        Of five samples, four pairs at least lie on the same side of any jump or flip.
+        A jump is no velocity. Of five samples, four pairs at least lie on one side of it.
         """
         first, last = self._first[streams, None], self._last[streams, None]
-        stride = np.clip(0.04 // np.maximum(self._period[streams, None], 1e-3), 1, 8).astype(
-            np.intp
-        )
+        period = np.maximum(self._period[streams, None], 1e-3)
+        stride = np.clip(0.04 // period, 1, 8).astype(np.intp)
         low = np.maximum(np.minimum(near[:, None] - 2 * stride, last - 4 * stride), first)
         rows = low + stride * np.arange(5)
         a, b = (np.minimum(rows, last)[:, side] for side in _PAIRS)
@@ -191,45 +176,44 @@ class Timeline:
         return self._first.searchsorted(rows, "right") - 1, distance, np.stack([time, other], 1)
 
     def recent(self) -> tuple[Floats, Flags, Poses]:
-        """Samples over each stream's last second: times from the instant, which exist, poses."""
+        """Up to TREND_SAMPLES from each stream's last second, (streams, samples).
+
+        Returns their times less `common_time`, flags for those that exist, and their poses.
+        """
         last = self._last[:, None]
-        start = np.repeat(self.newest - TREND_SPAN - 1e-6, self.history.counts)
+        start = np.repeat(self.newest - TREND_SPAN - 1e-6, self.buffer.counts)
         count = np.add.reduceat(self._time >= start, self._first, dtype=np.intp)
-        count = np.maximum(count, np.minimum(self.history.counts, 5))[:, None]
-        back = np.arange(TREND_SAMPLES - 1, -1, -1) * np.maximum(
-            (count - 1) / (TREND_SAMPLES - 1), 1
-        )
-        back = back.round().astype(np.intp)
+        count = np.maximum(count, np.minimum(self.buffer.counts, 5))[:, None]
+        stride = np.maximum((count - 1) / (TREND_SAMPLES - 1), 1)
+        back = (np.arange(TREND_SAMPLES - 1, -1, -1) * stride).round().astype(np.intp)
         rows = last - np.minimum(back, count - 1)
-        return self._time[rows] - self.instant, back < count, self._poses(rows)
+        return self._time[rows] - self.common_time, back < count, self._poses(rows)
 
     def _poses(self, rows: Ints) -> Poses:
         picked = self._rows[rows]
         return Poses(picked[..., 2:5], picked[..., [8, 5, 6, 7]])
 
 
-class Moment(NamedTuple):
-    """A row for each stream."""
+class Interpolation(NamedTuple):
+    """Every stream at one time, a row for each."""
 
-    timeline: Timeline
+    aligned: AlignedBuffer
     poses: Poses
     known: Flags
-    """Whether it has samples around the instant."""
+    """Whether it has samples around that time."""
     near: Ints
+    """The sample at or before that time, or else the first."""
     share: Floats
     """How far it is from the sample `near` to the next."""
     sag: Floats
     """In s: the error of the interpolation, over the stream's rate."""
 
     def rates(self) -> Floats:
-        return self.timeline.rates(np.arange(len(self.near)), self.near)
+        return self.aligned.rates(np.arange(len(self.near)), self.near)
 
-    def pace(self, rates: Floats) -> Floats | None:
-        """The fleet's usual rates, in rad/s and m/s. None while most streams have one sample."""
-        history = self.timeline.history
-        known = history.timed & (history.counts > 1)
-        return (
-            np.median(length(rates[known]), axis=0)
-            if 2 * known.sum() > history.timed.sum()
-            else None
-        )
+    def usual_speed(self, rates: Floats) -> Floats | None:
+        """The fleet's median speeds, in rad/s and m/s. None while most streams have one sample."""
+        buffer = self.aligned.buffer
+        known = buffer.dynamic & (buffer.counts > 1)
+        enough = 2 * known.sum() > buffer.dynamic.sum()
+        return np.median(length(rates[known]), axis=0) if enough else None

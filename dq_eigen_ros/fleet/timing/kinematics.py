@@ -1,4 +1,4 @@
-"""How the links of an instant are changing, from the history of their streams."""
+"""How the links of an instant are changing, from the recent samples of their streams."""
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -12,25 +12,25 @@ from .velocities import range_rates, velocities
 
 
 def kinematics(instant: Instant, now: float) -> Kinematics:
-    settings, moment, sightings = instant.settings, instant.moment, instant.sightings
+    settings, streams, measured = instant.settings, instant.streams, instant.measured
     if not (settings.weight_sigma or settings.sensing_radius):  # nothing depends on them
         unknown = np.full(len(instant.edges.first), np.nan)
         return Kinematics(unknown, unknown, unknown)
-    times, valid, past = moment.timeline.recent()
+    times, valid, past = streams.aligned.recent()
     # Mounts and origins are taken as they are now, so that a corrected origin is no motion.
     held = np.ones(len(times), dtype=bool)
-    held[np.concatenate([sightings.streams, *(g.streams for g in instant.groups.values())])] = False
-    past.position[held], past.rotation[held] = (part[held, None] for part in moment.poses)
+    held[np.concatenate([measured.streams, *(g.streams for g in instant.located.values())])] = False
+    past.position[held], past.rotation[held] = (part[held, None] for part in streams.poses)
 
     parts = []
-    if len(rows := sightings.streams):
-        distances = length(sightings.chains.product(past).position)
+    if len(rows := measured.streams):
+        distances = length(measured.chains.product(past).position)
         parts.append(np.stack([*range_rates(times[rows], valid[rows], distances), 0 * rows]))
     listed = {frozenset(link_ends(link)) for link in settings.links}
     flights = []
-    for frame, (agents, chains, rows) in instant.groups.items():
+    for frame, (agents, chains, rows) in instant.located.items():
         velocity = velocities(times[rows], valid[rows], chains.product(past).position)
-        position, (pairs, _) = instant.poses[frame].position, instant.pairs[frame]
+        position, pairs = instant.poses[frame].position, instant.pose_links[frame].pairs
         lasting = np.zeros(pairs.shape[1])
         if listed:
             lasting[:] = [
@@ -52,7 +52,7 @@ def kinematics(instant: Instant, now: float) -> Kinematics:
         return np.hstack(found), np.concatenate(ends)
 
     rate, sideways, lasting = np.hstack(parts)
-    age = max(now - moment.timeline.instant, 0.0)
+    age = max(now - streams.aligned.common_time, 0.0)
     return Kinematics(rate, sideways, lasting, links_at if flights else None, age)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ...algebra import Floats
 from ..graph import Component, build_graph
 from .fit import PoseFit
-from .noise import Linearised, Motion, WeightedFit, times
+from .noise import Linearised, TimingNoise, WeightedFit, range_factor, times
 
 MAX_AGENTS = 30  # of one component: more would cost time, and tell little more
 CLOCK_SPAN = 3.0  # standard deviations of a robot's clock in `clock_tolerance`
@@ -36,14 +36,14 @@ def rounded(value: float) -> str:
     return np.format_float_positional(value, 2, fractional=False, trim="0")
 
 
-def sample(component: Component, motion: Motion | None) -> Linearised | None:
+def sample(component: Component, timing: TimingNoise | None) -> Linearised | None:
     """What `estimate` needs of one component. None if it has no loop."""
     component = component.only(component.edges.checked & component.edges.measured)
     if component.size > MAX_AGENTS:
         component = _neighbourhood(component)
     if len(component.edges.first) < component.size:
         return None
-    return Linearised(PoseFit(component), motion)
+    return Linearised(PoseFit(component), timing)
 
 
 def _neighbourhood(component: Component) -> Component:
@@ -72,7 +72,7 @@ def _components(
     """The five variances, `reach`, and the logarithm of their likelihood."""
     shapes = []
     for s in samples:
-        growth = np.maximum(s.range / reach, 0.01) ** 2 if reach else np.ones(len(s.range))
+        growth = np.maximum(range_factor(s.range, reach), 0.01) ** 2
         sensors = [s.covariance(np.outer(growth * s.kept, axes)) for axes in _AXES]
         shapes.append(np.stack([*sensors, s.rate[..., None] * s.rate[:, None]]))
     variances, likelihood = _START, 0.0

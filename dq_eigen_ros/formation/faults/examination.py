@@ -11,7 +11,7 @@ from ..graph import Component, Edges, Graph, build_graph
 from ..report import Link
 from ..settings import Settings
 from ..spectrum.connectivity import weighted
-from .search import Diagnosis, LazyMotion, diagnose
+from .search import Diagnosis, LazyTiming, diagnose
 
 
 class Fault(NamedTuple):
@@ -52,7 +52,7 @@ def at_origin(count: int) -> Floats:
 
 
 def examine(
-    agents: Sequence[str], edges: Edges, settings: Settings, motion: LazyMotion = None
+    agents: Sequence[str], edges: Edges, settings: Settings, timing: LazyTiming = None
 ) -> Examination:
     """Examine two or more sorted agents, which the edges refer to by position."""
     graph = build_graph(len(agents), weighted(edges, settings.weight_sigma))
@@ -63,7 +63,7 @@ def examine(
         if component.size == 1:
             aligned.append(component.edges.pose)
             continue
-        diagnosis, pose = _diagnose(component, settings, motion)
+        diagnosis, pose = _diagnose(component, settings, timing)
         found = _links(component, [agents[k] for k in component.members.tolist()], diagnosis)
         tied = {pair for tie in diagnosis.ties for pair in tie.tolist()}
         faults += [Fault(tuple(found[pair] for pair in tie)) for tie in diagnosis.ties]
@@ -78,20 +78,20 @@ def examine(
 
 
 def _diagnose(
-    component: Component, settings: Settings, motion: LazyMotion
+    component: Component, settings: Settings, timing: LazyTiming
 ) -> tuple[Diagnosis, Floats]:
-    """The findings, and each edge's pose for the Laplacian.
+    """The outliers, and each edge's pose for the Laplacian.
 
     An edge that is not of this instant sits out, unless it alone joins two parts. It then enters
     the Laplacian as the fit has it, so that it adds its weight and disturbs nothing.
     """
     edges = component.edges
     if edges.checked.all():
-        diagnosis = diagnose(component, settings, motion)
+        diagnosis = diagnose(component, settings, timing)
         return diagnosis, edges.pose * diagnosis.signs[:, None]
     kept = component.spanning(edges.checked)
     reduced = component.only(kept)
-    part = diagnose(reduced, settings, motion)
+    part = diagnose(reduced, settings, timing)
     pose = algebra.product(algebra.conjugate(part.poses[edges.first]), part.poses[edges.second])
     pose[kept] = reduced.edges.pose * part.signs[:, None]
     pairs = np.flatnonzero(np.logical_or.reduceat(kept, component.starts))

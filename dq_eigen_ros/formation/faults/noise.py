@@ -29,7 +29,7 @@ MAX_DENSE = 60  # agents
 MOMENT = 1e-3  # s
 
 
-class Motion(NamedTuple):
+class TimingNoise(NamedTuple):
     """What time adds to the noise of each measurement."""
 
     later: Floats
@@ -48,6 +48,11 @@ def limits_of(settings: Settings) -> Floats:
     return np.array([settings.max_rotation_error, settings.max_translation_error])
 
 
+def range_factor(distance: Floats, noise_range: float) -> Floats:
+    """How many times the declared noise a measurement of this length has."""
+    return distance / noise_range if noise_range else np.ones_like(distance)
+
+
 def transposed(blocks: Floats) -> Floats:
     return np.swapaxes(blocks, -1, -2)
 
@@ -59,7 +64,7 @@ def times(blocks: Floats, vectors: Floats) -> Floats:
 class Linearised:
     """The measurements of a fit as `residual + lever @ x[first] - x[second]`."""
 
-    def __init__(self, fit: PoseFit, motion: Motion | None) -> None:
+    def __init__(self, fit: PoseFit, timing: TimingNoise | None) -> None:
         edges, self.size = fit.component.edges, fit.component.size
         self.first, self.second, self.used = edges.first, edges.second, fit.used.copy()
         offset = fit.position[self.second] - fit.position[self.first]
@@ -78,9 +83,9 @@ class Linearised:
 
         self.residual = residual(edges.pose)
         self.rate = np.zeros_like(self.residual)
-        self.kept = motion.kept[edges.number] if motion else np.ones(len(offset))
-        if motion:
-            later = motion.later[edges.number]
+        self.kept = timing.kept[edges.number] if timing else np.ones(len(offset))
+        if timing:
+            later = timing.later[edges.number]
             later = np.where(edges.forward[:, None], later, conjugate(later))
             self.rate = (residual(later) - self.residual) / MOMENT
 
@@ -136,23 +141,23 @@ class WeightedFit:
 class NoiseTest:
     """Whether the errors of measurements are more than their noise: chi-square, 6 degrees."""
 
-    def __init__(self, fit: PoseFit, settings: Settings, motion: Motion | None) -> None:
-        self._model = model = Linearised(fit, motion)
+    def __init__(self, fit: PoseFit, settings: Settings, timing: TimingNoise | None) -> None:
+        self._model = model = Linearised(fit, timing)
         self._limits = limits = limits_of(settings)
-        tries = len(fit.component.starts) * (motion.looks if motion else 1.0)
+        tries = len(fit.component.starts) * (timing.looks if timing else 1.0)
         self._threshold = float(chdtri(6, FALSE_ALARMS / tries))
 
-        growth = model.range / settings.noise_range if settings.noise_range else model.range**0
+        growth = range_factor(model.range, settings.noise_range)
         variance = np.outer(growth, [settings.rotation_noise, settings.translation_noise]) ** 2
         drift = np.zeros_like(model.rate)
-        if motion:
+        if timing:
             rows, cap = fit.component.edges.number, np.maximum(MAX_TIMING_NOISE, 1.5 * limits)
-            drift = model.rate * motion.clock[rows, None]
+            drift = model.rate * timing.clock[rows, None]
             size = length(drift.reshape(-1, 2, 3))
             shrink = 1 / np.maximum(size / cap, 1).max(axis=1, keepdims=True)
             drift *= shrink
-            sideways = (SIDEWAYS + 2 * motion.clock[rows, None]) * size * shrink
-            variance += np.minimum(np.hypot(sideways, motion.blur[rows]), cap) ** 2
+            sideways = (SIDEWAYS + 2 * timing.clock[rows, None]) * size * shrink
+            variance += np.minimum(np.hypot(sideways, timing.blur[rows]), cap) ** 2
         floor = (FLOOR * limits) ** 2
         spread = variance + length(drift.reshape(-1, 2, 3)) ** 2
         self.matters = bool(

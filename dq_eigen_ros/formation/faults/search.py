@@ -13,7 +13,7 @@ from ...algebra import Floats, length
 from ..graph import Component, Flags, Ints
 from ..settings import Settings
 from .fit import PoseFit
-from .noise import Motion, NoiseTest, limits_of
+from .noise import NoiseTest, TimingNoise, limits_of
 
 MAX_ROUNDS = 50
 MAX_TESTED = 200  # trials per round that are held against the noise model, the worst first
@@ -21,12 +21,12 @@ MAX_TESTED = 200  # trials per round that are held against the noise model, the 
 GROSS_TURN = 1.0  # rad
 GROSS_LIMITS = 10
 
-LazyMotion = Callable[[], Motion] | None
+LazyTiming = Callable[[], TimingNoise] | None
 """Worked out only if some error is over its limit."""
 
 
 class Diagnosis(NamedTuple):
-    """One component's findings. `errors` to `suspect` have a row per pair."""
+    """One component's outliers. `errors` to `suspect` have a row per pair."""
 
     errors: Floats
     """(pairs, 2): rotation in rad, translation in m."""
@@ -42,30 +42,30 @@ class Diagnosis(NamedTuple):
     """(n, 8), in an arbitrary frame."""
 
 
-class _Finding(NamedTuple):
+class _Outlier(NamedTuple):
     left_out: Ints
     tied: Ints
     """Those, and the measurements that lie on exactly the same loops."""
 
 
-def diagnose(component: Component, settings: Settings, motion: LazyMotion = None) -> Diagnosis:
-    search = _Search(PoseFit(component), settings, motion)
+def diagnose(component: Component, settings: Settings, timing: LazyTiming = None) -> Diagnosis:
+    search = _Search(PoseFit(component), settings, timing)
     fit, starts = search.fit, component.starts
     verifiable = fit.on_loop
-    findings, exhausted = search.leave_out_faults()
+    outliers, exhausted = search.leave_out_faults()
     errors, signs = _errors(fit), fit.signs()
     disagreement = _disagreement(fit)
     suspect = search.disagreeing(disagreement)
-    for finding in search.guilty(findings, errors):
-        suspect[finding.tied] = True
+    for outlier in search.guilty(outliers, errors):
+        suspect[outlier.tied] = True
 
     # Nothing says which member of a tie is wrong, so the poses share its error out among them.
-    ties = [finding for finding in findings if len(finding.tied) > len(finding.left_out)]
+    ties = [outlier for outlier in outliers if len(outlier.tied) > len(outlier.left_out)]
     if ties:
         for edge in np.concatenate([tie.left_out for tie in ties]):
             fit.toggle(edge)
         fit.refit()
-        marked = np.concatenate([finding.tied for finding in findings])
+        marked = np.concatenate([outlier.tied for outlier in outliers])
         errors[marked] = _errors(fit)[marked]
 
     pair_ties = [np.unique(starts.searchsorted(tie.tied, "right") - 1) for tie in ties]
@@ -88,20 +88,20 @@ def misfits(component: Component, settings: Settings) -> Floats:
 
 
 class _Search:
-    def __init__(self, fit: PoseFit, settings: Settings, motion: LazyMotion) -> None:
-        self.fit, self._settings, self._motion = fit, settings, motion
+    def __init__(self, fit: PoseFit, settings: Settings, timing: LazyTiming) -> None:
+        self.fit, self._settings, self._timing = fit, settings, timing
         self._limits = limits_of(settings)
-        self._noisy = bool(motion or settings.translation_noise or settings.rotation_noise)
+        self._noisy = bool(timing or settings.translation_noise or settings.rotation_noise)
         self._test: NoiseTest | None = None
 
-    def leave_out_faults(self) -> tuple[list[_Finding], bool]:
+    def leave_out_faults(self) -> tuple[list[_Outlier], bool]:
         """Findings that hold one fault each, and whether the rounds ran out."""
-        fit, findings = self.fit, list[_Finding]()
+        fit, outliers = self.fit, list[_Outlier]()
         repeats = fit.component.repeats
         for _ in range(MAX_ROUNDS):
             worst = self._worst()
             if not worst:
-                return findings, False
+                return outliers, False
             for group in worst:
                 alone, whole = fit.on_loop, np.repeat(fit.pair_share > 0, repeats) & fit.used
                 if (alone if len(group) == 1 else whole)[group].all():
@@ -111,26 +111,26 @@ class _Search:
                     lost = (alone & ~fit.on_loop) | (
                         whole & ~np.repeat(fit.pair_share > 0, repeats)
                     )
-                    findings.append(_Finding(group, np.flatnonzero(lost)))
+                    outliers.append(_Outlier(group, np.flatnonzero(lost)))
             fit.refit()
             self._test = None
-        return findings, bool(self._worst())
+        return outliers, bool(self._worst())
 
-    def guilty(self, findings: list[_Finding], errors: Floats) -> list[_Finding]:
+    def guilty(self, outliers: list[_Outlier], errors: Floats) -> list[_Outlier]:
         """Between two faults, a sound measurement can look worst until both are out."""
 
-        def stands(finding: _Finding) -> bool:
-            rows = finding.left_out
+        def stands(outlier: _Outlier) -> bool:
+            rows = outlier.left_out
             if (
-                len(finding.tied) > len(rows)
-                or len(findings) == 1
+                len(outlier.tied) > len(rows)
+                or len(outliers) == 1
                 or self._gross(rows, errors[rows])
             ):
                 return True
             over = bool((errors[rows] > self._limits).any())
             return over and not ((test := self._noise()) and test.surprise([rows])[0] == 0)
 
-        return list(filter(stands, findings)) or findings
+        return list(filter(stands, outliers)) or outliers
 
     def disagreeing(self, disagreement: Floats) -> Flags:
         over = (disagreement / self._limits).max(axis=1) > 1
@@ -187,7 +187,7 @@ class _Search:
         """For the fit as it stands. None if there is no noise to speak of."""
         if self._noisy and self._test is None:
             self._test = NoiseTest(
-                self.fit, self._settings, self._motion() if self._motion else None
+                self.fit, self._settings, self._timing() if self._timing else None
             )
             self._noisy = self._test.matters
         return self._test if self._noisy else None

@@ -14,6 +14,7 @@ from ... import algebra
 from ...algebra import Floats
 from ...solver import eigh
 from ...solver.standby import method_at_hand
+from ..faults.noise import range_factor
 from ..graph import Component, Edges
 from ..settings import Settings
 from .eigenvalues import Spectrum
@@ -59,7 +60,7 @@ def outlook(spectrum: Spectrum, range_rate: Floats, settings: Settings) -> Outlo
     stiffness = component.term_weight / sigma**2 if sigma else 0 * component.term_weight
     distance = lengths(edges)
     slope = -stiffness * distance  # of each weight, by its link's length
-    growth = distance / settings.noise_range if settings.noise_range else 1.0
+    growth = range_factor(distance, settings.noise_range)
     noise = np.sqrt(2) * np.maximum(settings.translation_noise * growth, LEAST_NOISE)
     values, vectors, unique = _cluster(spectrum, slope * noise)
     k, across = len(values), vectors[edges.first] - vectors[edges.second]

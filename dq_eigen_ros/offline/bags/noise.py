@@ -18,9 +18,10 @@ class NoiseSurvey:
         self._seen, self._stride = 0, 1
 
     def add(self, snapshot: Snapshot) -> None:
-        size = len(snapshot.view.sightings.streams)
+        size = len(snapshot.instant.measured.streams)
         if size < 2:
             return
+        self._tracker = snapshot.tracker  # the last one knows best whose stamps to trust
         self._seen += 1
         if self._seen % self._stride == 0:
             self._kept.append(snapshot)
@@ -31,11 +32,12 @@ class NoiseSurvey:
         """Nothing if no measured links form a loop."""
         samples, stamped = [], False
         for snapshot in self._kept:
-            instant = snapshot.best_instant()
+            buffer = snapshot.instant.streams.aligned.buffer
+            instant = snapshot.instant.at(self._tracker.interpolate(buffer, snapshot.now))
             component = build_graph(len(snapshot.agents), instant.edges).components[0]
-            if sample := calibration.sample(component, instant.motion()):
+            if sample := calibration.sample(component, instant.timing_noise):
                 samples.append(sample)
-                stamped |= bool(instant.moment.timeline.in_step.any())
+                stamped |= bool(instant.streams.aligned.synchronised.any())
         if not samples:
             return
         model = calibration.estimate(samples, ROUNDS)

@@ -10,7 +10,6 @@ from operator import attrgetter
 from ...fleet.intake import Intake
 from ...fleet.messages.definitions import change_in_text
 from ...fleet.messages.topics import TF, TYPES, TopicPattern
-from ...fleet.snapshot import Snapshot
 from ...formation import Settings
 from ...formation.analysis import Assessment
 from ...formation.measurement import BadInput
@@ -43,7 +42,7 @@ class Replay:
                 shift = last - math.floor(self._seconds(run.origin) * rate)
                 self.resets.append(last / rate)
             schedule = Schedule(
-                self._snapshot, self._settings, run, self._bag.start, last is not None
+                self._assess, self._settings, run, self._bag.start, last is not None
             )
             for tick, assessment in self._play(run, records, schedule):
                 last = tick + shift
@@ -65,7 +64,7 @@ class Replay:
             if route.setting != TF:
                 schedule.measured(now)
             if change := self._change(record.type_name, bag.definitions.get(record.topic, "")):
-                intake.fleet.note_loss(now, record.topic)
+                intake.fleet.losses.unread[record.topic] = now
                 intake.unreadable[record.topic] = (
                     f"{record.topic} ({record.type_name}) was recorded in another layout: {change}."
                 )
@@ -78,10 +77,10 @@ class Replay:
                 intake.receive(route, data, now)
         yield from schedule.finish()
 
-    def _snapshot(self, now: float) -> Snapshot:
+    def _assess(self, now: float) -> tuple[Assessment, bool]:
         snapshot = self._intake.snapshot(now)
         self.noise.add(snapshot)
-        return snapshot
+        return self._intake.assess(snapshot), snapshot.empty
 
     def _note_unreadable(self) -> None:
         intake = self._intake

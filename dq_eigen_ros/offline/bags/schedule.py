@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 
-from ...fleet.snapshot import Snapshot
 from ...formation import Report, Settings, Status
 from ...formation.analysis import Assessment
 from .runs import Run
@@ -18,13 +17,14 @@ class Schedule:
 
     def __init__(
         self,
-        take: Callable[[float], Snapshot],
+        assess: Callable[[float], tuple[Assessment, bool]],
         settings: Settings,
         run: Run,
         zero: int,
         reset: bool,
     ) -> None:
-        self._take, self._rate, self._timeout = take, settings.rate, settings.timeout
+        """`assess` gives the report at a time, and whether nothing was fresh then."""
+        self._assess, self._rate, self._timeout = assess, settings.rate, settings.timeout
         self._origin = (run.origin - zero) / 1e9
         self._end = max((run.end - zero) / 1e9, self._origin)
         self._holes = sorted(
@@ -49,11 +49,10 @@ class Schedule:
             if (resume := self._hole_end(time)) > time:
                 self._tick = max(self._tick, math.ceil(min(resume, now) * self._rate))
                 continue
-            snapshot = self._take(time)
-            assessment = snapshot.assess()
+            assessment, empty = self._assess(time)
             if not self._excused(time, assessment.report):
                 yield tick, assessment
-                if snapshot.empty:
+                if empty:
                     self._tick = max(self._tick, math.floor(now * self._rate) + 1)
 
     def finish(self) -> Iterator[tuple[int, Assessment]]:
@@ -65,7 +64,7 @@ class Schedule:
         if self._tick / self._rate < self._end:
             yield from self.until(self._end)
         elif self._hole_end(self._end) <= self._end:
-            assessment = self._take(self._end).assess()
+            assessment, _ = self._assess(self._end)
             if not self._excused(self._end, assessment.report):
                 yield self._tick, assessment
 

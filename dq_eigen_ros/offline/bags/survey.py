@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import islice
 
 from ...fleet.checks.advice import advice
-from ...fleet.messages.cdr import Reading, read
+from ...fleet.messages.cdr import Transform, read
 from ...fleet.messages.topics import POSES, TYPES
 from ...formation import Settings
 from .reader import Bag
@@ -20,7 +20,7 @@ def survey(bag: Bag, settings: Settings) -> list[str]:
     """`bag` has been read once, so that its topics are known."""
     types = {name for names in TYPES.values() for name in names}
     topics = sorted(entry for entry in bag.topics if entry[1] in types)
-    samples: dict[str, list[Reading]] = defaultdict(list)
+    samples: dict[str, list[Transform]] = defaultdict(list)
     taken: Counter[str] = Counter()
     for record in islice(bag.records(lambda _, name: name in types), MAX_RECORDS):
         taken[record.topic] += 1

@@ -5,7 +5,7 @@ import pytest
 
 pytest.importorskip("rosbags")
 
-from dq_eigen_ros.fleet.bulk import Batch, Repeats
+from dq_eigen_ros.fleet.bulk import Batch, BulkReader
 from dq_eigen_ros.fleet.intake import Intake
 from dq_eigen_ros.fleet.messages.cdr import ODOMETRY, RELATIVE_POSES, TF_MESSAGE
 from dq_eigen_ros.formation import Settings
@@ -50,8 +50,8 @@ def serialized(kind, stamp, observer, targets, numbers):
 def test_the_same_streams_whatever_goes_wrong(kind, topic, stamped, monkeypatch):
     rng, at_once, one_by_one = np.random.default_rng(0), Intake(SETTINGS), Intake(SETTINGS)
     routes = [at_once.route(f"/r{k}/{topic}", kind) for k in range(10)]
-    quick, take = [], Repeats._take
-    monkeypatch.setattr(Repeats, "_take", lambda *a: quick.append(take(*a)) or quick[-1])
+    quick, take = [], BulkReader._take
+    monkeypatch.setattr(BulkReader, "_take", lambda *a: quick.append(take(*a)) or quick[-1])
     now = 10.0
     for poll in range(60):
         now += {25: -5, 40: 3}.get(poll, 0.1)
@@ -83,11 +83,11 @@ def test_the_same_streams_whatever_goes_wrong(kind, topic, stamped, monkeypatch)
             one_by_one.received,
             one_by_one.drops_by_kind,
         )
-        histories = first.view.history, second.view.history
+        histories = [each.instant.streams.aligned.buffer for each in (first, second)]
         for name in ("fresh", "weight"):
             assert np.array_equal(*(getattr(history, name) for history in histories))
         assert np.allclose(
-            *(each.instant.moment.timeline.recent()[2].position[:, -6:] for each in (first, second))
+            *(each.instant.streams.aligned.recent()[2].position[:, -6:] for each in (first, second))
         )
         assert np.allclose(
             *(history.rows[history.starts + history.counts - 1] for history in histories)
