@@ -5,6 +5,9 @@
 One link's weight counts the rounds, and the eigenvalues sum to twice the weights. So each report
 shows which round it includes, and latency is measured from outside: from sending a message to
 receiving the first report that reflects it or a later one.
+
+With --against, that commit's node runs at the same time on the same messages, since a machine's
+speed can drift by more between two runs than the two nodes differ.
 """
 
 import argparse
@@ -36,7 +39,7 @@ ROUND_WEIGHT = 1e-5
 DRAWS = 7  # of the noise, sent in turn
 
 
-def send(agents, frequency, seconds, ready, results):
+def send(agents, frequency, seconds, readers, ready, results):
     """Publish evenly spread over each round, and report when each round's first message left."""
     rng = np.random.default_rng(0)
     steps = (1, 2, 7, 19)
@@ -53,7 +56,9 @@ def send(agents, frequency, seconds, ready, results):
         node.create_publisher(RelativePoses, f"/{fleets.name(k)}/relative_poses", live.BEST_EFFORT)
         for k in range(agents)
     ]
-    live.wait_for(lambda: all(p.get_subscription_count() for p in publishers), patience=300)
+    live.wait_for(
+        lambda: all(p.get_subscription_count() == readers for p in publishers), patience=300
+    )
     ready.set()
     sent, start = [], time.monotonic()
     while time.monotonic() < start + seconds:
@@ -96,45 +101,62 @@ def checkout(revision):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--agents", type=int, default=100, help="40 or more")
+    parser.add_argument("--agents", type=int, default=100, help="30, or 40 or more")
     parser.add_argument("--frequency", type=float, default=40, help="of each topic, in Hz")
     parser.add_argument("--seconds", type=float, default=30)
     parser.add_argument("--timeout", type=float, default=1.0, help="the node's parameter")
     parser.add_argument("--against", metavar="REVISION", help="measure that commit's node too")
     args = parser.parse_args()
-    cores = measure(args)
-    if args.against:
-        print(f"\nThe node of {args.against}:")
-        theirs = measure(args, PYTHONPATH=f"{checkout(args.against)}:{os.environ['PYTHONPATH']}")
-        print(f"\nCPU, as a share of that: {cores / theirs:.2f}")
+    measure(args)
 
 
-def measure(args, **environment):
+def start_monitor(bench, args, namespace, **environment):
+    """Its process, and its reports, spectra and diagnostics."""
+    command = [live.executable("formation_monitor"), "--ros-args", "-r", f"__ns:={namespace}"]
+    command += ["-r", "/diagnostics:=diagnostics", "-p", f"timeout:={args.timeout}"]
+    monitor = bench.start(command, **environment)
+    monitor.wait_for_output("From now on solving by", live.COMPILE_PATIENCE)
+    return (
+        psutil.Process(monitor.popen.pid),
+        listen_raw(bench, Stability, f"{namespace}/formation_monitor/stability"),
+        listen_raw(bench, Eigenvalues, f"{namespace}/formation_monitor/eigenvalues"),
+        listen_raw(bench, DiagnosticArray, f"{namespace}/diagnostics"),
+    )
+
+
+def measure(args):
     settling = 3 + 2 * args.timeout
 
     with live.Bench() as bench:
-        command = [live.executable("formation_monitor"), "--ros-args"]
-        monitor = bench.start([*command, "-p", f"timeout:={args.timeout}"], **environment)
-        monitor.wait_for_output("solving by", live.COMPILE_PATIENCE)
-        reports = listen_raw(bench, Stability, "/formation_monitor/stability")
-        spectra = listen_raw(bench, Eigenvalues, "/formation_monitor/eigenvalues")
-        diagnostics = listen_raw(bench, DiagnosticArray, "/diagnostics")
+        node, reports, spectra, diagnostics = start_monitor(bench, args, "/ours")
+        nodes = [node]
+        if args.against:
+            path = f"{checkout(args.against)}:{os.environ['PYTHONPATH']}"
+            nodes.append(start_monitor(bench, args, "/theirs", PYTHONPATH=path)[0])
 
         context = multiprocessing.get_context("spawn")
         ready, results = context.Event(), context.Queue()
-        work = (args.agents, args.frequency, settling + args.seconds + 1, ready, results)
+        work = (
+            args.agents,
+            args.frequency,
+            settling + args.seconds + 1,
+            len(nodes),
+            ready,
+            results,
+        )
         sender = context.Process(target=send, args=work, daemon=True)
         sender.start()
         if not ready.wait(330):
             sys.exit("The node did not subscribe to every topic.")
         time.sleep(settling)
-        node, start = psutil.Process(monitor.popen.pid), time.monotonic()
-        node.cpu_percent()
+        start = time.monotonic()
+        for each in nodes:
+            each.cpu_percent()
         memory = []
         while time.monotonic() < start + args.seconds:
             memory.append(node.memory_info().rss)
             time.sleep(0.25)
-        cores, end = node.cpu_percent() / 100, time.monotonic()
+        (cores, *theirs), end = [each.cpu_percent() / 100 for each in nodes], time.monotonic()
         sent = np.array(results.get(timeout=60))
         sender.join()
 
@@ -171,7 +193,8 @@ def measure(args, **environment):
                 *np.percentile(latency, [50, 99])
             )
         )
-    return cores
+    if theirs:
+        print(f"{args.against}: {theirs[0]:.3f} cores, and ours over those {cores / theirs[0]:.2f}")
 
 
 if __name__ == "__main__":

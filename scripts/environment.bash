@@ -132,6 +132,9 @@ enter() {
     rm "$home/demo_only.txt"
   fi
   export PATH=$venv/bin:$PATH
+  # With no bytecode, each process would take seconds to compile SciPy and numba. It stays in $home.
+  export PYTHONPYCACHEPREFIX=$home/bytecode
+  unset PYTHONDONTWRITEBYTECODE
   local cmake_options=("-DPython3_EXECUTABLE=$venv/bin/python")
   if [ "$flavour" = "$wheels" ]; then
     export AMENT_PREFIX_PATH=$venv CMAKE_PREFIX_PATH=$venv
