@@ -1,4 +1,4 @@
-"""Transform and analysing pose graphs, against the eigensolve inside that same run.
+"""Reading and analysing pose graphs, against the eigensolve inside that same run.
 
 scripts/run python benchmarks/pose_graphs.py FILE...
 """

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 __all__ = ["conjugate", "from_pose", "product", "to_pose"]
 
 Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
 
 _CONJUGATE = np.array([1.0, -1.0, -1.0, -1.0, 1.0, -1.0, -1.0, -1.0])
 

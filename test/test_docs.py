@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from dq_eigen_ros.config import parse_setting, read_target_formation, updated
-from dq_eigen_ros.display.series import Sample
+from dq_eigen_ros.display.series import Row
 from dq_eigen_ros.formation import Report, Settings
 from dq_eigen_ros.offline.cli import main
 from dq_eigen_ros.ros.launch_plan import ARGUMENTS, plan_launch
@@ -87,7 +87,7 @@ def test_the_target_formation_example(tmp_path):
         ("node.md", [setting.name for setting in fields(Settings)]),
         ("launch.md", sorted(ARGUMENTS.keys() - {setting.name for setting in fields(Settings)})),
         ("indicators.md outlook.md", [field.name for field in fields(Report)]),
-        ("command-line.md", Sample._fields),
+        ("command-line.md", Row._fields),
     ],
 )
 def test_every_name_is_documented(page, names):

@@ -16,7 +16,7 @@ HORIZON = 10.0  # s
 
 
 def forecast_horizon(settings: Settings) -> float:
-    """A split that is further off is not shown."""
+    """How far ahead a split is shown, in s."""
     return max(HORIZON, 2 * settings.min_time_to_disconnect)
 
 
@@ -25,12 +25,24 @@ def breaking_soon(report: Report, settings: Settings) -> list[tuple[str, str]]:
 
 
 def gradient_arrows(report: Report, poses: Floats) -> Floats:
-    """(n, 3), in the frame of the poses, and scaled to the size of the formation."""
+    """The gradient of l2 as arrows (n, 3) in the frame of the poses, sized to the formation."""
     longest = algebra.length(report.connectivity_gradient).max(initial=0.0)
     if not longest:
         return np.zeros((len(poses), 3))
     size = 0.7 * np.sqrt(algebra.to_pose(poses)[0].var(axis=0).sum())
     return algebra.rotate(poses[:, :4], report.connectivity_gradient * (size / longest))
+
+
+def one_way_links(assessment: Assessment, settings: Settings) -> list[tuple[str, str]]:
+    """The listener and its source, for each link that acts one way only."""
+    agents, listening = assessment.report.agents, set[tuple[str, str]]()
+    for spectrum in assessment.spectra if settings.directed or settings.leaders else ():
+        edges, both = spectrum.component.edges, not settings.directed
+        ends = spectrum.component.members[np.stack(edges[:2], axis=1)]
+        forth, back = (ends[way | edges.mutual | both] for way in (edges.forward, ~edges.forward))
+        listening.update((agents[a], agents[b]) for a, b in [*forth, *back[:, ::-1]])
+    listening = {pair for pair in listening if pair[0] not in settings.leaders}
+    return sorted(pair for pair in listening if pair[::-1] not in listening)
 
 
 def arrange(assessment: Assessment, anchors: Mapping[str, Pose]) -> Floats:

@@ -6,7 +6,7 @@ from ..formation.report import Report
 from ..formation.wording import link_name
 
 
-class Sample(NamedTuple):
+class Row(NamedTuple):
     """The fields are the columns of `--csv`. New ones go at the end."""
 
     time: float
@@ -32,8 +32,8 @@ class Sample(NamedTuple):
     checked_links: int
 
     @staticmethod
-    def of(time: float, report: Report) -> "Sample":
-        return Sample(
+    def of(time: float, report: Report) -> "Row":
+        return Row(
             round(time, 9),
             report.status.name,
             len(report.agents),

@@ -1,12 +1,12 @@
-"""Transform many messages at once, where each repeats its topic's last one in all but the numbers.
+"""Reading messages in bulk, where each is like its topic's last one in all but the numbers.
 
-That is nearly all of a large fleet's traffic, and reading it one by one would be most of the
-node's load. Only what is plainly in order is taken here. A topic with anything else in its batch
-goes the ordinary way, which decides what to make of it.
+That is nearly all of a fleet's traffic, and NumPy reads it for far less than Python does one by
+one. Only what is plainly in order is taken here. A topic with anything else in its batch is left
+to `Fleet.add`, which decides what to make of it.
 """
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,77 +19,77 @@ from .messages.topics import RELATIVE, Route
 from .state import Fleet
 
 WORTH_IT = 16  # messages of one shape, from which arrays are quicker
-MAX_SHAPES, MAX_TEMPLATES = 1000, 10_000
+MAX_TOPICS = 10_000  # that are remembered
 
 
 class Batch(NamedTuple):
+    """The messages that one topic has brought since the last time."""
+
     route: Route
     messages: Sequence[bytes]
     arrivals: Sequence[float]
 
 
-class _Template(NamedTuple):
+class Example(NamedTuple):
+    """A topic's last message, and the stream that each of its transforms went into."""
+
     route: Route
-    shape: int
-    """Its number, which is quicker to compare."""
-    example: bytes
+    data: bytes
     streams: list[Stream]
-    """One for each transform. The example was the last to add to all of them."""
 
 
 class BulkReader:
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
-        self._templates: dict[str, _Template] = {}
-        self._shapes: dict[Shape, int] = {}
+        self._examples: dict[str, tuple[Shape, Example]] = {}
 
-    def learn(self, route: Route, data: bytes, streams: list[Stream]) -> None:
-        """From a message that has just been read the ordinary way, into these streams."""
-        if len(self._shapes) > MAX_SHAPES or len(self._templates) > MAX_TEMPLATES:
-            self._templates, self._shapes = {}, {}
-        one_stamp = len({stream.stamp for stream in streams}) == 1
-        shape = shape_of(route.type_name, data) if one_stamp else None
-        if shape and len(set(streams)) != len(shape.stamps):  # one was dropped, or came twice
-            return
-        # Whether a frame of the tree has ever moved decides what it is.
-        if shape and all(s.steady and (s.moved or not route.tree) for s in streams):
-            number = self._shapes.setdefault(shape, len(self._shapes))
-            self._templates[route.topic] = _Template(route, number, data, streams)
+    def learn(self, batches: Sequence[Batch], examples: Iterable[Example]) -> None:
+        """Expect more like these examples, where the batches had enough messages of their size."""
+        sizes: Counter[int] = Counter()
+        for batch in batches:
+            sizes[len(batch.messages[-1])] += len(batch.messages)
+        for example in examples:
+            route, data, streams = example
+            # Whether a frame of the tree has ever moved decides what it is.
+            plain = all(s.steady and (s.moved or not route.tree) for s in streams)
+            if sizes[len(data)] >= WORTH_IT and plain and len({s.stamp for s in streams}) == 1:
+                shape = shape_of(route.type_name, data)
+                if shape and len(shape.stamps) == len(set(streams)):  # none dropped, none twice
+                    self._examples[route.topic] = shape, example
+        if len(self._examples) > MAX_TOPICS:
+            self._examples.clear()
 
     def take(self, batches: Sequence[Batch], message: int) -> list[Batch]:
-        """Add what can be added, as the numbered message. Returns the other batches, in order."""
-        alike: dict[int, list[tuple[Batch, _Template]]] = defaultdict(list)
+        """Store what can be read in bulk, as the numbered message. Returns the other batches."""
+        alike: dict[Shape, list[tuple[Batch, Example]]] = defaultdict(list)
         for batch in batches:
-            template = self._templates.get(batch.route.topic)
-            if (
-                template
-                and template.route is batch.route
-                and set(map(len, batch.messages)) == {len(template.example)}
-            ):
-                alike[template.shape].append((batch, template))
+            if known := self._examples.get(batch.route.topic):
+                shape, example = known
+                if example.route is batch.route and set(map(len, batch.messages)) == {shape.size}:
+                    alike[shape].append((batch, example))
         taken: set[str] = set()
-        shapes = list(self._shapes)
-        for number, group in alike.items():
+        for shape, group in alike.items():
             if sum(len(batch.messages) for batch, _ in group) >= WORTH_IT:
-                taken.update(self._take(shapes[number], group, message))
+                taken.update(self._take(shape, group, message))
         left = [batch for batch in batches if batch.route.topic not in taken]
         for batch in left:
-            self._templates.pop(batch.route.topic, None)
+            self._examples.pop(batch.route.topic, None)
         return left
 
-    def _take(self, shape: Shape, group: list[tuple[Batch, _Template]], message: int) -> list[str]:
+    def _take(self, shape: Shape, group: list[tuple[Batch, Example]], message: int) -> list[str]:
+        """Make the checks of `Fleet.add` and `Stream.add`. Returns the topics that passed."""
         settings = self._fleet.settings
         counts = np.array([len(batch.messages) for batch, _ in group])
         ends = np.cumsum(counts)
         starts, total = ends - counts, int(ends[-1])
         data = b"".join([each for batch, _ in group for each in batch.messages])
         raw = np.frombuffer(data, np.uint8).reshape(total, shape.size)
-        examples = np.frombuffer(b"".join([t.example for _, t in group]), np.uint8).reshape(
-            -1, shape.size
-        )
+        examples = np.frombuffer(b"".join([t.data for _, t in group]), np.uint8)
         fixed = np.zeros(shape.size, np.uint8)
         fixed[list(shape.fixed)] = 255
-        good = ~((raw ^ np.repeat(examples, counts, axis=0)) & fixed).any(axis=1)
+        good = ~((raw ^ np.repeat(examples.reshape(-1, shape.size), counts, axis=0)) & fixed).any(
+            axis=1
+        )
 
         def numbers(offsets: Sequence[int], dtype: str) -> np.ndarray:
             size = np.dtype(dtype).itemsize
@@ -98,9 +98,8 @@ class BulkReader:
             )
             return view[:, np.array(offsets) // size]
 
-        stamps = numbers(shape.stamps, "<i4") + 1e-9 * numbers(
-            [at + 4 for at in shape.stamps], "<u4"
-        )
+        nanoseconds = numbers([at + 4 for at in shape.stamps], "<u4")
+        stamps = numbers(shape.stamps, "<i4") + 1e-9 * nanoseconds
         stamp, arrival = stamps[:, 0], np.array([t for batch, _ in group for t in batch.arrivals])
         poses = numbers(shape.poses, "<f8").reshape(total, -1, 7)
         weights = numbers(shape.weights, "<f8") if shape.weights else np.ones(poses.shape[:2])
@@ -120,7 +119,7 @@ class BulkReader:
             previous[starts] = before
             return values - previous
 
-        step = since_last(stamp, [template.streams[0].stamp for _, template in group])
+        step = since_last(stamp, [example.streams[0].stamp for _, example in group])
         # A stream that has been voided or removed is not taken, since its interval is endless.
         interval = since_last(arrival, [min([s.arrival for s in t.streams]) for _, t in group])
         follows = (stamp != 0) & (stamp != step) & (step >= SPACING) & (step < interval + JUMP)
@@ -139,11 +138,11 @@ class BulkReader:
             weights[last],
         )
         taken, horizon = [], self._fleet.horizon
-        for (batch, template), fine, start, end, gap, least, weight in zip(
+        for (batch, example), fine, start, end, gap, least, weight in zip(
             group, *(c.tolist() for c in columns), strict=True
         ):
             if fine:
                 taken.append(batch.route.topic)
-                for k, stream in enumerate(template.streams):
+                for k, stream in enumerate(example.streams):
                     stream.extend(samples[k][start:end], message, weight[k], gap, least, horizon)
         return taken

@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from operator import itemgetter
 
 from ..formation.analysis import Assessment
 from ..formation.measurement import BadInput
 from ..formation.settings import Settings
-from .bulk import WORTH_IT, Batch, BulkReader
+from .bulk import Batch, BulkReader, Example
 from .messages.cdr import Transform, read
 from .messages.stream import Stream
 from .messages.topics import RELATIVE, Route, Router, TopicPattern
@@ -41,41 +42,37 @@ class Intake:
         self.watches, self.complaint = lru_cache(maxsize=8192)(router.watches), router.complaint
         self.fleet.configure(settings)
 
-    def receive(self, route: Route, data: bytes, now: float, age: float = 0.0) -> list[Stream]:
-        """Take a CDR message that arrived `age` before `now`. Bad parts are dropped one by one."""
-        try:
-            transforms = read(route.type_name, data)
-        except BadInput as error:
-            self.received += 1
-            self.fleet.advance(now)
-            self.reject(route, error, now - age)
-            return []
-        return self.take(route, transforms, now, age)
+    def receive(self, batches: Sequence[Batch]) -> None:
+        """Take CDR messages, a batch for each topic. A bad transform is dropped by itself.
 
-    def receive_all(self, batches: Sequence[Batch], now: float) -> None:
-        """As `receive`, for all that a poll has found. A caller uses one of the two throughout."""
-        self.fleet.advance(now)
-        total = sum(len(batch.messages) for batch in batches)
+        Call `fleet.advance` with the clock's time first.
+        """
         left = self._bulk.take(batches, self.received + 1)
-        self.received += total - sum(len(batch.messages) for batch in left)
-        for route, messages, arrivals in left:
-            for data, arrival in zip(messages, arrivals, strict=True):
-                streams = self.receive(route, data, now, now - arrival)
-            if total >= WORTH_IT and messages:
-                self._bulk.learn(route, data, streams)
+        self.received += sum(len(b.messages) for b in batches) - sum(len(b.messages) for b in left)
+        messages = [
+            (arrival, route, data)
+            for route, datas, arrivals in left
+            for data, arrival in zip(datas, arrivals, strict=True)
+        ]
+        last = {}
+        for arrival, route, data in sorted(messages, key=itemgetter(0)):
+            try:
+                streams = self.take(route, read(route.type_name, data), arrival)
+            except BadInput as error:
+                streams, self.received = [], self.received + 1
+                self.reject(route, error, arrival)
+            last[route.topic] = Example(route, data, streams)
+        self._bulk.learn(batches, last.values())
 
-    def take(
-        self, route: Route, transforms: Sequence[Transform], now: float, age: float = 0.0
-    ) -> list[Stream]:
-        """As `receive`, for a message that has been decoded."""
+    def take(self, route: Route, transforms: Sequence[Transform], arrival: float) -> list[Stream]:
+        """Take one decoded message. Returns the streams that its sound transforms went into."""
         self.received += 1
-        self.fleet.advance(now)
         if not transforms and route.setting == RELATIVE and route.namespace:
             transforms = [NOBODY]
         streams = []
         for transform in transforms:
             try:
-                streams.append(self.fleet.add(route, transform, now - age, self.received))
+                streams.append(self.fleet.add(route, transform, arrival, self.received))
             except BadInput as error:
                 self.drop(route.topic, error)
         return streams

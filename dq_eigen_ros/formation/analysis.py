@@ -33,20 +33,7 @@ class Assessment(NamedTuple):
     poses: Floats
     """(n, 8), in the order of `report.agents`. Each component has its own arbitrary frame."""
     spectra: Sequence[Spectrum] = ()
-    """Those of the components, from which eigenvalues that were left out can still be had."""
-
-    def arrows(self, settings: Settings) -> list[tuple[str, str]]:
-        """Who listens to whom, on the links that act one way only."""
-        agents, listening = self.report.agents, set[tuple[str, str]]()
-        for spectrum in self.spectra if settings.directed or settings.leaders else ():
-            edges, both = spectrum.component.edges, not settings.directed
-            ends = spectrum.component.members[np.stack(edges[:2], axis=1)]
-            forth, back = (
-                ends[way | edges.mutual | both] for way in (edges.forward, ~edges.forward)
-            )
-            listening.update((agents[a], agents[b]) for a, b in [*forth, *back[:, ::-1]])
-        listening = {pair for pair in listening if pair[0] not in settings.leaders}
-        return sorted(pair for pair in listening if pair[::-1] not in listening)
+    """One for each component. Eigenvalues that the report left out can be had from them."""
 
 
 def analyze(measurements: Iterable[Measurement], settings: Settings | None = None) -> Report:

@@ -60,6 +60,17 @@ class Edges(NamedTuple):
         edges = Edges._make(map(np.concatenate, zip(*parts, strict=True)))
         return edges._replace(number=np.arange(len(edges.first)))
 
+    @property
+    def lengths(self) -> Floats:
+        return 2 * algebra.length(self.pose[:, 4:])
+
+    def weighted(self, sigma: float) -> "Edges":
+        """With weights that fall with distance. None reaches 0, since the link still exists."""
+        if not sigma:
+            return self
+        decay = np.exp(-np.minimum(0.5 * (self.lengths / sigma) ** 2, 200))
+        return self._replace(weight=self.weight * decay)
+
     def take(self, rows: Ints) -> "Edges":
         return Edges._make(column[rows] for column in self)
 
@@ -105,7 +116,7 @@ class Component:
     members: Ints
     """The agents' numbers in the whole formation, ascending."""
     edges: Edges
-    """Ordered."""
+    """As from `Edges.ordered`."""
     tree: Ints
     """For each agent but 0, the edge that leads towards agent 0."""
 
@@ -119,14 +130,14 @@ class Component:
         return _pair_starts(self.edges.first, self.edges.second)
 
     @cached_property
-    def repeats(self) -> Ints:
+    def counts(self) -> Ints:
         """How often each pair is measured."""
         return np.diff(self.starts, append=len(self.edges.first))
 
     @cached_property
     def term_weight(self) -> Floats:
         """A pair that is measured m times enters the Laplacian as m terms of weight w / m."""
-        return self.edges.weight / np.repeat(self.repeats, self.repeats)
+        return self.edges.weight / np.repeat(self.counts, self.counts)
 
     @cached_property
     def degree(self) -> Floats:
@@ -135,13 +146,13 @@ class Component:
         return degree + np.bincount(ends, np.tile(self.term_weight, 2), self.size)
 
     def only(self, kept: Flags) -> "Component":
-        """The largest group that these edges connect."""
+        """The largest component that is left with only the edges that are `kept`."""
         if kept.all():
             return self
         return build_graph(self.size, self.edges.take(np.flatnonzero(kept))).components[0]
 
     def spanning(self, kept: Flags) -> Flags:
-        """These edges, and as few others as connect all the agents."""
+        """The edges that are `kept`, and as few others as it takes to connect all the agents."""
         order, kept = np.argsort(~kept, kind="stable"), kept.copy()
         rows, _ = spanning_forest(self.size, self.edges.first[order], self.edges.second[order])
         kept[order[rows]] = True

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..algebra import Floats
+from ..algebra import Complexes, Floats
 
 
 class Status(IntEnum):
@@ -67,21 +66,21 @@ class Report:
     """In m, by agent."""
     model: str = ""
     """The controller that was judged, in words."""
-    modes: NDArray[np.complex128] = field(default_factory=lambda: np.zeros(0, complex))
-    """That controller's, ascending by real part. Moving as a whole is none."""
+    modes: Complexes = field(default_factory=lambda: np.zeros(0, complex))
+    """That controller's, ascending by real part, without those of moving as a whole."""
     connectivity_rate: float = 0.0
-    """Of the algebraic connectivity, in 1/s; NaN while a stream's history is too short."""
+    """dl2/dt, in 1/s; NaN while a stream's history is too short."""
     fiedler_vector: Floats = field(default_factory=lambda: np.zeros(0))
     """A value per agent."""
     multiplicity: int = 0
     """How many eigenvalues equal the algebraic connectivity, within the noise."""
     connectivity_gradient: Floats = field(default_factory=lambda: np.zeros((0, 3)))
-    """(n, 3): by each agent's position, in that agent's own frame, in 1/m."""
+    """(n, 3): the derivative of l2 by each agent's position, in its own frame, in 1/m."""
     time_to_disconnect: float = math.inf
     """In s; infinite if never or unknown."""
     breaking_links: tuple[tuple[str, str], ...] = ()
-    """The last to break, at that time."""
+    """The links that break last, at that time."""
     cut_off_agents: tuple[str, ...] = ()
-    """From the largest group, at that time."""
+    """The agents that are then cut off from the largest group."""
     left_out: tuple[str, ...] = ()
     """What a very large formation's report does not hold, in sentences."""

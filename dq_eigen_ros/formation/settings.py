@@ -12,7 +12,7 @@ from ..solver.limits import MAX_SIZE
 from ..solver.options import STARTS
 from .measurement import Pose, checked_name, checked_pose
 
-LAWS = ("consensus", "distance", "squared_distance")
+LAWS = CONSENSUS, DISTANCE, SQUARED_DISTANCE = ("consensus", "distance", "squared_distance")
 
 
 def link_ends(link: str) -> tuple[str, str]:
@@ -174,7 +174,7 @@ class Settings:
                 "response_time: with control_order 2 that is a third-order loop, which cannot be "
                 "judged; leave it at 0"
             )
-        if self.directed and self.control_law != "consensus":
+        if self.directed and self.control_law != CONSENSUS:
             raise ValueError(
                 f"directed: under control_law {self.control_law}, one-way links can lose a shape "
                 "that is rigid, and that cannot be judged"

@@ -18,7 +18,7 @@ A_LITTLE = 3.0  # times its limit
 
 
 def cautions(settings: Settings) -> Iterator[str]:
-    """Of limits that can never be reached."""
+    """Warnings about limits that can never be reached."""
     if settings.min_time_to_disconnect and not settings.sensing_radius:
         yield "min_time_to_disconnect is set, but no split is forecast without sensing_radius."
 
@@ -93,8 +93,8 @@ def _noise(examination: Examination, settings: Settings) -> Iterator[str]:
         return
     if median(severity(link, settings) for link in faults) > A_LITTLE:
         return
-    if sample := calibration.sample(examination.graph.components[0], None):
-        model = calibration.estimate([sample], rounds=5)._asdict()
+    if loops := calibration.linearise(examination.graph.components[0], None):
+        model = calibration.estimate([loops], rounds=5)._asdict()
         del model["clock_tolerance"]
         values = ", ".join(f"{name} {calibration.rounded(value)}" for name, value in model.items())
         yield (

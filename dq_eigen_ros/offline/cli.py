@@ -14,7 +14,7 @@ from ..config import TRUTHS
 from ..formation import Settings
 from ..solver.backend import METHODS
 from . import commands
-from .text import warn
+from .text import flag, warn
 
 EXIT_CODES = """exit codes:
   0  STABLE, or solved
@@ -23,13 +23,9 @@ EXIT_CODES = """exit codes:
   3  STABLE as far as it was read, but some of the input could not be"""
 
 
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
-
-
 def _with_switches_closed(words: Sequence[str]) -> list[str]:
     """A switch may stand alone, and must not take the file after it for its value."""
-    switches = {_flag(s.name) for s in fields(Settings) if isinstance(s.default, bool)}
+    switches = {flag(s.name) for s in fields(Settings) if isinstance(s.default, bool)}
     return [
         f"{word}=true" if word in switches and following.lower() not in TRUTHS else word
         for word, following in zip_longest(words, words[1:], fillvalue="")
@@ -43,17 +39,17 @@ def _add_settings(parser: argparse.ArgumentParser, *scopes: str) -> None:
     for setting in fields(Settings):
         if setting.metadata["scope"] not in scopes:
             continue
-        flag, doc, default = _flag(setting.name), setting.metadata["doc"], setting.default
+        name, doc, default = flag(setting.name), setting.metadata["doc"], setting.default
         if isinstance(default, tuple):
             doc += f" (default: {' '.join(default)})" if default else ""
-            group.add_argument(flag, nargs="+", action="extend", metavar="NAME", help=doc)
+            group.add_argument(name, nargs="+", action="extend", metavar="NAME", help=doc)
         elif isinstance(default, bool):
-            group.add_argument(flag, nargs="?", const="true", metavar="true|false", help=doc)
+            group.add_argument(name, nargs="?", const="true", metavar="true|false", help=doc)
         elif default is None:
-            group.add_argument(flag, metavar="FILE", help=doc)
+            group.add_argument(name, metavar="FILE", help=doc)
         else:
             shown = default if isinstance(default, str) else f"{default:g}"
-            group.add_argument(flag, metavar="X", help=f"{doc} (default: {shown})")
+            group.add_argument(name, metavar="X", help=f"{doc} (default: {shown})")
 
 
 def _parser() -> argparse.ArgumentParser:

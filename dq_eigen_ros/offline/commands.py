@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..config import parse_setting, updated
-from ..display.series import Sample
+from ..display.series import Row
 from ..fleet.messages.topics import TopicPattern
 from ..formation import Settings, Status
 from ..formation.analysis import assess
@@ -22,7 +22,7 @@ from .extras import require
 from .output import cell, replacing, report_json
 from .parameter_file import read_parameter_file
 from .snapshots.reader import read_snapshot
-from .text import Timeline, report_lines, say, warn
+from .text import StatusLog, report_lines, say, warn
 
 GOOD, BAD_VERDICT, NO_VERDICT, INCOMPLETE = 0, 1, 2, 3
 SMALL_INPUT = 1000  # up to this size, LAPACK is done long before the kernels have compiled
@@ -62,7 +62,7 @@ def bag(args: Namespace) -> int:
 
     settings, namespace = _settings(args)
     source = Bag(args.path)
-    replay, timeline = Replay(source, settings, namespace), Timeline(settings)
+    replay, log = Replay(source, settings, namespace), StatusLog(settings)
     with ExitStack() as stack:
         plot, table = _plot_file(args, stack, source.files, "gif"), None
         if plot:
@@ -73,30 +73,30 @@ def bag(args: Namespace) -> int:
         if args.csv:
             scratch = stack.enter_context(replacing(args.csv, _inputs(args, source.files)))
             table = csv.writer(stack.enter_context(scratch.open("w", encoding="utf-8", newline="")))
-            table.writerow(Sample._fields)
+            table.writerow(Row._fields)
         stack.enter_context(sparing_the_compiler(SMALL_INPUT))
         for time, assessment in replay.assessments():
-            timeline.add(time, assessment.report)
-            sample = Sample.of(time, assessment.report)
+            log.add(time, assessment.report)
+            row = Row.of(time, assessment.report)
             if table:
-                table.writerow(map(cell, sample))
+                table.writerow(map(cell, row))
             if plot:
-                picture.add(sample, assessment)
+                picture.add(row, assessment)
 
         for note in [*source.damage, *source.notes, *replay.notes()]:
             warn(note)
         if replay.resets:
             times = listing([f"{time:.2f} s" for time in replay.resets])
             warn(f"The recorded clock goes back after {times}. The runs follow each other.")
-        if timeline.worst is None:
+        if log.worst is None:
             raise NothingToRead(
                 f"{args.path}: no message on a matching topic.", *survey(source, settings)
             )
-        for line in (*timeline.summary(), *replay.noise.lines()):
+        for line in (*log.summary(), *replay.noise.lines()):
             say(line)
         if plot:
             picture.save(args.path.resolve().name, *plot)
-    return _exit_code(timeline.worst, bool(source.damage))
+    return _exit_code(log.worst, bool(source.damage))
 
 
 def solve(args: Namespace) -> int:

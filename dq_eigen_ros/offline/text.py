@@ -20,6 +20,10 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
+def flag(setting: str) -> str:
+    return f"--{setting.replace('_', '-')}"
+
+
 def say(line: str) -> None:
     tqdm.write(printable(line), sys.stdout)
 
@@ -80,7 +84,7 @@ def report_lines(report: Report, settings: Settings) -> Iterator[str]:
             )
 
 
-class Timeline:
+class StatusLog:
     """Prints each change of status and each new kind of reason, and keeps the totals."""
 
     def __init__(self, settings: Settings) -> None:

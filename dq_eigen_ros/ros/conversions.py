@@ -16,7 +16,7 @@ from dq_eigen_ros.msg import (
     Summary,
 )
 
-from ..display.series import Sample
+from ..display.series import Row
 from ..formation import Report
 
 
@@ -65,15 +65,15 @@ def outlook_message(report: Report, header: Header) -> Outlook:
 
 
 def summary_message(report: Report, header: Header) -> Summary:
-    sample = Sample.of(0.0, report)
+    row = Row.of(0.0, report)
     message = Summary(
         header=header,
         status=report.status.name,
         status_code=int(report.status),
-        agents=sample.agents,
-        links=sample.links,
-        components=sample.components,
-        checked_links=sample.checked_links,
+        agents=row.agents,
+        links=row.links,
+        components=row.components,
+        checked_links=row.checked_links,
         suspect_links=sum(link.suspect for link in report.links),
     )
-    return with_figures(message, sample)
+    return with_figures(message, row)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
+from ..display.series import Row
 from ..fleet.intake import Intake
 from ..formation import Report, Status
 
@@ -26,11 +27,12 @@ def _status(
 def formation_status(
     node_name: str, report: Report, solve_time: float, method: str, time_base: str
 ) -> DiagnosticStatus:
+    row = Row.of(0.0, report)
     values = {
         "status": report.status.name,
-        "agents": len(report.agents),
-        "links": len(report.links),
-        "checked_links": sum(link.verifiable for link in report.links),
+        "agents": row.agents,
+        "links": row.links,
+        "checked_links": row.checked_links,
         "time_base": time_base,
         "algebraic_connectivity": f"{report.algebraic_connectivity:.6g}",
         "connectivity_rate": f"{report.connectivity_rate:.6g}",

@@ -49,8 +49,7 @@ _OVERRIDABLE = QoSOverridingOptions(
 
 
 class HiddenFromExecutor(ReentrantCallbackGroup):
-    def can_execute(self, entity: object) -> bool:
-        return False
+    """Marks the subscriptions that the node keeps from its executor."""
 
 
 class _Span(NamedTuple):
@@ -137,9 +136,7 @@ class Inputs:
                     (static if held.route.static else moving).append((held.route, taken))
         quota = _fair_quota([len(taken.messages) for _, taken in moving], MAX_BATCH)
         batches = [self._batch(*each, CAPACITY, span) for each in static]  # these are not resent
-        self._intake.receive_all(
-            batches + [self._batch(*each, quota, span) for each in moving], now
-        )
+        self._intake.receive(batches + [self._batch(*each, quota, span) for each in moving])
 
     def _batch(self, route: Route, taken: Taken, quota: int, span: _Span) -> Batch:
         if lost := taken.lost + max(len(taken.messages) - quota, 0):

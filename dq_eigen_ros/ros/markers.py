@@ -7,7 +7,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from .. import algebra
 from ..algebra import Floats
-from ..display.layout import breaking_soon, gradient_arrows
+from ..display.layout import breaking_soon, gradient_arrows, one_way_links
 from ..formation import Link, Settings, Status
 from ..formation.analysis import Assessment
 from .conversions import pose_message
@@ -60,7 +60,7 @@ def marker_array(
         if name in settings.leaders:
             halo = {"scale": Vector3(x=0.6, y=0.6, z=0.02), "color": BLUE}
             add("leaders", number, type=Marker.CYLINDER, pose=body, **halo)
-    for number, (listener, source) in enumerate(assessment.arrows(settings)):
+    for number, (listener, source) in enumerate(one_way_links(assessment, settings)):
         ends = [_along(points[listener], points[source], share) for share in (0.45, 0.7)]
         size = Vector3(x=0.03, y=0.15)
         add("listening", number, type=Marker.ARROW, points=ends, scale=size, color=BLUE)

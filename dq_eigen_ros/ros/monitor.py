@@ -106,7 +106,7 @@ class FormationMonitor(Node):
 
     @property
     def subscriptions(self) -> Iterator[Subscription]:
-        """Those for the executor, which goes through them all at every turn."""
+        """What the executor sees. The inputs are left out, since `Inputs` reads them in batches."""
         return (
             s for s in super().subscriptions if type(s.callback_group) is not HiddenFromExecutor
         )
@@ -136,9 +136,7 @@ class FormationMonitor(Node):
                 self._intake.fleet.remember(*job.result())
             snapshot = self._intake.snapshot(_seconds(now), self._advice)
         except Exception as error:
-            self._publish_no_data(
-                [], f"Transform the fleet failed: {type(error).__name__}: {error}"
-            )
+            self._publish_no_data([], f"Reading the fleet failed: {type(error).__name__}: {error}")
             return
         self._journal.found("Agents", snapshot.agents)
         self._time_base = snapshot.time_base

@@ -5,11 +5,8 @@ then a 2n x 2m complex one, its *adjoint*, whose even *columns* already determin
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..algebra import Floats
-
-Complexes = NDArray[np.complex128]
+from ..algebra import Complexes, Floats
 
 
 def columns_from_quaternions(q: Floats) -> Complexes:

@@ -72,10 +72,12 @@ def test_the_same_streams_whatever_goes_wrong(kind, topic, stamped, monkeypatch)
                         stamp = rng.choice([0, 100, stamp + 9])
                 messages.append(serialized(kind, stamp, f"r{k}", targets, numbers))
             batches.append(Batch(route, messages, arrivals.tolist()))
-        at_once.receive_all(batches, now)
-        for route, messages, arrivals in batches:
-            for data, arrival in zip(messages, arrivals, strict=True):
-                one_by_one.receive(route, data, now, now - arrival)
+        at_once.fleet.advance(now)
+        at_once.receive(batches)
+        one_by_one.fleet.advance(now)
+        each = [(t, b.route, m) for b in batches for m, t in zip(*b[1:], strict=True)]
+        for arrival, route, data in sorted(each, key=lambda message: message[0]):
+            one_by_one.receive([Batch(route, [data], [arrival])])
 
         first, second = (intake.snapshot(now) for intake in (at_once, one_by_one))
         assert (first.agents, first.gaps, first.hints) == (second.agents, second.gaps, second.hints)

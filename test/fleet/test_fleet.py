@@ -6,6 +6,7 @@ import struct
 import pytest
 from layouts import Feed, at, pose, tf
 
+from dq_eigen_ros.fleet.bulk import Batch
 from dq_eigen_ros.fleet.intake import Intake
 from dq_eigen_ros.fleet.messages.cdr import POSE, RELATIVE_POSES, TRANSFORM
 from dq_eigen_ros.fleet.messages.topics import TopicPattern
@@ -17,6 +18,10 @@ UPRIGHT = (0, 0, 0, 1)
 def see(feed, now, observer, target, x=1.0):
     feed.now = now
     feed.send(tf("/relative_poses", (observer, target, at(x))))
+
+
+def receive(intake, route, data):
+    intake.receive([Batch(route, [data], [0.0])])
 
 
 def report(feed, now):
@@ -176,7 +181,7 @@ def relative_poses(frame, targets, weights=(), x=1.0):
 )
 def test_who_observes(pattern, frame, observer):
     intake = Intake(Settings(relative_pose_topics=[pattern]))
-    intake.receive(intake.route("/r1/seen", RELATIVE_POSES), relative_poses(frame, ["z"]), 0)
+    receive(intake, intake.route("/r1/seen", RELATIVE_POSES), relative_poses(frame, ["z"]))
     assert intake.snapshot(0).agents == [observer, "z"]
 
 
@@ -185,9 +190,9 @@ def test_bad_entries_are_counted_and_the_rest_is_kept():
     route = intake.route("/relative_poses", RELATIVE_POSES)
     targets = ["a", "", " / ", "x\n", "y\x1bz", "c", "c", "c", "c", "b"]
     weights = [1, 1, 1, 0, 1, -1, math.nan, math.inf, 0, 2]
-    intake.receive(route, relative_poses("a", targets, weights), 0)
-    intake.receive(route, relative_poses("a", ["c"], x=2e4), 0)
-    intake.receive(route, relative_poses("a", ["c"], [1, 1]), 0)
+    receive(intake, route, relative_poses("a", targets, weights))
+    receive(intake, route, relative_poses("a", ["c"], x=2e4))
+    receive(intake, route, relative_poses("a", ["c"], [1, 1]))
     result = intake.assess(intake.snapshot(0)).report
     assert intake.drops_by_kind == {
         "self_link": 1,
@@ -204,8 +209,8 @@ def test_bad_entries_are_counted_and_the_rest_is_kept():
 def test_a_robot_that_sends_only_rubbish_is_missed():
     intake = Intake(Settings())
     route = intake.route("/relative_poses", RELATIVE_POSES)
-    intake.receive(route, relative_poses("a", ["b"]), 0)
-    intake.receive(route, relative_poses("c", ["b"], x=math.nan), 0)
+    receive(intake, route, relative_poses("a", ["b"]))
+    receive(intake, route, relative_poses("c", ["b"], x=math.nan))
     result = intake.assess(intake.snapshot(0)).report
     assert result.status == Status.DEGRADED
     assert result.reasons[0].startswith("Only unusable data comes from c (/relative_poses: ")
@@ -221,8 +226,8 @@ def test_a_robot_that_sends_only_rubbish_is_missed():
 )
 def test_a_robot_that_its_topic_names_is_missed_whatever_the_fault(topic, type_name, data):
     intake = Intake(Settings(relative_pose_topics=["/{agent}/seen"], pose_topics=["/{agent}/pose"]))
-    intake.receive(intake.route("/a/seen", RELATIVE_POSES), relative_poses("a", ["b"]), 0)
-    intake.receive(intake.route(topic, type_name), data, 0)
+    receive(intake, intake.route("/a/seen", RELATIVE_POSES), relative_poses("a", ["b"]))
+    receive(intake, intake.route(topic, type_name), data)
     result = intake.assess(intake.snapshot(0)).report
     assert result.status == Status.DEGRADED
     assert result.reasons[0].startswith(f"Only unusable data comes from c ({topic}: ")

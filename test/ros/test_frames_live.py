@@ -16,7 +16,7 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from tf2_msgs.msg import TFMessage
 
-from dq_eigen_ros.display.series import Sample
+from dq_eigen_ros.display.series import Row
 from dq_eigen_ros.fleet.messages import cdr
 from dq_eigen_ros.formation import Report, Status
 from dq_eigen_ros.ros.conversions import with_figures
@@ -150,7 +150,7 @@ def test_the_summary(bench):
     assert summary.gain_margin == pytest.approx(np.pi / 0.8)
     assert monitor.spectrum(summary).standard[1] == summary.algebraic_connectivity
     texts = {"time", "weakest_cut", "reasons"}
-    assert set(Sample._fields) - texts >= set(Summary.get_fields_and_field_types()) - {
+    assert set(Row._fields) - texts >= set(Summary.get_fields_and_field_types()) - {
         "header",
         "status_code",
     }
@@ -163,5 +163,5 @@ def test_a_message_class_that_refuses_infinity_gets_the_largest_number():
             super().__setattr__(name, value)
 
     report = Report(status=Status.STABLE, reasons=(), gain_margin=np.inf, spectral_radius=2.0)
-    message = with_figures(Picky(), Sample.of(0.0, report))
+    message = with_figures(Picky(), Row.of(0.0, report))
     assert (message.gain_margin, message.spectral_radius) == (np.finfo(float).max, 2.0)

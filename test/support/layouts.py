@@ -59,6 +59,7 @@ class Feed:
         self.intake, self.now = Intake(Settings(**settings)), 0.0
 
     def send(self, *messages, stamp=0.0):
+        self.intake.fleet.advance(self.now)
         for topic, type_name, transforms in messages:
             if route := self.intake.route(topic, type_name):
                 readings = [Transform(a, b, as_pose(m), 1.0, stamp) for a, b, m in transforms]

@@ -8,6 +8,8 @@ of other projects do, and are checked here by their bytes and in `definitions` b
 import math
 import struct
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from ...formation.measurement import BadInput, Pose
@@ -164,7 +166,8 @@ def read(type_name: str, data: bytes) -> Sequence[Transform]:
         raise BadInput(f"cannot be decoded: its {len(data)} bytes end too early") from None
 
 
-class Shape(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Shape:
     """Where a message holds what, by byte. All but `fixed` count from the end of the preamble."""
 
     size: int
@@ -176,13 +179,16 @@ class Shape(NamedTuple):
     """None, or one for each transform."""
 
 
+_shared_shape = lru_cache(maxsize=1000)(Shape)  # so that shapes can be compared by identity
+
+
 def shape_of(type_name: str, data: bytes) -> Shape | None:
     """The shape of a readable message. None unless its transforms are copies of its numbers."""
     if type_name not in _LAYOUTS or _BYTE_ORDER[data[:2]] != "<":
         return None
     cursor = TracingCursor(data, "<")
     transforms = _LAYOUTS[type_name](cursor)
-    return Shape(
+    return _shared_shape(
         len(data),
         tuple(cursor.fixed),
         tuple(int(transform.stamp) for transform in transforms),

@@ -8,7 +8,7 @@ from ...formation.measurement import BadInput, Pose
 class Cursor:
     """Each number is aligned to its own size, counted from the end of the 4-byte preamble.
 
-    Transform past the end is a struct.error.
+    Reading past the end is a struct.error.
     """
 
     def __init__(self, data: bytes, order: str) -> None:

@@ -104,7 +104,7 @@ class Instant:
             blur.append(chains.each(loose, 0).sum(axis=1)[pairs].sum(axis=0))
         spread = np.concatenate(blur)
         composite = np.append(several, np.ones(len(spread) - len(several)))
-        spread[:, 1] += composite * spread[:, 0] * 2 * length(self.edges.pose[:, 4:])
+        spread[:, 1] += composite * spread[:, 0] * self.edges.lengths
         share = streams.share[self.measured.streams]
         kept = np.append(1 - 2 * share * (1 - share), np.ones(len(spread) - len(share)))
         return TimingNoise(np.concatenate(poses), np.concatenate(clocks), spread, kept, LOOKS)

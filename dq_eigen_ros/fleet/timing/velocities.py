@@ -19,7 +19,7 @@ _SIGNIFICANT = stdtrit(np.maximum(np.arange(3 * TREND_SAMPLES), 1), 0.9995)
 
 
 def velocities(times: Floats, valid: Flags, positions: Floats) -> Floats:
-    """(k, 3), NaN where there are too few samples."""
+    """Each series' velocity, (k, 3): 0 if it may be noise, and NaN with too few samples."""
     slope, significant = _Basis(times, valid).line(_without_jumps(times, valid, positions))
     return slope * np.where(_enough(times, valid), significant, np.nan)[:, None]
 
@@ -51,7 +51,7 @@ def _median(values: Floats, valid: Flags) -> Floats:
 
 
 def _without_jumps(times: Floats, valid: Flags, series: Floats) -> Floats:
-    """With each step that is far from the usual one replaced by that. The newest sample stays."""
+    """The series with its jumps taken out, by shifting the samples before each one."""
     gaps, steps = np.diff(times)[..., None], np.diff(series, axis=1)
     valid = valid[:, :-1] & (gaps[..., 0] > 0)
     excess = steps - gaps * _median(steps / np.maximum(gaps, 1e-9), valid)

@@ -7,24 +7,24 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from ...algebra import Floats
 from ..graph import Flags
-from .law import Group, Modes
+from .law import Modes, Subsystem
 
 
-def consensus_modes(group: Group) -> Modes:
-    component, settings, followers = group.component, group.settings, ~group.leaders
+def consensus_modes(system: Subsystem) -> Modes:
+    component, settings, followers = system.component, system.settings, ~system.leaders
     if settings.directed and not component.edges.mutual.all():
-        group.check_size(1)
+        system.check_size(1)
         listening = component.listening()
         if not np.array_equal(listening, listening.T):
-            return _directed(listening * followers[:, None], group)
+            return _directed(listening * followers[:, None], system)
     # Without a leader, the lowest eigenvalue is that of moving together, which nothing opposes.
     free = int(followers.all())
     if free and not settings.normalize:
-        return Modes(group.spectrum.standard[1:])
-    return Modes(group.spectrum.among(followers, settings.normalize)[free:])
+        return Modes(system.spectrum.standard[1:])
+    return Modes(system.spectrum.among(followers, settings.normalize)[free:])
 
 
-def _directed(listening: Floats, group: Group) -> Modes:
+def _directed(listening: Floats, system: Subsystem) -> Modes:
     """For consistent data the modes are those of the real Laplacian (arXiv:2401.05132).
 
     Each strongly connected part is solved by itself. A chain is one Jordan block, and a general
@@ -32,7 +32,7 @@ def _directed(listening: Floats, group: Group) -> Modes:
     """
     total = listening.sum(axis=1)
     laplacian = np.diag(total) - listening
-    if group.settings.normalize:
+    if system.settings.normalize:
         laplacian /= np.where(total, total, 1)[:, None]
     count, part = connected_components(csr_matrix(listening), connection="strong")
     outward = ((listening > 0) & (part[:, None] != part)).any(axis=1)
@@ -47,10 +47,12 @@ def _directed(listening: Floats, group: Group) -> Modes:
         values.append(np.delete(found, np.abs(found).argmin()) if closed[k] else found)
 
     roots = [
-        group.named(part == k) for k in np.flatnonzero(closed) if not group.leaders[part == k].any()
+        system.named(part == k)
+        for k in np.flatnonzero(closed)
+        if not system.leaders[part == k].any()
     ]
-    if group.leaders.any():
-        lost = group.named(~_reaching(listening > 0, group.leaders)) if roots else ()
+    if system.leaders.any():
+        lost = system.named(~_reaching(listening > 0, system.leaders)) if roots else ()
         return Modes(np.concatenate([*values, np.zeros(len(roots))]), lost=lost, roots=tuple(roots))
     return Modes(np.concatenate([*values, np.zeros(len(roots) - 1)]), roots=tuple(roots))
 
@@ -63,7 +65,7 @@ def _reaching(listens: Flags, goals: Flags) -> Flags:
 
 
 def _eigenvalues(block: Floats) -> np.ndarray:
-    """Of a strongly connected block. One that a scaling makes symmetric is solved as that.
+    """The modes of a strongly connected block. If a scaling makes it symmetric, that is solved.
 
     A platoon that heeds the robot ahead more than the one behind is of that kind. Its modes are
     real, and so ill-conditioned as it stands that they would come out complex.

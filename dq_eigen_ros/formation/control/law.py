@@ -12,7 +12,7 @@ from ..settings import Settings
 from ..spectrum.eigenvalues import Spectrum
 
 
-class Group(NamedTuple):
+class Subsystem(NamedTuple):
     """A connected component of two or more agents, some of which follow."""
 
     component: Component
@@ -23,7 +23,7 @@ class Group(NamedTuple):
     settings: Settings
 
     def check_size(self, rows_per_agent: int) -> None:
-        """For a law that needs all its modes, and so a dense matrix."""
+        """Refuse a component that is too large for a law that needs a dense matrix."""
         if self.component.size > (limit := MAX_SIZE // rows_per_agent):
             raise ValueError(f"this controller can be judged for {limit} connected agents at most")
 
@@ -33,11 +33,13 @@ class Group(NamedTuple):
 
 class Modes(NamedTuple):
     values: np.ndarray
-    """Less those of moving as a whole. One that nothing restores is exactly 0."""
+    """Without the zero modes in which the whole fleet translates or turns. Any other motion that
+    the law does not restore has a mode of exactly 0."""
     roots: tuple[tuple[str, ...], ...] = ()
     """The sets of followers that listen to nobody outside themselves."""
     lost: tuple[str, ...] = ()
     """Followers with no path to the group's leaders."""
     flexing: tuple[str, ...] = ()
+    """The agents that can move with no link changing its length."""
     flat: bool = False
     """Whether the agents lie in a plane, out of which they are free to flex."""

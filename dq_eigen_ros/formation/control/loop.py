@@ -13,10 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from ...algebra import Floats
+from ...algebra import Complexes, Floats
 from ..settings import Settings
-
-Complexes = NDArray[np.complex128]
 
 _DECADES, _POINTS = 9, 40  # beyond the loop's own frequencies; per decade
 

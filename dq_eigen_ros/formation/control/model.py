@@ -5,24 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...algebra import Complexes
 from ..faults.examination import Examination
-from ..settings import Settings
+from ..settings import CONSENSUS, DISTANCE, SQUARED_DISTANCE, Settings
 from ..spectrum.eigenvalues import Spectrum
 from . import loop
 from .consensus import consensus_modes
-from .law import Group, Modes
-from .loop import Complexes, Loop
+from .law import Modes, Subsystem
+from .loop import Loop
 from .rigidity import distance_modes, squared_distance_modes
 
-LAWS: dict[str, Callable[[Group], Modes]] = {
-    "consensus": consensus_modes,
-    "distance": distance_modes,
-    "squared_distance": squared_distance_modes,
+LAWS: dict[str, Callable[[Subsystem], Modes]] = {
+    CONSENSUS: consensus_modes,
+    DISTANCE: distance_modes,
+    SQUARED_DISTANCE: squared_distance_modes,
 }
 
 
 class Control(NamedTuple):
     groups: list[Modes]
+    """One for each component that has followers."""
     modes: Complexes
     """Ascending by real part."""
     stable: list[tuple[float, float]]
@@ -33,7 +35,7 @@ class Control(NamedTuple):
 
 
 def control(examination: Examination, spectra: Sequence[Spectrum], settings: Settings) -> Control:
-    """`spectra` are the components'."""
+    """Judge the declared controller. `spectra` has one for each component."""
     agents, components = examination.agents, examination.graph.components
     leaders = np.fromiter(map(set(settings.leaders).__contains__, agents), bool)
     groups = []
@@ -41,8 +43,8 @@ def control(examination: Examination, spectra: Sequence[Spectrum], settings: Set
         members = component.members
         if component.size > 1 and not leaders[members].all():
             names, poses = [agents[k] for k in members.tolist()], examination.poses[members]
-            group = Group(component, names, leaders[members], poses, spectrum, settings)
-            groups.append(LAWS[settings.control_law](group))
+            system = Subsystem(component, names, leaders[members], poses, spectrum, settings)
+            groups.append(LAWS[settings.control_law](system))
     # Nothing holds one component to another.
     modes = np.concatenate([np.zeros(len(components) - 1, complex), *(g.values for g in groups)])
     noise = 1e-12 * np.abs(modes).max(initial=0.0)
@@ -66,7 +68,7 @@ def model_name(settings: Settings) -> str:
     """Such as `second-order directed consensus with leaders`."""
     words = ["second-order" if settings.control_order == 2 else "first-order"]
     words += ["normalised"] * settings.normalize
-    if settings.control_law == "consensus":
+    if settings.control_law == CONSENSUS:
         words += ["directed" if settings.directed else "undirected", "consensus"]
     else:
         words += ["planar"] * settings.planar + [settings.control_law.replace("_", "-"), "control"]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from difflib import get_close_matches
 
 from ..report import Report
-from ..settings import Settings
+from ..settings import CONSENSUS, Settings
 from ..wording import listing
 from .model import Control
 
@@ -35,7 +35,7 @@ def instability(report: Report, control: Control, settings: Settings) -> Iterato
     if report.gain_margin > 1:
         return
     gain, velocity_gain = settings.gain, settings.velocity_gain
-    unit = "1/s" if (settings.control_order, settings.control_law) == (1, "consensus") else ""
+    unit = "1/s" if (settings.control_order, settings.control_law) == (1, CONSENSUS) else ""
     timing = (
         f"a delay of {settings.control_delay:g} s and a period of {settings.control_period:g} s"
         if settings.control_delay or settings.control_period

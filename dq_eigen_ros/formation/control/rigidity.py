@@ -11,7 +11,7 @@ import scipy.linalg
 from ... import algebra
 from ...algebra import Floats, length
 from ..graph import Flags
-from .law import Group, Modes
+from .law import Modes, Subsystem
 
 # A mode this far under one link's own is a flex. Noise of 1% of a link's length lifts one so far.
 FLEX = 1e-4
@@ -20,38 +20,38 @@ FLAT = 0.02  # of the formation's width
 _UP = np.array([0.0, 0.0, 1.0])
 
 
-def distance_modes(group: Group) -> Modes:
-    return _modes(group, lambda distance: 1 / distance)
+def distance_modes(system: Subsystem) -> Modes:
+    return _modes(system, lambda distance: 1 / distance)
 
 
-def squared_distance_modes(group: Group) -> Modes:
-    return _modes(group, lambda distance: np.full_like(distance, np.sqrt(2)))
+def squared_distance_modes(system: Subsystem) -> Modes:
+    return _modes(system, lambda distance: np.full_like(distance, np.sqrt(2)))
 
 
-def _modes(group: Group, scale: Callable[[Floats], Floats]) -> Modes:
+def _modes(system: Subsystem, scale: Callable[[Floats], Floats]) -> Modes:
     """A pair's row is `sqrt(w) scale(|z|) z`, where z is its offset."""
-    group.check_size(2 if group.settings.planar else 3)
-    component, n = group.component, group.component.size
+    system.check_size(2 if system.settings.planar else 3)
+    component, n = system.component, system.component.size
     first, second = (ends[component.starts] for ends in component.edges[:2])
     weight = np.add.reduceat(component.term_weight, component.starts)
-    position = algebra.to_pose(group.poses)[0]
+    position = algebra.to_pose(system.poses)[0]
     position -= position.mean(axis=0)
     distance = np.maximum(length(position[second] - position[first]), 1e-12)
-    if group.settings.planar:
-        position = position @ _plane(position, group.poses)
+    if system.settings.planar:
+        position = position @ _plane(position, system.poses)
 
     rows = (position[second] - position[first]) * (np.sqrt(weight) * scale(distance))[:, None]
     stiffness = _gram(first, second, rows, n)
     least = FLEX * weight.min() * np.sort(scale(distance) * distance)[len(distance) // 2] ** 2
     degree = np.ones(n)
-    if group.settings.normalize:
+    if system.settings.normalize:
         degree[:] = component.degree
         least /= degree.max()
-    free = np.repeat(~group.leaders, position.shape[1])
+    free = np.repeat(~system.leaders, position.shape[1])
     factor = np.repeat(degree**-0.5, position.shape[1])[free]
     stiffness = stiffness[free][:, free] * np.outer(factor, factor)
 
-    rigid = _rigid_motions(position, group.leaders)
+    rigid = _rigid_motions(position, system.leaders)
     values = np.linalg.eigvalsh(stiffness)[rigid:]
     flexes = np.count_nonzero(values < least)
     if not flexes:
@@ -64,10 +64,12 @@ def _modes(group: Group, scale: Callable[[Floats], Floats]) -> Modes:
     for _ in range(4):
         motion = least * scipy.linalg.lu_solve(factors, motion, check_finite=False)
     mixture = np.zeros(position.shape)
-    mixture[~group.leaders] = (factor * motion).reshape(-1, position.shape[1])
-    flat = not group.settings.planar and n > 3 and _is_flat(np.linalg.svd(position, False, False))
-    moving = _moving(position, mixture, group.leaders)
-    return Modes(values, flexing=group.named(moving if moving.any() else ~group.leaders), flat=flat)
+    mixture[~system.leaders] = (factor * motion).reshape(-1, position.shape[1])
+    flat = not system.settings.planar and n > 3 and _is_flat(np.linalg.svd(position, False, False))
+    moving = _moving(position, mixture, system.leaders)
+    return Modes(
+        values, flexing=system.named(moving if moving.any() else ~system.leaders), flat=flat
+    )
 
 
 def _gram(first: np.ndarray, second: np.ndarray, rows: Floats, n: int) -> Floats:
@@ -92,11 +94,11 @@ def _plane(position: Floats, poses: Floats) -> Floats:
 
 
 def _rigid_motions(position: Floats, leaders: Flags) -> int:
-    """How many independent ones there are that leave the leaders where they are."""
+    """How many independent rigid motions leave the leaders where they are."""
     size = float(np.abs(position).max())
 
     def count(points: Floats) -> int:
-        """Those that move any of the points, which span this many dimensions."""
+        """How many move any of these points. That depends on the dimensions that they span."""
         if not len(points):
             return 0
         span = np.count_nonzero(np.linalg.svd(points - points[0], False, False) > 1e-9 * size)
@@ -106,7 +108,7 @@ def _rigid_motions(position: Floats, leaders: Flags) -> int:
 
 
 def _moving(position: Floats, motion: Floats, leaders: Flags) -> Flags:
-    """All but the largest set, with the leaders in it, that keeps its distances under a motion."""
+    """The agents that a flex moves: all but the largest rigid set that has the leaders in it."""
     offset = position[:, None] - position
     stretch = np.abs(np.einsum("ijk,ijk->ij", offset, motion[:, None] - motion))
     tight = stretch <= 0.01 * np.abs(motion).max() * length(offset)

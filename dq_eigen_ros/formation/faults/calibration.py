@@ -36,7 +36,7 @@ def rounded(value: float) -> str:
     return np.format_float_positional(value, 2, fractional=False, trim="0")
 
 
-def sample(component: Component, timing: TimingNoise | None) -> Linearised | None:
+def linearise(component: Component, timing: TimingNoise | None) -> Linearised | None:
     """What `estimate` needs of one component. None if it has no loop."""
     component = component.only(component.edges.checked & component.edges.measured)
     if component.size > MAX_AGENTS:
@@ -47,6 +47,7 @@ def sample(component: Component, timing: TimingNoise | None) -> Linearised | Non
 
 
 def _neighbourhood(component: Component) -> Component:
+    """MAX_AGENTS of its agents that are closely linked."""
     first, second = component.edges[:2]
     inside = np.arange(component.size) == 0
     for _ in range(MAX_AGENTS - 1):  # add the agent with the most links to those inside
@@ -57,35 +58,35 @@ def _neighbourhood(component: Component) -> Component:
     return build_graph(component.size, edges).components[0]
 
 
-def estimate(samples: Sequence[Linearised], rounds: int) -> NoiseModel:
-    """With noise that is the same at any range, or that grows with it, whichever is likelier."""
-    typical = float(f"{np.median(np.concatenate([s.range for s in samples])):.2g}")
-    fits = [_components(samples, reach, rounds) for reach in {0.0, typical}]
-    variances, reach, _ = max(fits, key=lambda fit: fit[2] - 2 * bool(fit[1]))
+def estimate(instants: Sequence[Linearised], rounds: int) -> NoiseModel:
+    """The likelier of two models: noise that is the same at any range, or that grows with it."""
+    typical = float(f"{np.median(np.concatenate([s.range for s in instants])):.2g}")
+    fits = [_components(instants, noise_range, rounds) for noise_range in {0.0, typical}]
+    variances, noise_range, _ = max(fits, key=lambda fit: fit[2] - 2 * bool(fit[1]))
     rotation, translation = np.sqrt(variances[:4].reshape(2, 2).max(axis=1)).tolist()
-    return NoiseModel(translation, rotation, reach, CLOCK_SPAN * float(np.sqrt(variances[4])))
+    return NoiseModel(translation, rotation, noise_range, CLOCK_SPAN * float(np.sqrt(variances[4])))
 
 
 def _components(
-    samples: Sequence[Linearised], reach: float, rounds: int
+    instants: Sequence[Linearised], noise_range: float, rounds: int
 ) -> tuple[Floats, float, float]:
-    """The five variances, `reach`, and the logarithm of their likelihood."""
+    """The five variances, `noise_range`, and the logarithm of their likelihood."""
     shapes = []
-    for s in samples:
-        growth = np.maximum(range_factor(s.range, reach), 0.01) ** 2
+    for s in instants:
+        growth = np.maximum(range_factor(s.range, noise_range), 0.01) ** 2
         sensors = [s.covariance(np.outer(growth * s.kept, axes)) for axes in _AXES]
         shapes.append(np.stack([*sensors, s.rate[..., None] * s.rate[:, None]]))
     variances, likelihood = _START, 0.0
     for _ in range(rounds):
-        terms = np.array([_terms(*pair, variances) for pair in zip(samples, shapes, strict=True)])
+        terms = np.array([_terms(*pair, variances) for pair in zip(instants, shapes, strict=True)])
         found, expected, logarithm = terms[:, :5], terms[:, 5:10], terms[:, 10]
         # An instant that is far worse than the others holds a fault.
         misfit = (found @ variances) / (expected @ variances)
         healthy = misfit <= 4 * np.median(misfit)
-        likelihood = float(np.median(logarithm) * len(samples))
+        likelihood = float(np.median(logarithm) * len(instants))
         ratio = found[healthy].sum(axis=0) / np.maximum(expected[healthy].sum(axis=0), 1e-300)
         variances = np.maximum(variances * ratio, _LEAST)
-    return variances, reach, likelihood
+    return variances, noise_range, likelihood
 
 
 def _terms(model: Linearised, shapes: Floats, variances: Floats) -> list[float]:

@@ -10,7 +10,6 @@ from ...algebra import Floats
 from ..graph import Component, Edges, Graph, build_graph
 from ..report import Link
 from ..settings import Settings
-from ..spectrum.connectivity import weighted
 from .search import Diagnosis, LazyTiming, diagnose
 
 
@@ -34,7 +33,7 @@ class Examination(NamedTuple):
     """Whether a search ran out of rounds."""
 
     def with_faults(self, earlier: Sequence[Fault]) -> "Examination":
-        """With faults of other instants too, on links that still exist and are not marked yet."""
+        """Add faults that were found at other times, where their links exist and are unmarked."""
         if not earlier:
             return self
         links, faults = {link.agents: link for link in self.links}, list(self.faults)
@@ -54,8 +53,8 @@ def at_origin(count: int) -> Floats:
 def examine(
     agents: Sequence[str], edges: Edges, settings: Settings, timing: LazyTiming = None
 ) -> Examination:
-    """Examine two or more sorted agents, which the edges refer to by position."""
-    graph = build_graph(len(agents), weighted(edges, settings.weight_sigma))
+    """Fit the poses and search for faults. `agents` are two or more sorted names."""
+    graph = build_graph(len(agents), edges.weighted(settings.weight_sigma))
     poses, aligned, exhausted = at_origin(len(agents)), [], False
     links: list[Link] = []
     faults: list[Fault] = []
@@ -80,7 +79,7 @@ def examine(
 def _diagnose(
     component: Component, settings: Settings, timing: LazyTiming
 ) -> tuple[Diagnosis, Floats]:
-    """The outliers, and each edge's pose for the Laplacian.
+    """The diagnosis, and each edge's pose for the Laplacian.
 
     An edge that is not of this instant sits out, unless it alone joins two parts. It then enters
     the Laplacian as the fit has it, so that it adds its weight and disturbs nothing.

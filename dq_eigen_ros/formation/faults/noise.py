@@ -163,7 +163,7 @@ class NoiseTest:
         self.matters = bool(
             (spread > floor).any() or settings.translation_noise or settings.rotation_noise
         )
-        """If not, there is too little noise to explain anything, and nothing else may be used."""
+        """False if there is too little noise to explain anything. The tests then cannot be run."""
         if self.matters:
             covariance = model.covariance(np.repeat(np.maximum(variance, floor), 3, axis=1))
             self._fit = WeightedFit(model, covariance + drift[..., None] * drift[:, None])

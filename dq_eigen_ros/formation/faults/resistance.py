@@ -22,7 +22,7 @@ THINNEST = 32  # agents in a layer, below which Python's overhead is all that ch
 
 
 def _inverted(block: Floats) -> Floats:
-    """Of a positive definite matrix."""
+    """The inverse of a positive definite matrix."""
     half = dpotri(dpotrf(block, lower=True, clean=True)[0], lower=True)[0]
     return half + np.tril(half, -1).T
 
@@ -81,10 +81,10 @@ class Network:
                 low[rows] - layer.start, high[rows] - layer.start
             ]
         self.resistance = diagonal[low] + diagonal[high] - 2 * between
-        """Across each link."""
+        """The effective resistance across each link."""
 
     def potentials(self, currents: Floats) -> Floats:
-        """For (n, ...) currents that sum to zero. They sum to zero too."""
+        """Solve `L x = currents` for (n, ...) currents that sum to zero. x sums to zero too."""
         values = np.empty_like(currents)
         values[self._place] = currents
         for (layer, following), passes in zip(pairwise(self._layers), self._passes, strict=False):

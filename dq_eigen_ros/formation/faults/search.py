@@ -22,11 +22,11 @@ GROSS_TURN = 1.0  # rad
 GROSS_LIMITS = 10
 
 LazyTiming = Callable[[], TimingNoise] | None
-"""Worked out only if some error is over its limit."""
+"""Gives the timing noise, which is needed only if some error is over its limit."""
 
 
 class Diagnosis(NamedTuple):
-    """One component's outliers. `errors` to `suspect` have a row per pair."""
+    """What the search found in one component. `errors` to `suspect` have a row per pair."""
 
     errors: Floats
     """(pairs, 2): rotation in rad, translation in m."""
@@ -95,29 +95,27 @@ class _Search:
         self._test: NoiseTest | None = None
 
     def leave_out_faults(self) -> tuple[list[_Outlier], bool]:
-        """Findings that hold one fault each, and whether the rounds ran out."""
+        """Leave out the worst until the rest fit. Returns them, and whether the rounds ran out."""
         fit, outliers = self.fit, list[_Outlier]()
-        repeats = fit.component.repeats
+        counts = fit.component.counts
         for _ in range(MAX_ROUNDS):
             worst = self._worst()
             if not worst:
                 return outliers, False
             for group in worst:
-                alone, whole = fit.on_loop, np.repeat(fit.pair_share > 0, repeats) & fit.used
+                alone, whole = fit.on_loop, np.repeat(fit.pair_share > 0, counts) & fit.used
                 if (alone if len(group) == 1 else whole)[group].all():
                     for edge in group:
                         fit.toggle(edge)
                     # Those whose last loop goes with it lie on exactly the same loops: they tie.
-                    lost = (alone & ~fit.on_loop) | (
-                        whole & ~np.repeat(fit.pair_share > 0, repeats)
-                    )
+                    lost = (alone & ~fit.on_loop) | (whole & ~np.repeat(fit.pair_share > 0, counts))
                     outliers.append(_Outlier(group, np.flatnonzero(lost)))
             fit.refit()
             self._test = None
         return outliers, bool(self._worst())
 
     def guilty(self, outliers: list[_Outlier], errors: Floats) -> list[_Outlier]:
-        """Between two faults, a sound measurement can look worst until both are out."""
+        """The outliers that are still wrong. One between two faults may only have looked so."""
 
         def stands(outlier: _Outlier) -> bool:
             rows = outlier.left_out
@@ -133,6 +131,7 @@ class _Search:
         return list(filter(stands, outliers)) or outliers
 
     def disagreeing(self, disagreement: Floats) -> Flags:
+        """The measurements that differ from their pair's others by more than limits and noise."""
         over = (disagreement / self._limits).max(axis=1) > 1
         if over.any() and (test := self._noise()):
             rows, component = np.flatnonzero(over), self.fit.component
@@ -169,10 +168,11 @@ class _Search:
         used, component = self.fit.used, self.fit.component
         if trial < len(used):
             return np.array([trial])
-        start, count = component.starts[trial - len(used)], component.repeats[trial - len(used)]
+        start, count = component.starts[trial - len(used)], component.counts[trial - len(used)]
         return start + np.flatnonzero(used[start : start + count])
 
     def _gross(self, rows: Ints, errors: Floats) -> bool:
+        """Whether the errors are too large for any noise to explain."""
         fit, (turn, shift) = self.fit, errors.max(axis=0)
         first, second = (ends[rows[0]] for ends in fit.component.edges[:2])
         reach = min(
@@ -184,7 +184,7 @@ class _Search:
         )
 
     def _noise(self) -> NoiseTest | None:
-        """For the fit as it stands. None if there is no noise to speak of."""
+        """The noise test for the fit as it stands. None if there is no noise to speak of."""
         if self._noisy and self._test is None:
             self._test = NoiseTest(
                 self.fit, self._settings, self._timing() if self._timing else None
@@ -219,7 +219,7 @@ def _errors(fit: PoseFit) -> Floats:
     """(m, 2): each measurement's error, alone or with its pair; 0 on no loop."""
     errors, m = _trials(fit)[0], len(fit.used)
     if len(errors) > m:
-        errors = np.maximum(errors[:m], np.repeat(errors[m:], fit.component.repeats, axis=0))
+        errors = np.maximum(errors[:m], np.repeat(errors[m:], fit.component.counts, axis=0))
     left_out = np.flatnonzero(~fit.used)
     if left_out.size:
         errors[left_out] = length(_residuals(fit)[left_out])
@@ -232,11 +232,11 @@ def _disagreement(fit: PoseFit) -> Floats:
     Two directions that err in opposite ways can each be within the limits of the rest of the graph
     and still be beyond them from one another.
     """
-    starts, repeats = fit.component.starts, fit.component.repeats
+    starts, counts = fit.component.starts, fit.component.counts
     if len(starts) == len(fit.used):
         return np.zeros((len(starts), 2))
     residuals = _residuals(fit) * fit.used[:, None, None]
-    count = np.repeat(np.add.reduceat(1.0 * fit.used, starts), repeats)
-    total = np.repeat(np.add.reduceat(residuals, starts), repeats, axis=0)
+    count = np.repeat(np.add.reduceat(1.0 * fit.used, starts), counts)
+    total = np.repeat(np.add.reduceat(residuals, starts), counts, axis=0)
     spread = length(residuals * count[:, None, None] - total) * fit.used[:, None]
     return np.minimum(spread / np.maximum(count - 1, 1)[:, None], [np.pi, np.inf])

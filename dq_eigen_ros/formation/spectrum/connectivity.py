@@ -15,7 +15,7 @@ from ...algebra import Floats
 from ...solver import eigh
 from ...solver.standby import method_at_hand
 from ..faults.noise import range_factor
-from ..graph import Component, Edges
+from ..graph import Component
 from ..settings import Settings
 from .eigenvalues import Spectrum
 
@@ -33,20 +33,8 @@ class Outlook(NamedTuple):
     """l2's own eigenvector, if it is simple to rounding."""
 
 
-def lengths(edges: Edges) -> Floats:
-    return 2 * algebra.length(edges.pose[:, 4:])
-
-
-def weighted(edges: Edges, sigma: float) -> Edges:
-    """With weights that fall with distance. None reaches 0, since the link still exists."""
-    if not sigma:
-        return edges
-    decay = np.exp(-np.minimum(0.5 * (lengths(edges) / sigma) ** 2, 200))
-    return edges._replace(weight=edges.weight * decay)
-
-
 def split_outlook(size: int, components: Sequence[Component]) -> Outlook:
-    """l2 is 0, and stays so. Its vector sets the largest group against the rest."""
+    """The outlook of a split graph: l2 stays 0, and its vector sets the largest part apart."""
     vector = np.ones(size)
     vector[components[0].members] = 0
     vector -= vector.mean()
@@ -54,11 +42,11 @@ def split_outlook(size: int, components: Sequence[Component]) -> Outlook:
 
 
 def outlook(spectrum: Spectrum, range_rate: Floats, settings: Settings) -> Outlook:
-    """Of a connected graph. `range_rate` has one per edge, NaN where it is unknown."""
+    """The outlook of a connected graph. `range_rate` has one per edge, NaN if it is unknown."""
     component = spectrum.component
     edges, n, sigma = component.edges, component.size, settings.weight_sigma
     stiffness = component.term_weight / sigma**2 if sigma else 0 * component.term_weight
-    distance = lengths(edges)
+    distance = edges.lengths
     slope = -stiffness * distance  # of each weight, by its link's length
     growth = range_factor(distance, settings.noise_range)
     noise = np.sqrt(2) * np.maximum(settings.translation_noise * growth, LEAST_NOISE)

@@ -12,7 +12,7 @@ from ...solver.standby import method_at_hand
 from ..graph import Component, Flags, Ints
 from ..memo import remembered
 from ..settings import Settings
-from .sparse import FEW, Extremes
+from .sparse import FEW, SparseSpectrum
 
 SPARSE_SIZE = 200  # agents, above which the ends of the spectrum are quicker than the whole
 
@@ -25,7 +25,7 @@ def _lowest(laplacian: Floats, count: int) -> tuple[Floats, Floats]:
 
 
 class Spectrum:
-    """That of one component. Each part is worked out when it is asked for."""
+    """The eigenvalues of one component. Each part is worked out when it is asked for."""
 
     def __init__(
         self, component: Component, aligned: Floats, poses: Floats, settings: Settings, dense: int
@@ -36,7 +36,7 @@ class Spectrum:
 
     @cached_property
     def whole(self) -> Floats:
-        """(n, 2)."""
+        """All eigenvalues, (n, 2): standard and dual parts."""
         if self.component.size == 1:
             return np.zeros((1, 2))
         return self._solve(self.component.laplacian(self._aligned))
@@ -44,12 +44,12 @@ class Spectrum:
     @property
     def standard(self) -> Floats:
         """The standard parts: all, or l1, l2 and ln."""
-        return self._extremes.ends if self.sparse else self.whole[:, 0]
+        return self._ends.ends if self.sparse else self.whole[:, 0]
 
     def among(self, kept: Flags, normalize: bool) -> Floats:
-        """As `standard`, of some agents' rows and columns, scaled by their degrees if asked."""
+        """As `standard`, for the `kept` rows and columns. `normalize` divides by degree."""
         if self.sparse:
-            return self._extremes.ends_among(kept, normalize)
+            return self._ends.ends_among(kept, normalize)
         laplacian = self.component.laplacian(self._aligned)[kept][:, kept]
         if normalize:
             scale = laplacian[..., 0].diagonal() ** -0.5
@@ -57,14 +57,14 @@ class Spectrum:
         return self._solve(laplacian)[:, 0]
 
     def plain(self, count: int) -> tuple[Floats, Floats]:
-        """The plain Laplacian's lowest eigenvalues after l1, and their vectors. Perhaps fewer."""
+        """Up to `count` of the plain Laplacian's lowest eigenvalues after l1, and their vectors."""
         if self.component.size > SPARSE_SIZE and (self.sparse or count <= FEW):
-            return self._extremes.plain(count)
+            return self._ends.plain(count)
         return _lowest(self.component.plain_laplacian(self.component.term_weight), count)
 
     @cached_property
-    def _extremes(self) -> Extremes:
-        return Extremes(self.component, self._aligned, self._poses)
+    def _ends(self) -> SparseSpectrum:
+        return SparseSpectrum(self.component, self._aligned, self._poses)
 
     def _solve(self, matrix: Floats) -> Floats:
         return eigvalsh(matrix, method=method_at_hand(len(matrix)), start=self._start)

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...algebra import Floats
 from ..graph import Component, Ints, spanning_forest
-from .connectivity import lengths
 
 STILL = 1e-6  # m/s
 MAX_HANDOVERS = 30  # after which the time so far is given, which is early
@@ -32,7 +31,7 @@ class Kinematics(NamedTuple):
 class Forecast(NamedTuple):
     time: float
     links: list[tuple[int, int]]
-    """Those that break last."""
+    """The links that break last."""
     cut_off: list[int]
 
 
@@ -47,25 +46,25 @@ def leaving_time(distance: Floats, rate: Floats, sideways: Floats, radius: float
     return np.maximum(time, 0)
 
 
-def forecast(component: Component, motion: Kinematics, radius: float) -> Forecast:
-    """Of a connected graph."""
+def forecast(component: Component, kinematics: Kinematics, radius: float) -> Forecast:
+    """When the links of a connected graph will have left the radius, so that it splits."""
     edges, starts = component.edges, component.starts
-    known = ~np.isnan(motion.range_rate[edges.number])
-    columns = np.stack([lengths(edges), *(column[edges.number] for column in motion[:2])])
+    known = ~np.isnan(kinematics.range_rate[edges.number])
+    columns = np.stack([edges.lengths, *(column[edges.number] for column in kinematics[:2])])
     count = np.add.reduceat(1.0 * known, starts)
     means = np.add.reduceat(np.where(known, columns, 0), starts, axis=1) / np.maximum(count, 1)
     ends = leaving_time(means[0], means[1], means[2], radius)
-    ends[np.maximum.reduceat(motion.lasting[edges.number], starts) > 0] = np.inf
+    ends[np.maximum.reduceat(kinematics.lasting[edges.number], starts) > 0] = np.inf
     if np.isinf(ends).all():
         return NEVER
     pairs = np.stack([edges.first[starts], edges.second[starts]])
 
     time, used = _bottleneck(component.size, pairs, ends), (pairs, ends)
-    for _ in range(MAX_HANDOVERS if motion.links_at else 0):
-        if time == math.inf or motion.links_at is None:
+    for _ in range(MAX_HANDOVERS if kinematics.links_at else 0):
+        if time == math.inf or kinematics.links_at is None:
             break
         # By then other pairs may have come into reach, and carry the fleet on.
-        met, until = motion.links_at(time)
+        met, until = kinematics.links_at(time)
         wider = np.hstack([pairs, met]), np.append(ends, until)
         if (later := _bottleneck(component.size, *wider)) <= time * (1 + 1e-9):
             break
@@ -79,7 +78,7 @@ def forecast(component: Component, motion: Kinematics, radius: float) -> Forecas
     last = (np.abs(ends - time) <= slack) & (label[pairs[0]] != label[pairs[1]])
     links = sorted({(min(pair), max(pair)) for pair in pairs[:, last].T.tolist()})
     cut_off = np.flatnonzero(label != label[sizes.argmax()]).tolist()
-    return Forecast(max(time - motion.age, 0.0), links, cut_off)
+    return Forecast(max(time - kinematics.age, 0.0), links, cut_off)
 
 
 def _bottleneck(size: int, pairs: Ints, ends: Floats) -> float:

@@ -48,7 +48,7 @@ def _plain(first: Ints, second: Ints, weight: Floats, degree: Floats, count: int
     return _Plain(np.append(0.0, values), vectors, search.solve, search.scale)
 
 
-class Extremes:
+class SparseSpectrum:
     def __init__(self, component: Component, aligned: Floats, poses: Floats) -> None:
         self._n, (self._first, self._second, *_) = component.size, component.edges
         self._weight, self._degree = component.term_weight, component.degree

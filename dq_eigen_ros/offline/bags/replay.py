@@ -7,9 +7,10 @@ from functools import cache, partial
 from itertools import groupby
 from operator import attrgetter
 
+from ...fleet.bulk import Batch
 from ...fleet.intake import Intake
 from ...fleet.messages.definitions import change_in_text
-from ...fleet.messages.topics import TF, TYPES, TopicPattern
+from ...fleet.messages.topics import TF, TYPES, Route, TopicPattern
 from ...formation import Settings
 from ...formation.analysis import Assessment
 from ...formation.measurement import BadInput
@@ -19,6 +20,8 @@ from .reader import Bag, Record
 from .runs import Run
 from .schedule import Schedule
 
+MAX_WAITING = 1000  # messages
+
 
 class Replay:
     def __init__(self, bag: Bag, settings: Settings, namespace: str) -> None:
@@ -26,6 +29,7 @@ class Replay:
         self.resets: list[float] = []
         """The times at which a new run begins."""
         self.noise = NoiseSurvey()
+        self._waiting: list[tuple[Route, bytes, float]] = []
         self._causes: dict[str, str] = {}
         self._listed: set[tuple[str, str]] = set()
         pattern = partial(TopicPattern, namespace=namespace)
@@ -61,6 +65,7 @@ class Replay:
             if len(bag.topics) > len(self._listed):
                 self._note_unreadable()
             yield from schedule.until(now)
+            intake.fleet.advance(now)
             if route.setting != TF:
                 schedule.measured(now)
             if change := self._change(record.type_name, bag.definitions.get(record.topic, "")):
@@ -74,10 +79,26 @@ class Replay:
             except Exception as error:
                 intake.reject(route, BadInput(f"cannot be decoded: {error}"), now)
             else:
-                intake.receive(route, data, now)
+                self._waiting.append((route, data, now))
+                if len(self._waiting) >= MAX_WAITING:
+                    self._hand_over()
+        self._hand_over()
         yield from schedule.finish()
 
+    def _hand_over(self) -> None:
+        """Give the intake the messages that have gathered, as a poll of the node would."""
+        batches: dict[tuple[str, str], tuple[Route, list[bytes], list[float]]] = {}
+        for route, data, now in self._waiting:
+            _, messages, arrivals = batches.setdefault(
+                (route.topic, route.type_name), (route, [], [])
+            )
+            messages.append(data)
+            arrivals.append(now)
+        self._intake.receive([Batch(*batch) for batch in batches.values()])
+        self._waiting.clear()
+
     def _assess(self, now: float) -> tuple[Assessment, bool]:
+        self._hand_over()
         snapshot = self._intake.snapshot(now)
         self.noise.add(snapshot)
         return self._intake.assess(snapshot), snapshot.empty

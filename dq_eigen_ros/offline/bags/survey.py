@@ -10,6 +10,7 @@ from ...fleet.checks.advice import advice
 from ...fleet.messages.cdr import Transform, read
 from ...fleet.messages.topics import POSES, TYPES
 from ...formation import Settings
+from ..text import flag
 from .reader import Bag
 
 MAX_RECORDS = 20_000
@@ -38,4 +39,4 @@ def survey(bag: Bag, settings: Settings) -> list[str]:
 
 def _as_flags(setting: str, patterns: Sequence[str]) -> str:
     radius = " --sensing-radius METRES" if setting == POSES else ""
-    return f"--{setting.replace('_', '-')} {' '.join(map(shlex.quote, patterns))}{radius}"
+    return f"{flag(setting)} {' '.join(map(shlex.quote, patterns))}{radius}"

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from ...display.layout import forecast_horizon
-from ...display.series import Sample
+from ...display.series import Row
 from ...formation import Settings, Status
 from ...formation.analysis import Assessment
 from ..text import printable
+from ..thinning import Thinned
 from .canvas import BLUE, ORANGE, RED, plain_text
 from .formation import draw_formation, plan_view
 from .run import SHADES
@@ -25,15 +26,10 @@ FRAME_TIME = 130  # ms
 class RunAnimation:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._frames: list[tuple[float, Assessment]] = []
-        self._seen, self._stride = 0, 1
+        self._frames = Thinned[tuple[float, Assessment]]()
 
-    def add(self, sample: Sample, assessment: Assessment) -> None:
-        if self._seen % self._stride == 0:
-            self._frames.append((sample.time, assessment))
-        self._seen += 1
-        if len(self._frames) > MAX_FRAMES:
-            self._frames, self._stride = self._frames[::2], 2 * self._stride
+    def add(self, row: Row, assessment: Assessment) -> None:
+        self._frames.add((row.time, assessment), MAX_FRAMES)
 
     def save(self, name: str, path: Path, kind: str) -> None:
         with plain_text():
@@ -52,7 +48,8 @@ class RunAnimation:
         heading = figure.text(0.02, 0.93, "", fontsize=14, fontweight="bold")
         reason = figure.text(0.02, 0.89, "", verticalalignment="top")
 
-        time, reports = [t for t, _ in self._frames], [a.report for _, a in self._frames]
+        frames = self._frames.kept
+        time, reports = [t for t, _ in frames], [a.report for _, a in frames]
         horizon = forecast_horizon(settings)
         curves = [
             (level, "connectivity", BLUE, [report.algebraic_connectivity for report in reports]),
@@ -72,10 +69,10 @@ class RunAnimation:
         if settings.min_time_to_disconnect:
             forecast.axhline(settings.min_time_to_disconnect, color=RED, linestyle=":")
 
-        places = [plan_view(a)[0] if a.report.agents else np.zeros((1, 2)) for _, a in self._frames]
+        places = [plan_view(a)[0] if a.report.agents else np.zeros((1, 2)) for _, a in frames]
         low, high = np.vstack(places).min(axis=0) - 1, np.vstack(places).max(axis=0) + 1
         middle, reach = (low + high) / 2, max((high - low) / [1.33, 1]) / 2 * np.array([1.33, 1])
-        for count, (_, assessment) in enumerate(self._frames, 1):
+        for count, (_, assessment) in enumerate(frames, 1):
             report = assessment.report
             plan.clear()
             if report.status != Status.NO_DATA:

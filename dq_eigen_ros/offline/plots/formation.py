@@ -7,7 +7,7 @@ from matplotlib.collections import LineCollection
 
 from ... import algebra
 from ...algebra import Floats
-from ...display.layout import arrange, breaking_soon, gradient_arrows
+from ...display.layout import arrange, breaking_soon, gradient_arrows, one_way_links
 from ...formation import Settings
 from ...formation.analysis import Assessment
 from ..text import printable
@@ -51,7 +51,7 @@ def draw_formation(axes: Any, assessment: Assessment, settings: Settings) -> str
             lines.set(color=colour, linestyle=style, linewidth=width * (1.3 if few else 0.5))
             lines.set_label(f"{label} ({len(pairs)})")
             axes.add_collection(lines)
-    if arrows := assessment.arrows(settings):
+    if arrows := one_way_links(assessment, settings):
         tail, head = np.transpose([[where[name] for name in pair] for pair in arrows], (1, 0, 2))
         span = head - tail
         axes.quiver(*(tail + 0.45 * span).T, *(0.25 * span).T, color=GREEN, **_ARROW_STYLE)

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from ...algebra import Floats
 from ...display.layout import forecast_horizon
-from ...display.series import Sample
+from ...display.series import Row
 from ...formation import Report, Settings, Status
 from ...formation.analysis import Assessment
 from ...formation.verdict import severity
@@ -39,16 +39,16 @@ class Curve(NamedTuple):
 class RunPlot:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._samples: list[Sample] = []
+        self._rows: list[Row] = []
         self._tightest: tuple[tuple[float, float], float, Report] | None = None
         self._worst_links: dict[tuple[str, str], float] = defaultdict(float)
 
-    def add(self, sample: Sample, assessment: Assessment) -> None:
+    def add(self, row: Row, assessment: Assessment) -> None:
         report = assessment.report
-        self._samples.append(sample._replace(suspect_links="", weakest_cut="", reasons=""))
+        self._rows.append(row._replace(suspect_links="", weakest_cut="", reasons=""))
         room = report.gain_margin, round(report.delay_margin, 6)
         if len(report.modes) and (self._tightest is None or room < self._tightest[0]):
-            self._tightest = (room, sample.time, report)
+            self._tightest = (room, row.time, report)
         if checked := [link for link in report.links if link.verifiable]:
             worst = max(checked, key=lambda link: severity(link, self._settings))
             self._worst_links[worst.agents] += severity(worst, self._settings) ** 2
@@ -59,7 +59,7 @@ class RunPlot:
             for label, curves in self._panels()
         ]
         panels = [panels[0], *(panel for panel in panels[1:] if panel[1])]
-        time = np.array([sample.time for sample in self._samples])
+        time = np.array([row.time for row in self._rows])
         size = (14 if self._tightest else 10, max(4.5, 1.5 + 1.5 * len(panels)))
         with saved_figure(path, kind, f"{name}: the formation over time", size) as figure:
             left = figure
@@ -84,13 +84,13 @@ class RunPlot:
 
     def _panels(self) -> Iterator[tuple[str, list[Curve]]]:
         settings = self._settings
-        known = np.array([sample.status != Status.NO_DATA.name for sample in self._samples])
-        checked = np.array([sample.checked_links > 0 for sample in self._samples])
+        known = np.array([row.status != Status.NO_DATA.name for row in self._rows])
+        checked = np.array([row.checked_links > 0 for row in self._rows])
 
         def curve(
             field: str, label: str, limit: float | None = None, shown: object = known
         ) -> Curve:
-            values = np.array([getattr(sample, field) for sample in self._samples])
+            values = np.array([getattr(row, field) for row in self._rows])
             return Curve(
                 label, np.where(np.isfinite(values) & np.array(shown), values, np.nan), limit
             )
@@ -99,7 +99,7 @@ class RunPlot:
         yield "algebraic connectivity\n(0 = split)", [connectivity]
         if settings.weight_sigma:
             yield "its rate (1/s)", [curve("connectivity_rate", "connectivity rate")]
-        soon = np.array([s.time_to_disconnect <= forecast_horizon(settings) for s in self._samples])
+        soon = np.array([s.time_to_disconnect <= forecast_horizon(settings) for s in self._rows])
         limit = settings.min_time_to_disconnect
         yield "time to\ndisconnect (s)", [curve("time_to_disconnect", "forecast", limit, soon)]
         if settings.control_delay or settings.control_period:
@@ -136,18 +136,16 @@ class RunPlot:
 
     def _shade(self, column: list, time: Floats) -> None:
         ends = np.append(time, time[-1] + 1 / self._settings.rate)
-        for status, group in itertools.groupby(
-            enumerate(self._samples), lambda item: item[1].status
-        ):
-            rows = [row for row, _ in group]
+        for status, group in itertools.groupby(enumerate(self._rows), lambda item: item[1].status):
+            span = [k for k, _ in group]
             for axes in column:
-                axes.axvspan(ends[rows[0]], ends[rows[-1] + 1], color=SHADES[status], linewidth=0)
-        unchecked = not any(sample.checked_links for sample in self._samples)
+                axes.axvspan(ends[span[0]], ends[span[-1] + 1], color=SHADES[status], linewidth=0)
+        unchecked = not any(row.checked_links for row in self._rows)
         note = "; links unchecked: made from poses, or on no loop" * unchecked
         column[-1].set(
             xlim=(ends.min(), ends.max()), xlabel=f"time from the start of the bag (s){note}"
         )
-        seen = {sample.status for sample in self._samples}
+        seen = {row.status for row in self._rows}
         key = [Patch(facecolor=c, edgecolor=GREY, label=s) for s, c in SHADES.items() if s in seen]
         spare = column[0].twinx()  # an axes has only one legend
         spare.set_axis_off()

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...formation import Measurement, Settings
+from ...formation.settings import CONSENSUS
 
 DURATION = 30.0  # s
 BAD_SENSOR = (8.0, 11.5)  # s
@@ -45,7 +46,7 @@ class Simulation:
             raise ValueError("target_formation: the simulator needs five or more agents")
         if not settings.control_period:
             raise ValueError("control_period: the simulator needs a period over 0")
-        if settings.control_law != "consensus":
+        if settings.control_law != CONSENSUS:
             raise ValueError("control_law: the simulator runs consensus only")
         self.names = list(slots)
         self._settings, self._period, self._steps = settings, settings.control_period, 0

@@ -5,8 +5,8 @@ They work on the complex adjoint. A dual vector is a pair `(x, y)`, meaning `x +
 
 import numpy as np
 
-from ...algebra import Floats
-from ..adjoint import Complexes, adjoint, adjoint_from_columns
+from ...algebra import Complexes, Floats
+from ..adjoint import adjoint, adjoint_from_columns
 from ..options import Options
 from ..result import Solution
 from .verify import verified
