@@ -10,6 +10,8 @@ find_package(std_msgs REQUIRED)
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/AgentGroup.msg
   msg/Eigenvalues.msg
+  msg/Finding.msg
+  msg/Findings.msg
   msg/Link.msg
   msg/Modes.msg
   msg/Outlook.msg

@@ -43,6 +43,7 @@
     max_rotation_error: 0.1      # rad
     target_formation: ""         # path of a file like demo_formation.yaml
     max_shape_error: 0.5         # m
+    ignore: [""]                 # codes of findings that you accept, such as [flexible]
 
     # What noise can explain is no fault. `dq-eigen bag` estimates these from a healthy recording.
     translation_noise: 0.0       # m, one standard deviation on each axis

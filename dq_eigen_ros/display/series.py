@@ -30,6 +30,7 @@ class Row(NamedTuple):
     connectivity_rate: float
     time_to_disconnect: float
     checked_links: int
+    findings: str
 
     @staticmethod
     def of(time: float, report: Report) -> "Row":
@@ -55,4 +56,5 @@ class Row(NamedTuple):
             report.connectivity_rate,
             report.time_to_disconnect,
             sum(link.verifiable for link in report.links),
+            " ".join(dict.fromkeys(each.code for each in report.findings)),
         )

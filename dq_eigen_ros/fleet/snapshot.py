@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ..formation.analysis import Assessment, conclude, no_data
+from ..formation.findings import finding, internal_error
 from ..formation.measurement import Pose
-from ..formation.report import Status
+from ..formation.report import Finding
 from ..formation.spectrum.eigenvalues import SPARSE_SIZE
-from ..formation.verdict import demote
 from .checks.poses import missing_links
 from .timing.fault_tracker import FaultTracker, TooEarly
 from .timing.instant import Instant
@@ -23,12 +23,8 @@ class Snapshot:
     """The fleet at the streams' common time, with the samples for any other recent time."""
     tracker: FaultTracker
     """What the earlier reports found."""
-    gaps: Sequence[str]
-    """Why the picture is incomplete or cannot be true. With any of these it is not STABLE."""
-    hints: Sequence[str]
-    """Likely causes, to be given if data is missing or the formation is split."""
-    doubts: Sequence[str]
-    """Likely causes of that, and of a suspect link too."""
+    findings: tuple[Finding, ...]
+    """What the inputs hold against the report, and hints at why agents may be missing."""
 
     @property
     def agents(self) -> Sequence[str]:
@@ -67,26 +63,20 @@ class Snapshot:
         try:
             return self._assess(tracker), tracker
         except TooEarly:
-            reason = "The first measurements are too few to be brought to one instant."
+            text = "The first measurements are too few to be brought to one instant."
+            return no_data(self.agents, finding("starting", text)), tracker
         except Exception as error:
-            reason = f"The analysis failed: {type(error).__name__}: {error}"
-        return no_data(self.agents, reason), tracker
+            return no_data(self.agents, internal_error("The analysis", error)), tracker
 
     def _assess(self, tracker: FaultTracker) -> Assessment:
-        settings = self.instant.settings
+        settings, findings = self.instant.settings, (*missing_links(self.instant), *self.findings)
         if self.empty:
-            reason = f"No usable measurement has arrived in the last {settings.timeout:g} s."
-            assessment = no_data(self.agents, reason)
+            text = f"No usable measurement has arrived in the last {settings.timeout:g} s."
+            cause = finding("no_measurements", text)
         elif len(self.agents) < 2:
-            assessment = no_data(self.agents, f"Only one agent is known: {self.agents[0]}.")
+            cause = finding("one_agent", f"Only one agent is known: {self.agents[0]}.", self.agents)
         else:
             examination, instant = tracker.examine(self.instant, self.now)
-            assessment = conclude(examination, kinematics(instant, self.now), settings, SPARSE_SIZE)
-        report = demote(assessment.report, Status.DEGRADED, *self.gaps)
-        if report.status <= Status.DISCONNECTED:
-            report = demote(report, report.status, *missing_links(self.instant), *self.hints)
-        if self.doubts and (
-            report.status <= Status.DISCONNECTED or any(link.suspect for link in report.links)
-        ):
-            report = demote(report, report.status, *self.doubts)
-        return assessment._replace(report=report)
+            rates = kinematics(instant, self.now)
+            return conclude(examination, rates, settings, SPARSE_SIZE, findings)
+        return no_data(self.agents, cause, *findings, ignore=settings.ignore)

@@ -6,12 +6,12 @@ Time is an argument, in s. Throughout, a stream that last arrived by `start` has
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
+from ..formation.findings import finding
 from ..formation.measurement import BadInput, checked_weight, valid_pose
 from ..formation.settings import Settings
-from ..formation.wording import MAX_LISTED
-from .checks import streams as causes
 from .checks.losses import Losses
 from .checks.poses import OriginWatch, in_two_places
+from .checks.streams import check_streams
 from .frames.chains import ChainTable
 from .frames.names import clean_frame, is_fixed
 from .frames.roles import Roles
@@ -131,26 +131,14 @@ class Fleet:
         numbers.update(*(each.agents.tolist() for each in located.values()))
         heard = {table.agents[number] for number in numbers}
 
-        unread = list(causes.unread_agents(roles, unreadable, heard, settings))
-        lossy = [text for route, text in unreadable.items() if route.topic in self.losses.unread]
-        unread += [text for text in lossy if text not in unread]
-        gaps = [
-            *self.losses.findings(roles, heard, settings),
-            *unread[:MAX_LISTED],
-            *causes.contradictions(roles, start),
-            *causes.stale_mounts(roles, start),
+        findings = (
+            *self.losses.findings(roles, heard, unreadable, settings),
+            *check_streams(roles, heard, now, settings),
             *in_two_places(instant, rivals),
             *self._origins.update(instant, now),
-        ]
-        hints = [
-            *causes.absences(roles, [n for n in table.agents if n not in heard], start, settings),
-            *causes.slow_sensors(roles, now, settings.timeout),
-            *[text for text in unreadable.values() if text not in unread][:MAX_LISTED],
-            *causes.unread_frames(roles, start),
-            *(() if heard else idle),
-        ]
-        doubts = list(causes.missing_mounts(roles))
-        return Snapshot(now, instant, self._tracker, gaps, hints, doubts)
+            *(finding("topic_advice", text) for text in idle if not heard),
+        )
+        return Snapshot(now, instant, self._tracker, findings)
 
     def remember(self, snapshot: Snapshot, tracker: FaultTracker) -> None:
         """Keep the tracker from `snapshot.assess()`, unless the faults have been dropped since."""

@@ -2,7 +2,7 @@
 
 from .analysis import analyze
 from .measurement import Measurement
-from .report import Link, Report, Status
+from .report import Finding, Link, Report, Status
 from .settings import Settings
 
-__all__ = ["Link", "Measurement", "Report", "Settings", "Status", "analyze"]
+__all__ = ["Finding", "Link", "Measurement", "Report", "Settings", "Status", "analyze"]

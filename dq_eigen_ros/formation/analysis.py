@@ -1,6 +1,7 @@
 """Examine the links, assemble the Laplacian, solve it, judge."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +11,16 @@ from ..solver.limits import MAX_SIZE
 from .control.loop import gain_margin
 from .control.model import control, model_name
 from .faults.examination import Examination, at_origin, examine
+from .findings import finding, with_findings
 from .graph import Edges
 from .measurement import Measurement
-from .report import Report, Status
+from .report import Finding, Report, Status
 from .settings import Settings
 from .shape import shape_errors
 from .spectrum.connectivity import outlook, split_outlook
 from .spectrum.eigenvalues import Spectrum, merge, weakest_cut
 from .spectrum.forecast import NEVER, Kinematics, forecast
-from .verdict import judge
+from .verdict import assumptions, judge
 
 LEFT_OUT = (
     "With over {} connected agents, eigenvalues is empty, and the modes of undirected consensus "
@@ -50,7 +52,7 @@ def assess(measurements: Iterable[Measurement], settings: Settings) -> Assessmen
     names = expected_agents(settings)
     agents = sorted(names.union(*((m.observer, m.target) for m in measurements)))
     if not measurements:
-        return no_data(agents, "There are no measurements.")
+        return no_data(agents, finding("no_measurements", "There are no measurements."))
     index = {name: number for number, name in enumerate(agents)}
     rows = [
         (index[m.observer], index[m.target], *m.translation, *m.rotation_xyzw, m.weight)
@@ -61,23 +63,31 @@ def assess(measurements: Iterable[Measurement], settings: Settings) -> Assessmen
     return conclude(examine(agents, Edges.of(rows), settings), kinematics, settings, MAX_SIZE)
 
 
-def no_data(agents: Sequence[str], *reasons: str) -> Assessment:
+def no_data(agents: Sequence[str], *findings: Finding, ignore: Sequence[str] = ()) -> Assessment:
+    """A report with no figures. The first finding says why."""
     report = Report(
         status=Status.NO_DATA,
-        reasons=reasons,
+        reasons=(),
         agents=tuple(agents),
         eigenvalues=np.zeros((len(agents), 2)),
         components=tuple((name,) for name in agents),
         fiedler_vector=np.zeros(len(agents)),
         connectivity_gradient=np.zeros((len(agents), 3)),
     )
-    return Assessment(report, at_origin(len(agents)))
+    return Assessment(with_findings(report, findings, ignore), at_origin(len(agents)))
 
 
 def conclude(
-    examination: Examination, kinematics: Kinematics, settings: Settings, dense: int
+    examination: Examination,
+    kinematics: Kinematics,
+    settings: Settings,
+    dense: int,
+    of_inputs: Sequence[Finding] = (),
 ) -> Assessment:
-    """With more than `dense` connected agents, the report has only the ends of the spectrum."""
+    """Solve and judge an examined graph. `of_inputs` are findings that were made before.
+
+    With more than `dense` connected agents, the report has only the ends of the spectrum.
+    """
     agents, graph, poses = examination.agents, examination.graph, examination.poses
     largest = graph.components[0]
     groups = [tuple(agents[k] for k in c.members.tolist()) for c in graph.components]
@@ -129,4 +139,7 @@ def conclude(
             groups[0], poses[largest.members], settings.target_formation or {}
         ),
     )
-    return Assessment(judge(report, settings, examination, controller), poses, spectra)
+    findings = [*judge(report, settings, examination, controller), *of_inputs]
+    report = with_findings(report, findings, settings.ignore)
+    report = replace(report, assumptions=tuple(assumptions(report, settings)))
+    return Assessment(report, poses, spectra)

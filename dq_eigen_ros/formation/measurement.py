@@ -21,9 +21,9 @@ Pose = tuple[tuple[float, ...], tuple[float, ...]]
 class BadInput(ValueError):
     """Input that cannot be used. `kind` is one of a few fixed words, to count by."""
 
-    def __init__(self, message: str, kind: str = "malformed") -> None:
+    def __init__(self, message: str, kind: str = "malformed", agents: Sequence[str] = ()) -> None:
         super().__init__(message)
-        self.kind = kind
+        self.kind, self.agents = kind, agents
 
 
 def _numbers(values: Iterable[Any], name: str, count: int, kind: str) -> tuple[float, ...]:

@@ -21,6 +21,20 @@ class Status(IntEnum):
 
 
 @dataclass(frozen=True)
+class Finding:
+    """One thing that speaks against STABLE, or the likely cause of one."""
+
+    code: str
+    """A word that stays the same from release to release, such as `suspect_link`."""
+    status: Status
+    """The best status that it allows."""
+    agents: tuple[str, ...]
+    """Whom it concerns, sorted. Empty if that is the whole fleet, or is not known."""
+    text: str
+    """For people. Its wording may change."""
+
+
+@dataclass(frozen=True)
 class Link:
     """A measured pair. Its errors say how far it is from what the other measurements imply."""
 
@@ -41,7 +55,7 @@ class Report:
 
     status: Status
     reasons: tuple[str, ...]
-    """Why the status is not STABLE, worst first."""
+    """The texts of the findings that are not ignored. Empty if the status is STABLE."""
     agents: tuple[str, ...] = ()
     """Sorted."""
     eigenvalues: Floats = field(default_factory=lambda: np.zeros((0, 2)))
@@ -84,3 +98,7 @@ class Report:
     """The agents that are then cut off from the largest group."""
     left_out: tuple[str, ...] = ()
     """What a very large formation's report does not hold, in sentences."""
+    findings: tuple[Finding, ...] = ()
+    """Worst first. The status is that of the first that the setting `ignore` does not name."""
+    assumptions: tuple[str, ...] = ()
+    """What the status rests on and nothing has checked, in sentences. Empty with NO_DATA."""

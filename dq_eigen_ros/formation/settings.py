@@ -10,6 +10,7 @@ import numpy as np
 
 from ..solver.limits import MAX_SIZE
 from ..solver.options import STARTS
+from .findings import check_ignorable
 from .measurement import Pose, checked_name, checked_pose
 
 LAWS = CONSENSUS, DISTANCE, SQUARED_DISTANCE = ("consensus", "distance", "squared_distance")
@@ -103,6 +104,9 @@ class Settings:
     )
     max_shape_error: float = _number(
         0.5, 1e-6, 1e9, "An agent further than this from its slot is DEGRADED, in m"
+    )
+    ignore: Sequence[str] = _names(
+        (), check_ignorable, "Codes of findings that stay listed, but do not touch the status"
     )
     target_formation: Mapping[str, Any] | None = field(
         default=None,

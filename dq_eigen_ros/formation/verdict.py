@@ -1,20 +1,25 @@
-"""From figures to a status, with reasons that say what to look at."""
+"""From a report's figures to findings that say what to look at."""
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 from statistics import median
 
-from .control import reasons as controller
+from .control import findings as controller
 from .control.model import Control
 from .faults import calibration
 from .faults.examination import Examination
 from .faults.search import MAX_ROUNDS
-from .report import Link, Report, Status
+from .findings import finding
+from .report import Finding, Link, Report
 from .settings import Settings
 from .wording import MAX_LISTED, link_name, listing
 
 A_LITTLE = 3.0  # times its limit
+_DEFAULTS = Settings()
+_CONTROLLER = (
+    *("gain", "control_law", "control_order", "response_time"),
+    *("directed", "leaders", "normalize", "weight_sigma"),
+)
 
 
 def cautions(settings: Settings) -> Iterator[str]:
@@ -31,62 +36,72 @@ def severity(link: Link, settings: Settings) -> float:
     )
 
 
-def demote(report: Report, status: Status, *reasons: str) -> Report:
-    """The report with further reasons and, if there are any, a status no better than `status`."""
-    if not reasons:
-        return report
-    return replace(report, status=min(report.status, status), reasons=report.reasons + reasons)
+def judge(
+    report: Report, settings: Settings, examination: Examination, control: Control
+) -> Iterator[Finding]:
+    """Everything that a report's figures hold against it."""
+    yield from _splits(report)
+    yield from controller.splits(report, control, settings)
+    yield from controller.instability(report, control, settings)
+    yield from _coming_split(report, settings)
+    yield from controller.weaknesses(report, control, settings)
+    yield from _noise(examination, settings)
+    yield from _suspects(examination, settings)
+    yield from _weakness(report, settings)
+    yield from _misshape(report, settings)
 
 
-def judge(report: Report, settings: Settings, examination: Examination, control: Control) -> Report:
-    """Demote a report for everything that its figures hold against it."""
-    splits = *_splits(report), *controller.splits(report, control, settings)
-    report = demote(report, Status.DISCONNECTED, *splits)
-    report = demote(report, Status.UNSTABLE, *controller.instability(report, control, settings))
-    return demote(
-        report,
-        Status.DEGRADED,
-        *_coming_split(report, settings),
-        *controller.weaknesses(report, control, settings),
-        *_noise(examination, settings),
-        *_suspects(examination, settings),
-        *_weakness(report, settings),
-        *_misshape(report, settings),
-    )
+def assumptions(report: Report, settings: Settings) -> Iterator[str]:
+    """What a status takes for granted. They hold no figures, so that a log can say each once."""
+    if all(getattr(settings, name) == getattr(_DEFAULTS, name) for name in _CONTROLLER):
+        yield "No controller is declared, so consensus with gain 1 is assumed."
+    if not (settings.control_delay or settings.control_period):
+        yield "No delay or period is declared."
+    if not all(link.verifiable for link in report.links):
+        some = any(link.verifiable for link in report.links)
+        yield f"{'Not every' if some else 'No'} link is checked against others."
+    if not (settings.agents or settings.links or settings.target_formation):
+        yield "No agents are listed, so only those that were heard count."
+    if ignored := sorted({each.code for each in report.findings}.intersection(settings.ignore)):
+        yield f"Ignored: {', '.join(ignored)}."
 
 
-def _splits(report: Report) -> Iterator[str]:
+def _splits(report: Report) -> Iterator[Finding]:
     main, *others = report.components
     if others and len(main) == 1:
-        yield f"No agent is linked to another: {listing(report.agents)}."
+        text = f"No agent is linked to another: {listing(report.agents)}."
+        yield finding("split", text, report.agents)
     elif others:
         cut_off = [name for component in others for name in component]
-        yield (
+        text = (
             f"The formation is split into {len(report.components)} groups. "
             f"Cut off from the largest: {listing(cut_off)}."
         )
+        yield finding("split", text, cut_off)
 
 
-def _coming_split(report: Report, settings: Settings) -> Iterator[str]:
+def _coming_split(report: Report, settings: Settings) -> Iterator[Finding]:
     if report.breaking_links and report.time_to_disconnect < settings.min_time_to_disconnect:
-        yield (
+        text = (
             f"At these velocities the fleet splits in {report.time_to_disconnect:.1f} s, and "
             f"loses {listing(report.cut_off_agents)}. Last to break: "
             f"{listing([link_name(pair) for pair in report.breaking_links])}."
         )
+        yield finding("coming_split", text, report.cut_off_agents)
 
 
-def _weakness(report: Report, settings: Settings) -> Iterator[str]:
+def _weakness(report: Report, settings: Settings) -> Iterator[Finding]:
     if len(report.components) == 1 and report.algebraic_connectivity < settings.min_connectivity:
         where = f" Weakly attached: {listing(report.weakest_cut)}." if report.weakest_cut else ""
-        yield (
+        text = (
             f"Algebraic connectivity {report.algebraic_connectivity:.3g} is under "
             f"min_connectivity {settings.min_connectivity:g}.{where}"
         )
+        yield finding("weak_connectivity", text, report.weakest_cut)
 
 
-def _noise(examination: Examination, settings: Settings) -> Iterator[str]:
-    """Where many links are a little off, and no one agent is to blame."""
+def _noise(examination: Examination, settings: Settings) -> Iterator[Finding]:
+    """A noise model to try, where many links are a little off and no one agent is to blame."""
     faults = [fault.links[0] for fault in examination.faults]
     checked = sum(link.verifiable for link in examination.links) if faults else 0
     if len(faults) < max(3, checked / 20) or set.intersection(*(set(k.agents) for k in faults)):
@@ -97,14 +112,14 @@ def _noise(examination: Examination, settings: Settings) -> Iterator[str]:
         model = calibration.estimate([loops], rounds=5)._asdict()
         del model["clock_tolerance"]
         values = ", ".join(f"{name} {calibration.rounded(value)}" for name, value in model.items())
-        yield (
+        yield finding(
+            "looks_like_noise",
             f"So many links are a little off that it looks like noise. If it is, set {values}; or "
-            "clock_tolerance, if it comes only with motion. dq-eigen bag estimates them better."
+            "clock_tolerance, if it comes only with motion. dq-eigen bag estimates them better.",
         )
 
 
-def _suspects(examination: Examination, settings: Settings) -> Iterator[str]:
-    suspects = {link.agents for fault in examination.faults for link in fault.links}
+def _suspects(examination: Examination, settings: Settings) -> Iterator[Finding]:
     faults = sorted(
         examination.faults,
         key=lambda fault: (-round(severity(fault.links[0], settings), 6), fault.links[0].agents),
@@ -116,25 +131,28 @@ def _suspects(examination: Examination, settings: Settings) -> Iterator[str]:
             f"{links[0].rotation_error:.3f} rad{f', {age:.1f} s ago' * bool(age)} "
             f"(limits {settings.max_translation_error:g} m, {settings.max_rotation_error:g} rad)."
         )
-        if len(links) == 1:
-            yield f"Link {names} {error}"
-        else:
-            yield f"One of the links {names} {error} On the same loops, they cannot be told apart."
-    if len(faults) > MAX_LISTED:
-        yield f"{len(faults) - MAX_LISTED} smaller faults are marked in the list of links."
+        tie = f"One of the links {names} {error} On the same loops, they cannot be told apart."
+        agents = (name for link in links for name in link.agents)
+        yield finding("suspect_link", tie if links[1:] else f"Link {names} {error}", agents)
+    if rest := faults[MAX_LISTED:]:
+        text = f"{len(rest)} smaller faults are marked in the list of links."
+        yield finding("suspect_link", text, (n for f in rest for k in f.links for n in k.agents))
     if len(faults) > 1:
-        touched = Counter(name for pair in sorted(suspects) for name in pair)
-        name, count = touched.most_common(1)[0]
+        suspects = {link.agents for fault in faults for link in fault.links}
+        name, count = Counter(name for pair in sorted(suspects) for name in pair).most_common(1)[0]
         if count == len(suspects):
-            yield f"All {count} suspect links touch {name}: check its sensor and its mounts."
+            text = f"All {count} suspect links touch {name}: check its sensor and its mounts."
+            yield finding("suspect_agent", text, [name])
     if examination.exhausted:
-        yield f"The fault search stopped after {MAX_ROUNDS} rounds; more links may be wrong."
+        text = f"The fault search stopped after {MAX_ROUNDS} rounds; more links may be wrong."
+        yield finding("suspect_link", text)
 
 
-def _misshape(report: Report, settings: Settings) -> Iterator[str]:
+def _misshape(report: Report, settings: Settings) -> Iterator[Finding]:
     errors = report.shape_errors
     off = [name for name, error in errors.items() if not error <= settings.max_shape_error]
     off.sort(key=lambda name: -round(errors[name], 6))
     if off:
         distances = listing([f"{name} by {errors[name]:.2f} m" for name in off])
-        yield f"Out of position (limit {settings.max_shape_error:g} m): {distances}."
+        text = f"Out of position (limit {settings.max_shape_error:g} m): {distances}."
+        yield finding("out_of_position", text, off)

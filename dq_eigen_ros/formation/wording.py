@@ -1,6 +1,5 @@
 """Names, in sentences for people."""
 
-import re
 from collections.abc import Sequence
 
 MAX_LISTED = 10
@@ -14,8 +13,3 @@ def listing(names: Sequence[str], limit: int = MAX_LISTED) -> str:
 
 def link_name(agents: tuple[str, str]) -> str:
     return f"{agents[0]} - {agents[1]}"
-
-
-def gist(reason: str) -> str:
-    """What kind of reason it is, without the names and figures that change in every report."""
-    return " ".join(re.findall(r"[^\W\d]+", reason)[:3])

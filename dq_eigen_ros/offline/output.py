@@ -23,6 +23,8 @@ def report_json(report: Report) -> str:
     content = {"format_version": FORMAT_VERSION, **asdict(report)}
     modes = np.column_stack([report.modes.real, report.modes.imag])
     content.update(status=report.status.name, modes=modes)
+    for each in content["findings"]:
+        each["status"] = each["status"].name
     finite = {key: _plain(value) for key, value in content.items()}
     return json.dumps(finite, indent=1, allow_nan=False)
 

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 
 from tqdm import tqdm
 
+from ..display.news import News
 from ..formation import Report, Settings, Status
 from ..formation.verdict import severity
-from ..formation.wording import gist, link_name, listing
+from ..formation.wording import link_name, listing
 
 WORST_LINKS = 5
 MAX_AGENTS_SHOWN = 50
@@ -38,7 +39,10 @@ def _figure(value: float, unit: str = "") -> str:
 
 def report_lines(report: Report, settings: Settings) -> Iterator[str]:
     yield report.status.name
-    yield from (f"  {reason}" for reason in (*report.reasons, *report.left_out))
+    for each in report.findings:
+        yield f"  {each.text} [{each.code}{', ignored' * (each.code in settings.ignore)}]"
+    assumptions = report.assumptions if report.status == Status.STABLE else ()
+    yield from (f"  {text}" for text in (*assumptions, *report.left_out))
     unverifiable = sum(not link.verifiable for link in report.links)
     suspect = sum(link.suspect for link in report.links)
     untimed = (
@@ -85,7 +89,7 @@ def report_lines(report: Report, settings: Settings) -> Iterator[str]:
 
 
 class StatusLog:
-    """Prints each change of status and each new kind of reason, and keeps the totals."""
+    """Prints each change of status and each new kind of finding, and keeps the totals."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -94,7 +98,7 @@ class StatusLog:
         self._seconds: dict[Status, float] = defaultdict(float)
         self._worst: Status | None = None
         self._lowest = (math.inf, 0.0)
-        self._told: set[str] = set()  # under the present status
+        self._news = News()
         self._agents: set[str] = set()
 
     @property
@@ -110,13 +114,9 @@ class StatusLog:
             self._seconds[self._status] += max(time - self._last, 0.0)
         if report.status != self._status:
             say(f"{time:7.2f}s  {report.status.name:<12}  {report.algebraic_connectivity:.6f}")
-            for reason in report.reasons:
-                say(f"          {reason}")
-            self._told = set(map(gist, report.reasons))
-        for reason in report.reasons:
-            if gist(reason) not in self._told:
-                self._told.add(gist(reason))
-                say(f"          From {time:.2f} s: {reason}")
+        since = "" if report.status != self._status else f"From {time:.2f} s: "
+        for line in self._news.lines(report):
+            say(f"          {since}{line}")
         gathering = self._worst is None and time - self._start < self._settings.timeout
         if not gathering or report.status > Status.DISCONNECTED:
             self._worst = report.status if self._worst is None else min(self._worst, report.status)

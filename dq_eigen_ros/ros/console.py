@@ -2,14 +2,15 @@
 
 import math
 import time
+from collections.abc import Sequence
 
 from rclpy.node import Node
 
-from dq_eigen_ros.msg import Eigenvalues, Stability
+from dq_eigen_ros.msg import Eigenvalues, Findings, Summary
 
-from ..formation import Status
+from ..display.news import News
+from ..formation import Report, Status
 from ..formation.spectrum.eigenvalues import SPARSE_SIZE
-from ..formation.wording import gist
 
 PERIOD = 2.0  # s between lines while the status holds
 MAX_SHOWN = 8
@@ -18,39 +19,37 @@ MAX_SHOWN = 8
 class FormationConsole(Node):
     def __init__(self) -> None:
         super().__init__("formation_console")
-        self._latest: dict[type, Eigenvalues | Stability] = {}
-        self._status: Status | None = None
-        self._told: set[str] = set()  # under the present status
+        self._latest = {kind: kind() for kind in (Eigenvalues, Findings, Summary)}
+        self._news = News()
         self._start = self._printed = -math.inf
-        self.create_subscription(Eigenvalues, "formation_monitor/eigenvalues", self._receive, 10)
-        self.create_subscription(Stability, "formation_monitor/stability", self._receive, 10)
+        for kind in self._latest:
+            topic = f"formation_monitor/{kind.__name__.lower()}"
+            self.create_subscription(kind, topic, self._receive, 10)
 
-    def _receive(self, message: Eigenvalues | Stability) -> None:
+    def _receive(self, message: Eigenvalues | Findings | Summary) -> None:
         self._latest[type(message)] = message
-        spectrum, report = self._latest.get(Eigenvalues), self._latest.get(Stability)
-        if (
-            isinstance(message, Stability) and len(message.agents) > SPARSE_SIZE
-        ):  # its spectrum comes later
-            self._print(Eigenvalues(), message)
-        elif spectrum and report and spectrum.header.stamp == report.header.stamp:
-            self._print(spectrum, report)
+        spectrum, verdict, summary = self._latest.values()
+        if not summary.status or summary.header != verdict.header:
+            return
+        if spectrum.header == summary.header:
+            self._print(summary, verdict, spectrum.standard)
+        elif summary.agents > SPARSE_SIZE:  # its spectrum comes later
+            self._print(summary, verdict, [])
 
-    def _print(self, spectrum: Eigenvalues, report: Stability) -> None:
-        status, now = Status(report.status), time.monotonic()
-        if self._status is None:
+    def _print(self, summary: Summary, verdict: Findings, spectrum: Sequence[float]) -> None:
+        status, before, now = Status(verdict.status), self._news.status, time.monotonic()
+        if before is None:
             self._start = now
             print("  time  status        connectivity  gain margin  eigenvalues (standard parts)")
-        if status != self._status:
-            self._told.clear()
-        news = [reason for reason in report.reasons if gist(reason) not in self._told]
-        self._told.update(map(gist, news))
-        if status == self._status and not news and now - self._printed < PERIOD:
+        reasons = tuple(each.text for each in verdict.findings if not each.ignored)
+        said = {"findings": verdict.findings, "assumptions": verdict.assumptions}
+        news = self._news.lines(Report(status=status, reasons=reasons, **said))
+        if status == before and not news and now - self._printed < PERIOD:
             return
-        values = " ".join(f"{abs(value):.2f}" for value in spectrum.standard[:MAX_SHOWN])
-        lines = [
-            f"{now - self._start:5.1f}s  {status.name:<12}  {report.algebraic_connectivity:12.3f}  "
-            f"{report.gain_margin:11.1f}  {values}{' ...' * (len(spectrum.standard) > MAX_SHOWN)}"
-        ]
-        lines += [f"        {reason}" for reason in news]
-        print("\n".join(lines), flush=True)
-        self._status, self._printed = status, now
+        values = " ".join(f"{abs(value):.2f}" for value in spectrum[:MAX_SHOWN])
+        line = (
+            f"{now - self._start:5.1f}s  {status.name:<12}  {summary.algebraic_connectivity:12.3f}"
+            f"  {summary.gain_margin:11.1f}  {values}{' ...' * (len(spectrum) > MAX_SHOWN)}"
+        )
+        print("\n        ".join([line, *news]), flush=True)
+        self._printed = now

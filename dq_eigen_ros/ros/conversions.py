@@ -11,6 +11,8 @@ from std_msgs.msg import Header
 from dq_eigen_ros.msg import (
     AgentGroup,
     Eigenvalues,
+    Finding,
+    Findings,
     Modes,
     Outlook,
     Summary,
@@ -41,6 +43,21 @@ def pose_message(translation: Sequence[float], rotation_xyzw: Sequence[float]) -
 def eigenvalues_message(report: Report, header: Header) -> Eigenvalues:
     standard, dual = report.eigenvalues.T.tolist()
     return Eigenvalues(header=header, agents=list(report.agents), standard=standard, dual=dual)
+
+
+def findings_message(report: Report, header: Header) -> Findings:
+    findings = [
+        Finding(
+            code=each.code,
+            status=int(each.status),
+            agents=list(each.agents),
+            text=each.text,
+            ignored=each.text not in report.reasons,
+        )
+        for each in report.findings
+    ]
+    status, assumptions = int(report.status), list(report.assumptions)
+    return Findings(header=header, status=status, findings=findings, assumptions=assumptions)
 
 
 def modes_message(report: Report, header: Header) -> Modes:

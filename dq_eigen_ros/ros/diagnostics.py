@@ -30,6 +30,7 @@ def formation_status(
     row = Row.of(0.0, report)
     values = {
         "status": report.status.name,
+        "findings": row.findings,
         "agents": row.agents,
         "links": row.links,
         "checked_links": row.checked_links,

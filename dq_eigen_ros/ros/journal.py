@@ -6,9 +6,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
+from ..display.news import News
 from ..formation import Report, Settings, Status
 from ..formation.verdict import cautions
-from ..formation.wording import gist, listing
+from ..formation.wording import listing
 
 PERIOD = 1.0  # s between lines of one kind
 WARNING_PERIOD = 5.0  # s between warnings about one topic
@@ -28,7 +29,7 @@ class Journal:
         self._settings: Settings | None = None
         self._found: dict[str, tuple[float, set[str]]] = {}  # by kind: when it was said, and what
         self._warned: dict[str, float] = {}  # by topic, oldest first
-        self._said: tuple[float, set[str]] = (-math.inf, set())  # under the present status
+        self._news, self._said = News(), -math.inf
         self._status: Status | None = None
         self._passed: list[Status] = []  # since the last line
 
@@ -61,23 +62,26 @@ class Journal:
             self._found[kind] = (clock, present)
 
     def report(self, report: Report) -> None:
-        """Say each change of status or new kind of reason. Those passed over are named later."""
-        clock, (said, told) = time.monotonic(), self._said
-        gists = set(map(gist, report.reasons))
+        """Say each change of status, and each new kind of finding. Those between are named later."""
         if report.status != self._status:
             self._passed.append(report.status)
-        self._status = report.status
-        if clock - said < PERIOD or not (self._passed or gists - told):
+        self._status, clock = report.status, time.monotonic()
+        if clock - self._said < PERIOD:
             return
+        if self._passed:
+            self._news = News()
+        if not ((lines := self._news.lines(report)) or self._passed):
+            return
+        if report.status == Status.STABLE:
+            figures = (
+                f"{len(report.agents)} agents, {len(report.links)} links, algebraic connectivity "
+                f"{report.algebraic_connectivity:.4g}."
+            )
+            lines.insert(0, figures)
         between = dict.fromkeys(passed.name for passed in self._passed[:-1])
         meanwhile = f" (meanwhile also {', '.join(between)})" if between else ""
-        figures = (
-            f"{len(report.agents)} agents, {len(report.links)} links, algebraic connectivity "
-            f"{report.algebraic_connectivity:.4g}."
-        )
-        text = "\n  ".join(report.reasons[:MAX_REASONS]) or figures
-        self._logger.info(f"{report.status.name}{meanwhile}: {text}")
-        self._said, self._passed = (clock, gists if self._passed else gists | told), []
+        self._logger.info(f"{report.status.name}{meanwhile}: " + "\n  ".join(lines[:MAX_REASONS]))
+        self._said, self._passed = clock, []
 
     def drop(self, topic: str, count: int, cause: object) -> None:
         # rclpy throttles by line of code, so one noisy topic would hide the others.

@@ -15,7 +15,7 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from dq_eigen_ros.msg import Eigenvalues, Modes, Outlook, Stability, Summary
+from dq_eigen_ros.msg import Eigenvalues, Findings, Modes, Outlook, Stability, Summary
 
 from ..display.layout import arrange
 from ..fleet.checks.advice import advice
@@ -23,13 +23,14 @@ from ..fleet.intake import Intake
 from ..fleet.messages.topics import POSES, TF, TopicPattern
 from ..fleet.snapshot import Snapshot
 from ..fleet.timing.fault_tracker import FaultTracker
-from ..formation import Report, Settings, Status
+from ..formation import Finding, Report, Settings, Status
 from ..formation.analysis import Assessment, no_data
+from ..formation.findings import finding, internal_error, with_findings
 from ..formation.measurement import BadInput
-from ..formation.verdict import demote
 from ..solver.standby import BackgroundLoad
 from .conversions import (
     eigenvalues_message,
+    findings_message,
     modes_message,
     outlook_message,
     summary_message,
@@ -72,6 +73,7 @@ class FormationMonitor(Node):
         self._eigenvalues = self.create_publisher(Eigenvalues, "~/eigenvalues", 1)
         self._stability = self.create_publisher(Stability, "~/stability", 1)
         self._extras = [  # built only for a subscriber
+            (self.create_publisher(Findings, "~/findings", 1), findings_message),
             (self.create_publisher(Summary, "~/summary", 1), summary_message),
             (self.create_publisher(Modes, "~/modes", 1), modes_message),
             (self.create_publisher(Outlook, "~/outlook", 1), outlook_message),
@@ -87,7 +89,7 @@ class FormationMonitor(Node):
         self._job: Future[tuple[Snapshot, FaultTracker]] | None = None
         self._job_start = 0.0
         self._follower = SpectrumFollower(self._publish_spectrum, self.get_logger().warning)
-        self._report = no_data([], "The monitor is starting.").report
+        self._report = no_data([], finding("starting", "The monitor is starting.")).report
         self._solve_time = self._poll_time = self._next_discovery = 0.0
         self._time_base = "none"
         self._reported_drops = 0
@@ -122,7 +124,9 @@ class FormationMonitor(Node):
         self._loading.stop()
         self._worker.shutdown()
         if self.context.ok():
-            self._publish_no_data(self._report.agents, "The monitor has stopped.")
+            self._publish_no_data(
+                self._report.agents, finding("stopped", "The monitor has stopped.")
+            )
         super().destroy_node()
 
     def _tick(self) -> None:
@@ -136,16 +140,16 @@ class FormationMonitor(Node):
                 self._intake.fleet.remember(*job.result())
             snapshot = self._intake.snapshot(_seconds(now), self._advice)
         except Exception as error:
-            self._publish_no_data([], f"Reading the fleet failed: {type(error).__name__}: {error}")
+            self._publish_no_data([], internal_error("Reading the fleet", error))
             return
         self._journal.found("Agents", snapshot.agents)
         self._time_base = snapshot.time_base
         if busy:
             reason = f"The analysis has been running for more than timeout {timeout:g} s."
-            self._publish_no_data(snapshot.agents, reason)
+            self._publish_no_data(snapshot.agents, finding("analysis_overdue", reason))
         elif clock - self._clock_moved[1] > timeout:
             reason = f"use_sim_time is set, and /clock has not moved for {timeout:g} s."
-            self._publish_no_data(snapshot.agents, reason)
+            self._publish_no_data(snapshot.agents, finding("clock_stopped", reason))
         else:
             self._job_start = clock
             self._job = self._worker.submit(
@@ -159,18 +163,19 @@ class FormationMonitor(Node):
         assessment, tracker = snapshot.assess()
         try:
             self._solve_time, age = time.monotonic() - start, time.monotonic() - gathered
-            if age > snapshot.instant.settings.timeout:
-                reason = f"This report is {age:.2f} s old, which is over timeout."
-                assessment = assessment._replace(
-                    report=demote(assessment.report, Status.DEGRADED, reason)
+            if age > (settings := snapshot.instant.settings).timeout:
+                late = finding(
+                    "late_report", f"This report is {age:.2f} s old, which is over timeout."
                 )
+                report = with_findings(assessment.report, [late], settings.ignore)
+                assessment = assessment._replace(report=report)
             self._publish(assessment, header, snapshot)
         except Exception as error:
-            self._publish_no_data([], f"Publishing failed: {type(error).__name__}: {error}")
+            self._publish_no_data([], internal_error("Publishing", error))
         return snapshot, tracker
 
-    def _publish_no_data(self, agents: Sequence[str], reason: str) -> None:
-        self._publish(no_data(agents, reason), self._header())
+    def _publish_no_data(self, agents: Sequence[str], cause: Finding) -> None:
+        self._publish(no_data(agents, cause), self._header())
 
     def _publish(
         self, assessment: Assessment, header: Header, snapshot: Snapshot | None = None

@@ -80,7 +80,7 @@ def test_the_same_streams_whatever_goes_wrong(kind, topic, stamped, monkeypatch)
             one_by_one.receive([Batch(route, [data], [arrival])])
 
         first, second = (intake.snapshot(now) for intake in (at_once, one_by_one))
-        assert (first.agents, first.gaps, first.hints) == (second.agents, second.gaps, second.hints)
+        assert (first.agents, first.findings) == (second.agents, second.findings)
         assert (at_once.received, at_once.drops_by_kind) == (
             one_by_one.received,
             one_by_one.drops_by_kind,

@@ -149,7 +149,7 @@ def test_the_summary(bench):
     assert summary.worst_translation_error == pytest.approx(0.5)
     assert summary.gain_margin == pytest.approx(np.pi / 0.8)
     assert monitor.spectrum(summary).standard[1] == summary.algebraic_connectivity
-    texts = {"time", "weakest_cut", "reasons"}
+    texts = {"time", "weakest_cut", "reasons", "findings"}
     assert set(Row._fields) - texts >= set(Summary.get_fields_and_field_types()) - {
         "header",
         "status_code",

@@ -15,7 +15,7 @@ pytest.importorskip("rclpy")
 
 import live
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from dq_eigen_ros.msg import Outlook, Stability
+from dq_eigen_ros.msg import Findings, Outlook, Stability
 from rcl_interfaces.msg import ParameterType
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rclpy.serialization import deserialize_message
@@ -37,7 +37,11 @@ def test_the_message_mirrors_the_report():
     assert {status.name: getattr(Stability, status.name) for status in Status} == {
         status.name: status.value for status in Status
     }
-    sent = {name for each in (Stability, Outlook) for name in each.get_fields_and_field_types()}
+    sent = {
+        name
+        for each in (Stability, Outlook, Findings)
+        for name in each.get_fields_and_field_types()
+    }
     assert sent ^ {field.name for field in fields(Report)} == {
         "header",
         "rate_known",

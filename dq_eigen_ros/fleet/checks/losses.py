@@ -1,11 +1,14 @@
 """Input that arrived and could not be used, so that the picture of the fleet is incomplete."""
 
-from collections.abc import Collection, Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 
+from ...formation.findings import finding
+from ...formation.report import Finding
 from ...formation.settings import Settings
-from ...formation.wording import listing
+from ...formation.wording import MAX_LISTED, listing
 from ..frames.roles import Roles
-from ..messages.topics import Route
+from ..messages.topics import TF, Route
 
 
 class Losses:
@@ -31,15 +34,34 @@ class Losses:
         self.unusable, self.unread = {}, {}
         self.refusal = self.refusal and (now, self.refusal[1])
 
-    def findings(self, roles: Roles, heard: Collection[str], settings: Settings) -> Iterator[str]:
+    def findings(
+        self, roles: Roles, heard: set[str], unreadable: Mapping[Route, str], settings: Settings
+    ) -> Iterator[Finding]:
         """`heard` are the agents that a fresh measurement or pose places."""
+
+        def is_wanted(agent: str | None) -> bool:
+            return agent is not None and (agent in roles.agents or not settings.only_agents)
+
         if self.refusal:
-            yield f"The picture is incomplete: {self.refusal[1]}."
+            yield finding("over_capacity", f"The picture is incomplete: {self.refusal[1]}.")
         if self.unread:
-            topics = listing(sorted(self.unread))
-            yield f"The picture is incomplete: messages on {topics} go unread."
+            text = f"messages on {listing(sorted(self.unread))} go unread"
+            yield finding("lost_messages", f"The picture is incomplete: {text}.")
         faults = {roles.sender(*key): fault for key, (_, fault) in self.unusable.items()}
-        missed = sorted(name for name in faults if name and name not in heard)
-        missed = [name for name in missed if name in roles.agents or not settings.only_agents]
-        if missed:
-            yield f"Only unusable data comes from {listing(missed)} ({faults[missed[0]]})."
+        if missed := sorted(
+            name for name in faults if name and name not in heard and is_wanted(name)
+        ):
+            text = f"Only unusable data comes from {listing(missed)} ({faults[missed[0]]})."
+            yield finding("unusable_data", text, missed)
+
+        # A topic that cannot be read matters if it is an agent's, and no other makes up for it.
+        routes = {s.route for name in heard for s in roles.agents[name]} if unreadable else ()
+        covered = {(route.setting, roles.names.of_topic(route)) for route in routes}
+        counts: Counter[str] = Counter()
+        for route, text in unreadable.items():
+            agent = None if route.setting == TF else roles.agent_of_topic(route)
+            lacking = is_wanted(agent) and (route.setting, agent) not in covered
+            code = "unreadable_topic" if lacking or route.topic in self.unread else "unused_topic"
+            counts[code] += 1
+            if counts[code] <= MAX_LISTED:
+                yield finding(code, text, [agent] if agent else ())

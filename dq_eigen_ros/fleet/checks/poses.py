@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from scipy.spatial import cKDTree
 
 from ... import algebra
+from ...formation.findings import finding
+from ...formation.report import Finding
 from ...formation.wording import link_name, listing
 from ..frames.chains import RivalPoses
 from ..timing.instant import Instant
@@ -16,7 +19,7 @@ TOP_SPEED = 10.0  # m/s
 TWO_PLACES = 1.0  # m
 
 
-def in_two_places(instant: Instant, rivals: Iterable[RivalPoses]) -> list[str]:
+def in_two_places(instant: Instant, rivals: Iterable[RivalPoses]) -> list[Finding]:
     """Agents whose two poses are further apart than the time between them explains."""
     found = {}
     for (agent, first, *_), (_, second, *_), chains in rivals:
@@ -27,33 +30,39 @@ def in_two_places(instant: Instant, rivals: Iterable[RivalPoses]) -> list[str]:
                 f"{agent} is in two places, {distance:.3g} m apart, by {' and '.join(topics)}: "
                 "if those are two robots, put {agent} in the pattern."
             )
-    return [found[name] for name in sorted(found)[:3]]
+    return [finding("duplicate_name", found[name], [name]) for name in sorted(found)[:3]]
 
 
-def missing_links(instant: Instant) -> Iterator[str]:
+def missing_links(instant: Instant) -> Iterator[Finding]:
     """Why agents that have poses may be unlinked."""
     settings, radius = instant.settings, instant.settings.sensing_radius
     members = {f: [instant.agents[k] for k in g.agents] for f, g in instant.located.items()}
     if members and not (radius or settings.links):
-        yield "Poses are arriving, but neither sensing_radius nor links is set."
+        text = "Poses are arriving, but neither sensing_radius nor links is set."
+        yield finding("no_link_rule", text)
     elif len(members) > 1:
         frames = listing([f"{frame!r} ({listing(names)})" for frame, names in members.items()])
-        yield "Transforms on tf_topics can join the frames of poses; add /tf if they move."
-        yield f"Poses in different frames are not linked: {frames}."
+        others = list(chain(*sorted(members.values(), key=len, reverse=True)[1:]))
+        text = "Transforms on tf_topics can join the frames of poses; add /tf if they move."
+        yield finding("separate_frames", text, others)
+        text = f"Poses in different frames are not linked: {frames}."
+        yield finding("separate_frames", text, others)
     for frame, names in members.items():
         position = instant.poses[frame].position
-        distances, others = cKDTree(position).query(position, 2)
+        distances, nearest = cKDTree(position).query(position, 2)
         row = int(distances[:, 1].argmin())
         if 0 < radius < (distance := distances[row, 1]) < math.inf:
-            a, b = sorted((names[row], names[others[row, 1]]))
+            a, b = sorted((names[row], names[nearest[row, 1]]))
             units = " Are the positions in millimetres?" if distance > MILLIMETRES * radius else ""
-            yield (
+            text = (
                 f"The nearest two, {a} and {b}, are {distance:.5g} m apart, and sensing_radius is "
                 f"{radius:g} m.{units}"
             )
+            yield finding("out_of_range", text, names)
         if pairs := [(names[a], names[b]) for a, b in instant.pose_links[frame].too_long.T]:
             links = listing(list(map(link_name, pairs)))
-            yield f"Longer than max_distance {settings.max_distance:g} m: {links}."
+            text = f"Longer than max_distance {settings.max_distance:g} m: {links}."
+            yield finding("out_of_range", text, chain(*pairs))
 
 
 class OriginWatch:
@@ -66,7 +75,7 @@ class OriginWatch:
     def __init__(self) -> None:
         self._last: dict[str, tuple[float, float, bool]] = {}  # by frame: time, spread, doubt
 
-    def update(self, instant: Instant, now: float) -> Iterator[str]:
+    def update(self, instant: Instant, now: float) -> Iterator[Finding]:
         for frame, (agents, *_) in instant.located.items():
             position, names = instant.poses[frame].position, instant.agents
             if len(agents) < 2:
@@ -82,10 +91,12 @@ class OriginWatch:
             crowd = agents if together or doubt else at_origin
             if len(crowd) > 1:
                 verb = "began" if doubt and not together else "stand"
-                yield (
-                    f"{listing([names[k] for k in crowd])} {verb} on "
+                who = [names[k] for k in crowd]
+                text = (
+                    f"{listing(who)} {verb} on "
                     f"one spot in the frame {frame!r}, so each seems to have its own origin: join "
                     f"the origins, as <agent>/{frame or 'odom'}, on /tf_static."
                 )
+                yield finding("shared_origin", text, who)
         while len(self._last) > 1000:
             del self._last[next(iter(self._last))]

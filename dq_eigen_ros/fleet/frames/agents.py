@@ -252,7 +252,7 @@ class AgentFrames:
         mounts = list(map(self.mount, copies or [frame]))
         agents = sorted({mount.agent for mount in mounts if mount.agent})
         if len(agents) > 1:
-            raise BadInput(f"{listing(agents)} each have a frame {frame}", "ambiguous")
+            raise BadInput(f"{listing(agents)} each have a frame {frame}", "ambiguous", agents)
         return max(mounts, key=lambda mount: bool(mount.agent))
 
     def find(self, route: Route, frame: str, anywhere: bool = False) -> str:

@@ -62,8 +62,8 @@ class Roles:
         """Each with the streams that show it to exist."""
         self.measurements: list[MeasurementSource] = []
         self.poses: list[PoseSource] = []
-        self.unmounted: dict[str, str] = {}
-        """The sensor frames that are taken for a base frame, each with its agent."""
+        self.unmounted: dict[str, set[str]] = {}
+        """The sensor frames that are taken for a base frame, each with its agents."""
 
         edges = {stream: names.tree_edge(stream) for stream in streams}
         self.tree = FrameTree(filter(None, edges.values()), names.is_fixed, start)
@@ -94,6 +94,14 @@ class Roles:
             stream: (observer, target, chain, [s.pose for s, _ in chain if s.route.static])
             for observer, target, stream, chain in self.measurements
         }
+
+    def agents_using(self, streams: Iterable[Stream]) -> set[str]:
+        """The agents whose poses or measurements rest on any of these streams."""
+        wanted, agents = set(streams), set[str]()
+        for source in self.sources:
+            if any(stream in wanted for stream, _ in source.chain):
+                agents.update([source.agent] if isinstance(source, PoseSource) else source[:2])
+        return agents
 
     def sender(self, route: Route, parent: str, child: str) -> str | None:
         """The agent that an unusable transform would have shown to exist. A frame may be empty."""
@@ -154,7 +162,7 @@ class Roles:
             self._add_pose(stream, observer.agent, (*_down(observer), (stream, True)), target.frame)
         for agent, frame, _ in (observer, target):
             if agent and is_sensor(frame) and not is_base(frame):
-                self.unmounted[self.tree.as_sent(frame)] = agent
+                self.unmounted.setdefault(self.tree.as_sent(frame), set()).add(agent)
 
     def _add_own_pose(self, stream: Stream) -> None:
         """The pose of the agent that the topic names."""

@@ -45,7 +45,7 @@ class RunPlot:
 
     def add(self, row: Row, assessment: Assessment) -> None:
         report = assessment.report
-        self._rows.append(row._replace(suspect_links="", weakest_cut="", reasons=""))
+        self._rows.append(row._replace(suspect_links="", weakest_cut="", reasons="", findings=""))
         room = report.gain_margin, round(report.delay_margin, 6)
         if len(report.modes) and (self._tightest is None or room < self._tightest[0]):
             self._tightest = (room, row.time, report)
