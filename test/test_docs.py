@@ -13,6 +13,7 @@ import pytest
 from dq_eigen_ros.config import parse_setting, read_target_formation, updated
 from dq_eigen_ros.display.series import Row
 from dq_eigen_ros.formation import Report, Settings
+from dq_eigen_ros.formation.findings import CODES
 from dq_eigen_ros.offline.cli import main
 from dq_eigen_ros.ros.launch_plan import ARGUMENTS, plan_launch
 
@@ -93,6 +94,24 @@ def test_the_target_formation_example(tmp_path):
 def test_every_name_is_documented(page, names):
     text = "".join(PAGES[each].read_text(encoding="utf-8") for each in page.split())
     assert [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_the_table_of_codes():
+    text = PAGES["findings.md"].read_text(encoding="utf-8").partition("## Codes")[2]
+    rows = re.findall(r"^\| `(\w+)` \| `?(\w+)`? \| (\w+) \| .+ \| .+ \|$", text, re.MULTILINE)
+    assert rows == [
+        (code, "hint" if kind.explains else kind.status.name, "yes" if kind.can_be_ignored else "no")
+        for code, kind in CODES.items()
+    ]
+
+
+def test_the_architecture_names_files_that_exist():
+    names = re.findall(r"`([\w/]+\.py)`", PAGES["architecture.md"].read_text(encoding="utf-8"))
+    folders = [ROOT / name for name in ("dq_eigen_ros", "test", "benchmarks")]
+    files = [path.as_posix() for folder in folders for path in folder.rglob("*.py")]
+    files += [path.as_posix() for path in ROOT.glob("*.py")]
+    assert len(names) > 30
+    assert [name for name in names if not any(file.endswith(f"/{name}") for file in files)] == []
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -41,3 +41,16 @@ def test_parts_import_only_from_lower_parts():
 def test_there_is_no_circle():
     order = graphlib.TopologicalSorter({module: set(imports(module)) for module in MODULES})
     assert set(order.static_order()) == MODULES.keys()
+
+
+def test_the_folders_of_the_fleet_build_on_each_other():
+    order = ["messages", "frames", "timing", "checks"]
+    rank = {
+        module: order.index(folder)
+        for module in MODULES
+        for folder in order
+        if module.startswith(f"dq_eigen_ros.fleet.{folder}.")
+    }
+    steps = {(rank[m], rank[i]) for m in rank for i in imports(m) if i in rank}
+    assert (3, 0) in steps
+    assert [(a, b) for a, b in steps if a < b] == []

@@ -1,51 +1,85 @@
 """What was written for, and by, an earlier release still works.
 
 Each folder here was made by that release and is never edited: its parameter files, a bag, the
-reports that it gave on them, and in surface.json its calls, flags and messages.
+reports that it gave on them, and in surface.json its calls, flags and messages. `first` is commit
+63afdcb. `second` is 358d566, and also has two programs and the bytes of its messages, for which
+test/ros/test_released_live.py has the tests that need ROS.
 """
 
 import csv
 import importlib
 import inspect
 import json
+import runpy
 from pathlib import Path
 
 import pytest
+import yaml
 
+from dq_eigen_ros.config import updated
+from dq_eigen_ros.formation import Settings
+from dq_eigen_ros.offline.parameter_file import read_parameter_file
+from dq_eigen_ros.ros.launch_plan import ARGUMENTS
 from dq_eigen_ros.offline.cli import main
 
 ROOT = Path(__file__).resolve().parents[2]
-FIRST = Path(__file__).with_name("first")
-SURFACE = json.loads((FIRST / "surface.json").read_text())
+RELEASES = _, SECOND = [Path(__file__).with_name(name) for name in ("first", "second")]
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
-@pytest.mark.parametrize("name", SURFACE["calls"])
-def test_calls(name):
+def surface(part):
+    entries = [
+        pytest.param(name, then, id=f"{release.name}-{name}")
+        for release in RELEASES
+        for name, then in json.loads((release / "surface.json").read_text()).get(part, {}).items()
+    ]
+    return pytest.mark.parametrize(("name", "then"), entries)
+
+
+@surface("calls")
+def test_calls(name, then):
     module, _, function = name.partition(".")
     call = getattr(importlib.import_module(f"dq_eigen_ros.{module}"), function)
     now = [
         "*" * (p.kind == p.KEYWORD_ONLY) + p.name + f"={p.default!r}" * (p.default is not p.empty)
         for p in inspect.signature(call).parameters.values()
     ]
-    then = SURFACE["calls"][name]
     positional = [argument for argument in then if not argument.startswith("*")]
     assert now[: len(positional)] == positional
     assert set(then) <= set(now)
     assert [argument for argument in now if argument not in then and "=" not in argument] == []
 
 
-@pytest.mark.parametrize("command", SURFACE["flags"])
-def test_flags(command, capsys):
+@surface("flags")
+def test_flags(name, then, capsys):
     with pytest.raises(SystemExit):
-        main([command, "--help"])
-    assert set(SURFACE["flags"][command]) <= set(capsys.readouterr().out.split())
+        main([name, "--help"])
+    assert set(then) <= set(capsys.readouterr().out.split())
 
 
-@pytest.mark.parametrize("name", SURFACE["messages"])
-def test_messages(name):
+@surface("messages")
+def test_messages(name, then):
     lines = (ROOT / "msg" / f"{name}.msg").read_text().splitlines()
     fields = [" ".join(words) for line in lines if (words := line.partition("#")[0].split())]
-    assert fields == SURFACE["messages"][name]
+    assert fields == then
+
+
+@surface("launch_arguments")
+def test_launch_arguments(name, then):
+    assert ARGUMENTS[name].default == then
+
+
+def test_the_program():
+    assert runpy.run_path(str(SECOND / "program.py"))["report"].agents == ("a", "b", "c")
+
+
+@pytest.mark.parametrize("preset", sorted(SECOND.glob("presets/*.yaml")), ids=lambda path: path.stem)
+def test_presets(preset):
+    values, _, warnings = read_parameter_file(preset, None)
+    settings = updated(Settings(), values)
+    written = yaml.safe_load(preset.read_text())["/**"]["ros__parameters"]
+    assert json.loads(json.dumps({name: getattr(settings, name) for name in written})) == written
+    assert warnings == []
 
 
 def assert_holds(now, then):
@@ -59,25 +93,28 @@ def assert_holds(now, then):
         assert now == (pytest.approx(then, abs=1e-9) if isinstance(then, float) else then)
 
 
-def test_the_report_with_the_parameter_file(capsys):
-    flags = ["--params-file", str(FIRST / "parameters.yaml"), "--gain", "2"]
+@each_release
+def test_the_report_with_the_parameter_file(release, capsys):
+    flags = ["--params-file", str(release / "parameters.yaml"), "--gain", "2"]
     assert (
-        main(["analyze", str(FIRST / "fleet.csv"), "--json", *flags, "--control-delay=0.05"]) == 1
+        main(["analyze", str(release / "fleet.csv"), "--json", *flags, "--control-delay=0.05"]) == 1
     )
     out, err = capsys.readouterr()
-    assert_holds(json.loads(out), json.loads((FIRST / "report.json").read_text()))
+    assert_holds(json.loads(out), json.loads((release / "report.json").read_text()))
     assert "parameter" not in err
 
 
-def test_the_series_of_the_bag(tmp_path):
+@each_release
+def test_the_series_of_the_bag(release, tmp_path):
     pytest.importorskip("rosbags")
-    flags = ["--params-file", FIRST / "demo.yaml", "--target-formation", FIRST / "target.yaml"]
-    assert main(list(map(str, ["bag", FIRST / "bag", *flags, "--csv", tmp_path / "now.csv"]))) == 1
+    flags = ["--params-file", release / "demo.yaml", "--target-formation", release / "target.yaml"]
+    assert main(list(map(str, ["bag", release / "bag", *flags, "--csv", tmp_path / "now.csv"]))) == 1
     now, then = (
         list(csv.reader(path.read_text().splitlines()))
-        for path in (tmp_path / "now.csv", FIRST / "series.csv")
+        for path in (tmp_path / "now.csv", release / "series.csv")
     )
     assert now[0][: len(then[0])] == then[0]
     for new, old in zip(now[1:], then[1:], strict=True):
         assert new[:5] + new[15:17] == old[:5] + old[15:17]
-        assert list(map(float, new[5:15])) == pytest.approx(list(map(float, old[5:15])), abs=1e-9)
+        figures = [list(map(float, row[5:15] + row[18 : len(old)])) for row in (new, old)]
+        assert figures[0] == pytest.approx(figures[1], abs=1e-9, nan_ok=True)

@@ -151,16 +151,6 @@ def test_parameter_files(bench, tmp_path):
     assert "'control_dealy'" in monitor.process.output
 
 
-def test_the_parameter_file_of_the_first_release(bench):
-    first = Path(__file__).resolve().parents[1] / "released" / "first"
-    monitor = bench.monitor("--params-file", str(first / "parameters.yaml"))
-    bench.stream("/r00/relative_poses", *live.transforms(CIRCLE))
-    assert (
-        monitor.expect(Status.STABLE, lambda report: len(report.links) == 6).gain_margin == np.inf
-    )
-    assert "WARN" not in monitor.process.output
-
-
 def test_parameters_change_while_running(bench):
     monitor = bench.monitor(control_delay=0.1)
     names = [field.name for field in fields(Settings)]
