@@ -41,6 +41,11 @@ class Intake:
         self.route = lru_cache(maxsize=8192)(router.route)
         self.watches, self.complaint = lru_cache(maxsize=8192)(router.watches), router.complaint
         self.fleet.configure(settings)
+        self.fleet.drop_tf_unless(self.still_reads)
+
+    def still_reads(self, route: Route) -> bool:
+        """Whether the present patterns read a topic as this route does."""
+        return self.route(route.topic, route.type_name) == route
 
     def receive(self, batches: Sequence[Batch]) -> None:
         """Take CDR messages, a batch for each topic. A bad transform is dropped by itself.

@@ -54,6 +54,11 @@ class Fleet:
         self._capacity = STREAMS_PER_AGENT * settings.max_agents
         self._invalidate(faults=True)
 
+    def drop_tf_unless(self, is_read: Callable[[Route], bool]) -> None:
+        """Forget the mounts and origins of topics that have left `tf_topics`."""
+        streams = [*self._static.values(), *self._streams.values()]
+        self._remove([s for s in streams if s.route.setting == TF and not is_read(s.route)])
+
     def reset(self) -> None:
         """Forget agents and measurements. Static transforms stay, since they are sent only once."""
         self._remove(list(self._streams.values()))

@@ -25,12 +25,13 @@ def _status(
 
 
 def formation_status(
-    node_name: str, report: Report, solve_time: float, method: str, time_base: str
+    node_name: str, report: Report, age: float, solve_time: float, method: str, time_base: str
 ) -> DiagnosticStatus:
     row = Row.of(0.0, report)
     values = {
         "status": report.status.name,
         "findings": row.findings,
+        "report_age_s": f"{age:.2f}",
         "agents": row.agents,
         "links": row.links,
         "checked_links": row.checked_links,

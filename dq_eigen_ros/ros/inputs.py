@@ -97,7 +97,7 @@ class Inputs:
         return sorted(self._inputs)
 
     def discover(self, now: float) -> None:
-        """Follow the ROS graph and the patterns."""
+        """Follow the ROS graph: subscribe to new topics, and leave those that have gone."""
         clock = time.monotonic()
         survey = clock - self._last_survey > LINGER / 4
         if survey:
@@ -105,9 +105,7 @@ class Inputs:
         for topic, held in list(self._inputs.items()):
             if survey and self._node.count_publishers(topic):
                 held.last_publisher = clock
-            route = self._intake.route(topic, held.route.type_name)
-            wanted = route is held.route or route == held.route
-            if not wanted or clock - held.last_publisher > LINGER:
+            if clock - held.last_publisher > LINGER:
                 self._unsubscribe(topic)
 
         unreadable, self._unheard = {}, set()
@@ -121,6 +119,12 @@ class Inputs:
             self._node.get_logger().warning(complaint)
         self._intake.unreadable = unreadable
         self._note_unheard(now)
+
+    def unsubscribe_unwanted(self) -> None:
+        """Call once the patterns have changed, so that nothing more is read under the old ones."""
+        for topic, held in list(self._inputs.items()):
+            if not self._intake.still_reads(held.route):
+                self._unsubscribe(topic)
 
     def poll(self, now: float) -> None:
         """Hand everything that has arrived to the intake."""

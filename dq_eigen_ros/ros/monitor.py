@@ -4,6 +4,7 @@ import gc
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.msg import ParameterDescriptor
@@ -94,6 +95,8 @@ class FormationMonitor(Node):
         self._time_base = "none"
         self._reported_drops = 0
         self._clock_moved = (self.get_clock().now(), time.monotonic())
+        self._failure: tuple[float, Finding] | None = None
+        self._published = time.monotonic()
 
         # Timers on simulated time would stop with it, and leave the last status standing.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
@@ -134,17 +137,16 @@ class FormationMonitor(Node):
         timeout, busy = self._settings.timeout, self._job and not self._job.done()
         if busy and clock - self._job_start <= timeout:
             return  # Never queue a second one. The tick that finds the worker free has newer data.
-        try:
+        with self._reading():
             if self._job and not busy:
                 job, self._job = self._job, None
                 self._intake.fleet.remember(*job.result())
             snapshot = self._intake.snapshot(_seconds(now), self._advice)
-        except Exception as error:
-            self._publish_no_data([], internal_error("Reading the fleet", error))
-            return
-        self._journal.found("Agents", snapshot.agents)
-        self._time_base = snapshot.time_base
-        if busy:
+            self._journal.found("Agents", snapshot.agents)
+            self._time_base = snapshot.time_base
+        if self._failure and clock - self._failure[0] <= timeout:
+            self._publish_no_data(self._report.agents, self._failure[1])
+        elif busy:
             reason = f"The analysis has been running for more than timeout {timeout:g} s."
             self._publish_no_data(snapshot.agents, finding("analysis_overdue", reason))
         elif clock - self._clock_moved[1] > timeout:
@@ -180,8 +182,9 @@ class FormationMonitor(Node):
     def _publish(
         self, assessment: Assessment, header: Header, snapshot: Snapshot | None = None
     ) -> None:
-        self._report = report = assessment.report
+        report = assessment.report
         self._stability.publish(stability_bytes(report, header))
+        self._report, self._published = report, time.monotonic()
         if not report.left_out:
             self._follower.withdraw()
             self._eigenvalues.publish(eigenvalues_message(report, header))
@@ -209,18 +212,25 @@ class FormationMonitor(Node):
         if self._job:
             wait([self._job], self._poll_time)
         if time.monotonic() >= self._next_discovery:  # a timer would wake the executor again
-            self._discover()
+            self._next_discovery = time.monotonic() + DISCOVERY_PERIOD
+            with self._reading():
+                self._inputs.discover(_seconds(self.get_clock().now()))
+                self._journal.found("Topics", self._inputs.topics)
         now, start = self.get_clock().now(), time.monotonic()
         if now != self._clock_moved[0]:
             self._clock_moved = (now, start)
-        self._inputs.poll(_seconds(now))
+        with self._reading():
+            self._inputs.poll(_seconds(now))
         self._poll_time = time.monotonic() - start
         return now, start
 
-    def _discover(self) -> None:
-        self._next_discovery = time.monotonic() + DISCOVERY_PERIOD
-        self._inputs.discover(_seconds(self.get_clock().now()))
-        self._journal.found("Topics", self._inputs.topics)
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        """After an error in here, messages may be lost. So the status is NO_DATA for `timeout`."""
+        try:
+            yield
+        except Exception as error:
+            self._failure = time.monotonic(), internal_error("Reading the fleet", error)
 
     def _advise(self) -> list[str]:
         """What the ROS graph has to offer, if no pattern has found a topic that brings agents."""
@@ -233,14 +243,19 @@ class FormationMonitor(Node):
         self._advice = self._advise() if self._report.status == Status.NO_DATA else []
         name, drops = self.get_fully_qualified_name(), self._intake.drops_by_kind.total()
         new_drops, self._reported_drops = drops - self._reported_drops, drops
+        report, age = self._report, time.monotonic() - self._published
+        if age > self._settings.timeout + 2 / self._settings.rate:  # by then one is overdue
+            overdue = finding("analysis_overdue", f"No report has gone out for {age:.1f} s.")
+            report = no_data(report.agents, overdue).report
         statuses = [
-            formation_status(name, self._report, self._solve_time, self._method, self._time_base),
+            formation_status(name, report, age, self._solve_time, self._method, self._time_base),
             input_status(name, self._intake, len(self._inputs.topics), new_drops),
         ]
         self._diagnostics.publish(DiagnosticArray(header=self._header(), status=statuses))
 
     def _reconfigure(self, settings: Settings) -> None:
         self._intake.configure(settings)  # first, since it may still refuse a topic name
+        self._inputs.unsubscribe_unwanted()
         self._settings = settings
         self._journal.settings(settings)
         self._report_timer.timer_period_ns = round(1e9 / settings.rate)
