@@ -30,10 +30,6 @@ PAIR = live.transform("a", "b", (1, 0, 0))
 HUMBLE = os.environ.get("ROS_DISTRO") == "humble"  # no sequence numbers, and no type hashes
 
 
-def says(text):
-    return lambda report: text in " ".join(report.reasons)
-
-
 def input_statuses(received):
     return [s for _, array in received for s in array.status if s.name.endswith("input")]
 
@@ -70,12 +66,12 @@ def test_a_mismatch_by_an_override_is_named_and_is_not_stable(bench):
     diagnostics = bench.listen(DiagnosticArray, "/diagnostics")
     unheard = bench.node.create_publisher(TransformStamped, "/relative_poses", live.BEST_EFFORT)
     text = "/bench offers best_effort and volatile, and the monitor asks for reliable and volatile"
-    monitor.expect(Status.NO_DATA, says(text))
+    monitor.expect(Status.NO_DATA, live.says(text))
     monitor.process.wait_for_output(text)
     live.wait_for(lambda: any(text in status.message for status in input_statuses(diagnostics)))
     bench.publisher("/relative_poses", TransformStamped, 10)
     bench.stream("/relative_poses", PAIR)
-    monitor.expect(Status.DEGRADED, says("/relative_poses go unread"))
+    monitor.expect(Status.DEGRADED, live.says("/relative_poses go unread"))
     bench.node.destroy_publisher(unheard)
     monitor.expect(Status.STABLE)
 
@@ -140,11 +136,13 @@ def test_a_package_that_is_missing_or_has_changed_is_named(bench, tmp_path):
     bench.stream("/relative_poses", PAIR)
     monitor.expect(Status.STABLE)
     bench.stream("/rigid_bodies", *stacks.mocap4r2(False)["/rigid_bodies"])
-    monitor.expect(Status.DEGRADED, says("the package mocap4r2_msgs, with RigidBodies, is not"))
+    monitor.expect(
+        Status.DEGRADED, live.says("the package mocap4r2_msgs, with RigidBodies, is not")
+    )
     bench.stream("/c/odometry", foreign.vehicle_odometry((1, 2, 3)))
     monitor.expect(
         Status.DEGRADED,
-        says("px4_msgs has another layout: VehicleOdometry has 'uint8 local_frame' where"),
+        live.says("px4_msgs has another layout: VehicleOdometry has 'uint8 local_frame' where"),
     )
 
 

@@ -1,6 +1,7 @@
 """Real nodes in other processes, and the publishers and subscribers that talk to them."""
 
 import contextlib
+import fcntl
 import json
 import os
 import signal
@@ -14,9 +15,23 @@ from pathlib import Path
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
-os.environ["ROS_DOMAIN_ID"] = os.environ.setdefault(
-    "DQ_EIGEN_TEST_DOMAIN", str(60 + os.getpid() % 40)
-)
+
+
+def claim_domain():
+    """A domain that no other test process on this machine has, for as long as this one lives."""
+    for domain in range(60, 100):
+        path = Path(tempfile.gettempdir(), f"dq_eigen_ros-{os.getuid()}-domain-{domain}.lock")
+        lock = os.open(path, os.O_CREAT | os.O_RDONLY, 0o600)
+        with contextlib.suppress(BlockingIOError):
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return str(domain)
+        os.close(lock)
+    raise RuntimeError("every test domain is in use")
+
+
+# A child process that imports this file joins its parent's domain.
+os.environ["ROS_DOMAIN_ID"] = os.environ.get("DQ_EIGEN_TEST_DOMAIN") or claim_domain()
+os.environ["DQ_EIGEN_TEST_DOMAIN"] = os.environ["ROS_DOMAIN_ID"]
 for variable in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
     os.environ.pop(variable, None)
 
@@ -65,6 +80,11 @@ def relative_poses(measurements):
 
 def pose(position, rotation=UPRIGHT, frame="world"):
     return PoseStamped(header=Header(frame_id=frame), pose=pose_message(position, rotation))
+
+
+def says(text):
+    """A condition for `Monitor.expect`."""
+    return lambda report: text in " ".join(report.reasons)
 
 
 def wait_for(condition, describe=lambda: "", patience=PATIENCE):
