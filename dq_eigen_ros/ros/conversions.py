@@ -13,8 +13,11 @@ from dq_eigen_ros.msg import (
     Eigenvalues,
     Finding,
     Findings,
+    Link,
     Modes,
     Outlook,
+    ShapeError,
+    Stability,
     Summary,
 )
 
@@ -43,6 +46,26 @@ def pose_message(translation: Sequence[float], rotation_xyzw: Sequence[float]) -
 def eigenvalues_message(report: Report, header: Header) -> Eigenvalues:
     standard, dual = report.eigenvalues.T.tolist()
     return Eigenvalues(header=header, agents=list(report.agents), standard=standard, dual=dual)
+
+
+def _groups(groups: Sequence[Sequence[str]]) -> list[AgentGroup]:
+    return [AgentGroup(agents=list(group)) for group in groups]
+
+
+def stability_message(report: Report, header: Header) -> Stability:
+    message = Stability(
+        header=header,
+        status=int(report.status),
+        reasons=list(report.reasons),
+        agents=list(report.agents),
+        components=_groups(report.components),
+        links=[Link(**vars(link) | {"agents": list(link.agents)}) for link in report.links],
+        critical_agents=list(report.critical_agents),
+        critical_links=_groups(report.critical_links),
+        weakest_cut=list(report.weakest_cut),
+        shape_errors=[ShapeError(agent=a, distance=d) for a, d in report.shape_errors.items()],
+    )
+    return with_figures(message, report)
 
 
 def findings_message(report: Report, header: Header) -> Findings:
@@ -75,7 +98,7 @@ def outlook_message(report: Report, header: Header) -> Outlook:
         connectivity_gradient=[
             Vector3(x=x, y=y, z=z) for x, y, z in report.connectivity_gradient.tolist()
         ],
-        breaking_links=[AgentGroup(agents=list(pair)) for pair in report.breaking_links],
+        breaking_links=_groups(report.breaking_links),
         cut_off_agents=list(report.cut_off_agents),
     )
     return with_figures(message, report)

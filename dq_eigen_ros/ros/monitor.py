@@ -34,6 +34,7 @@ from .conversions import (
     findings_message,
     modes_message,
     outlook_message,
+    stability_message,
     summary_message,
 )
 from .diagnostics import formation_status, input_status
@@ -42,7 +43,6 @@ from .inputs import HiddenFromExecutor, Inputs
 from .journal import Journal
 from .markers import marker_array
 from .parameters import declare_settings, warn_of_unknown
-from .serialized import stability_bytes
 
 POLL_PERIOD = 0.1  # s, unless the reports, which poll too, come as often
 DISCOVERY_PERIOD = 0.25  # s
@@ -183,7 +183,7 @@ class FormationMonitor(Node):
         self, assessment: Assessment, header: Header, snapshot: Snapshot | None = None
     ) -> None:
         report = assessment.report
-        self._stability.publish(stability_bytes(report, header))
+        self._stability.publish(stability_message(report, header))
         self._report, self._published = report, time.monotonic()
         if not report.left_out:
             self._follower.withdraw()

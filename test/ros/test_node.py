@@ -18,14 +18,14 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from dq_eigen_ros.msg import Findings, Outlook, Stability
 from rcl_interfaces.msg import ParameterType
 from rcl_interfaces.srv import DescribeParameters, GetParameters
-from rclpy.serialization import deserialize_message
+from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 from dq_eigen_ros.formation import Report, Settings, Status, analyze
-from dq_eigen_ros.ros.serialized import stability_bytes
+from dq_eigen_ros.ros.conversions import stability_message
 
 CONFIG = Path(__file__).resolve().parents[2] / "config"
 CIRCLE = fleets.measure(fleets.circle_poses(6), fleets.ring(6))
@@ -298,8 +298,11 @@ def test_an_error_in_the_analysis_is_published(bench):
 def test_a_slow_solve_blocks_nothing_and_queues_nothing(bench):
     monitor = bench.monitor(command=with_solver("time.sleep(2.5)"), forget_after=1)
     bench.stream("/relative_poses", *live.transforms(CIRCLE))
+    findings = bench.listen(Findings, f"{monitor.name}/findings")
     monitor.expect(Status.NO_DATA, lambda report: "has been running" in report.reasons[0])
     assert "over timeout" in monitor.expect(Status.DEGRADED).reasons[0]
+    codes = {"analysis_overdue", "late_report"}
+    live.wait_for(lambda: codes <= {each.code for _, m in findings for each in m.findings})
 
     time.sleep(0.3)  # the next slow solve has begun
     start = len(monitor.reports)
@@ -324,7 +327,7 @@ def test_a_large_fleet_gets_its_verdict_and_its_whole_spectrum(bench):
 
 
 @pytest.mark.parametrize("length", range(1, 9))
-def test_our_bytes_are_a_stability_message(length):
+def test_a_report_survives_serialisation(length):
     def name(agent):
         return "é" + agent.rjust(length + 2, "x") * (1 + int(agent[-1]) % 2)
 
@@ -333,7 +336,7 @@ def test_our_bytes_are_a_stability_message(length):
     report = analyze(measurements, Settings(target_formation=slots))
     header = Header(frame_id="f" * length)
     header.stamp.sec, header.stamp.nanosec = -5, 999_999_999
-    got = deserialize_message(stability_bytes(report, header), Stability)
+    got = deserialize_message(serialize_message(stability_message(report, header)), Stability)
     assert (got.header, got.status, got.reasons) == (header, report.status, list(report.reasons))
     assert (got.spectral_radius, got.gain_margin) == (report.spectral_radius, np.inf)
     assert [(tuple(k.agents), k.translation_error, k.verifiable, k.suspect) for k in got.links] == [
