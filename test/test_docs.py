@@ -100,7 +100,11 @@ def test_the_table_of_codes():
     text = PAGES["findings.md"].read_text(encoding="utf-8").partition("## Codes")[2]
     rows = re.findall(r"^\| `(\w+)` \| `?(\w+)`? \| (\w+) \| .+ \| .+ \|$", text, re.MULTILINE)
     assert rows == [
-        (code, "hint" if kind.explains else kind.status.name, "yes" if kind.can_be_ignored else "no")
+        (
+            code,
+            "hint" if kind.explains else kind.status.name,
+            "yes" if kind.can_be_ignored else "no",
+        )
         for code, kind in CODES.items()
     ]
 

@@ -62,7 +62,7 @@ class Journal:
             self._found[kind] = (clock, present)
 
     def report(self, report: Report) -> None:
-        """Say each change of status, and each new kind of finding. Those between are named later."""
+        """Say each change of status, and each new kind of finding. Skipped ones come later."""
         if report.status != self._status:
             self._passed.append(report.status)
         self._status, clock = report.status, time.monotonic()

@@ -110,8 +110,16 @@ CASES = [
         lambda: sent(("/relative_poses", "std_msgs/msg/String", [])),
     ),
     ("DISCONNECTED", "split:de", lambda: judged("ab bc de")),
-    ("DISCONNECTED", "split:e leader_unlinked:e no_path_to_leader:ab", lambda: judged("ab", leaders=["e"])),
-    ("DISCONNECTED", "no_path_to_leader:c", lambda: judged("ba bc", directed=True, leaders=["a"])),
+    (
+        "DISCONNECTED",
+        "split:e leader_unlinked:e no_path_to_leader:ab",
+        lambda: judged("ab", leaders=["e"]),
+    ),
+    (
+        "DISCONNECTED",
+        "no_path_to_leader:c independent_groups:c",
+        lambda: judged("ba bc", directed=True, leaders=["a"]),
+    ),
     ("DISCONNECTED", "independent_groups:ac", lambda: judged("ba bc", directed=True)),
     ("DISCONNECTED", "split:c silent:c", lambda: after([AB, sees("a", "c")], [AB])),
     (
@@ -138,7 +146,7 @@ CASES = [
     ),
     (
         "DISCONNECTED",
-        "split:c separate_frames:c",
+        "split:c topic_advice: separate_frames:c",
         lambda: sent(*poses(a=1, b=2), *poses("map", c=3), **POSES),
     ),
     ("DISCONNECTED", "split:ab out_of_range:ab", lambda: sent(*poses(a=1, b=9), **POSES)),

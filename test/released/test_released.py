@@ -18,9 +18,9 @@ import yaml
 
 from dq_eigen_ros.config import updated
 from dq_eigen_ros.formation import Settings
+from dq_eigen_ros.offline.cli import main
 from dq_eigen_ros.offline.parameter_file import read_parameter_file
 from dq_eigen_ros.ros.launch_plan import ARGUMENTS
-from dq_eigen_ros.offline.cli import main
 
 ROOT = Path(__file__).resolve().parents[2]
 RELEASES = _, SECOND = [Path(__file__).with_name(name) for name in ("first", "second")]
@@ -73,7 +73,9 @@ def test_the_program():
     assert runpy.run_path(str(SECOND / "program.py"))["report"].agents == ("a", "b", "c")
 
 
-@pytest.mark.parametrize("preset", sorted(SECOND.glob("presets/*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "preset", sorted(SECOND.glob("presets/*.yaml")), ids=lambda path: path.stem
+)
 def test_presets(preset):
     values, _, warnings = read_parameter_file(preset, None)
     settings = updated(Settings(), values)
@@ -108,7 +110,9 @@ def test_the_report_with_the_parameter_file(release, capsys):
 def test_the_series_of_the_bag(release, tmp_path):
     pytest.importorskip("rosbags")
     flags = ["--params-file", release / "demo.yaml", "--target-formation", release / "target.yaml"]
-    assert main(list(map(str, ["bag", release / "bag", *flags, "--csv", tmp_path / "now.csv"]))) == 1
+    assert (
+        main(list(map(str, ["bag", release / "bag", *flags, "--csv", tmp_path / "now.csv"]))) == 1
+    )
     now, then = (
         list(csv.reader(path.read_text().splitlines()))
         for path in (tmp_path / "now.csv", release / "series.csv")

@@ -11,9 +11,9 @@ import pytest
 pytest.importorskip("rclpy")
 
 import live
-from dq_eigen_ros import msg
 from rclpy.serialization import deserialize_message
 
+from dq_eigen_ros import msg
 from dq_eigen_ros.formation import Status
 
 RELEASED = Path(__file__).resolve().parents[1] / "released"

@@ -20,6 +20,7 @@ pytest.importorskip("rclpy")
 
 import live
 from builtin_interfaces.msg import Time
+from dq_eigen_ros.msg import Findings
 from rclpy.serialization import serialize_message
 from rosgraph_msgs.msg import Clock
 
@@ -71,6 +72,7 @@ def test_soak(bench, request):
     rng, serial = np.random.default_rng(0), itertools.count()
     monitor = bench.monitor(use_sim_time=True, timeout=TIMEOUT, agents=["d"], rate=RATE)
     monitor.process.wait_for_output("From now on", live.COMPILE_PATIENCE)  # which takes memory
+    findings = bench.listen(Findings, f"{monitor.name}/findings")
     clock, header = SimulatedClock(bench), serialize_message(TRIANGLE[0])[:4]
 
     def send_rubbish():
@@ -131,6 +133,7 @@ def test_soak(bench, request):
     assert [report for report in judged if report.status == Status.STABLE] == []
     stable = Counter(stamp(r) for _, r in monitor.reports if r.status == Status.STABLE)
     assert max(stable[stop] for stop in stops) <= TIMEOUT * RATE + 2
+    assert "clock_stopped" in {each.code for _, message in findings for each in message.findings}
     assert {name for _, report in monitor.reports for name in report.agents} == set("abcd")
     assert memory[-1] - memory[len(memory) // 2] < 5
     assert monitor.process.stop() == 0

@@ -42,9 +42,9 @@ def missing_links(instant: Instant) -> Iterator[Finding]:
         yield finding("no_link_rule", text)
     elif len(members) > 1:
         frames = listing([f"{frame!r} ({listing(names)})" for frame, names in members.items()])
-        others = list(chain(*sorted(members.values(), key=len, reverse=True)[1:]))
+        others = chain(*sorted(members.values(), key=len, reverse=True)[1:])
         text = "Transforms on tf_topics can join the frames of poses; add /tf if they move."
-        yield finding("separate_frames", text, others)
+        yield finding("topic_advice", text)
         text = f"Poses in different frames are not linked: {frames}."
         yield finding("separate_frames", text, others)
     for frame, names in members.items():
