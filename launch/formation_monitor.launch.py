@@ -32,7 +32,7 @@ def _monitor(plan: Plan) -> Node:
 
 
 def _console(plan: Plan) -> Node:
-    topics = ("eigenvalues", "stability")
+    topics = ("eigenvalues", "findings", "summary")
     return Node(
         package="dq_eigen_ros",
         executable="formation_console",

@@ -95,3 +95,21 @@ def test_the_same_streams_whatever_goes_wrong(kind, topic, stamped, monkeypatch)
             *(history.rows[history.starts + history.counts - 1] for history in histories)
         )
     assert sum(map(len, quick)) > 250
+
+
+@pytest.mark.parametrize("event", ["reset", "forget_after"])
+def test_streams_that_were_forgotten_are_opened_again(event):
+    intake, numbers = (
+        Intake(Settings(forget_after=0.1, timeout=0.5)),
+        np.array([[1, 0, 0, 0, 0, 0, 1, 1.0]]),
+    )
+    route = intake.route("/relative_poses", RELATIVE_POSES)
+    for poll in range(4):
+        times = 0.2 * poll + 0.01 * np.arange(20)
+        if poll == 3 and event == "reset":
+            intake.fleet.reset()
+        elif poll == 3:  # a report that comes before the messages are read
+            assert intake.snapshot(1.2).agents == []
+        messages = [serialized(RELATIVE_POSES, 100 + t, "a", ["b"], numbers) for t in times]
+        intake.receive([Batch(route, messages, times.tolist())])
+    assert intake.snapshot(1.2).agents == ["a", "b"]

@@ -70,6 +70,12 @@ def lost_messages():
     return feed.report()
 
 
+def unheard_topic():
+    feed = Feed().send(AB, ("/relative_poses", "std_msgs/msg/String", []))
+    feed.intake.fleet.losses.unread["/relative_poses"] = 0.0
+    return feed.report()
+
+
 def stopped_stamp():
     feed = Feed(**POSES)
     feed.run(1, poses(a=1, b=2, c=3))
@@ -108,6 +114,11 @@ CASES = [
         "NO_DATA",
         "no_measurements: unused_topic: topic_advice:",
         lambda: sent(("/relative_poses", "std_msgs/msg/String", [])),
+    ),
+    (
+        "DISCONNECTED",
+        "split:cd no_mount:a suspect_link:ab",
+        lambda: sent(AB, sees("a/camera", "b", 2), sees("c", "d")),
     ),
     ("DISCONNECTED", "split:de", lambda: judged("ab bc de")),
     (
@@ -158,6 +169,7 @@ CASES = [
     ),
     ("DEGRADED", "over_capacity:", lambda: sent(AB, sees("a", "c"), max_agents=2)),
     ("DEGRADED", "lost_messages:", lost_messages),
+    ("DEGRADED", "lost_messages: unreadable_topic:", unheard_topic),
     ("DEGRADED", "unusable_data:c", lambda: sent(*poses(a=1, b=2, c=math.nan), **POSES)),
     (
         "DEGRADED",

@@ -143,3 +143,64 @@ def test_origins_go_with_their_topic(topic):
         "DISCONNECTED",
         [("split", ("a", "b")), ("topic_advice", ()), ("separate_frames", ("b",))],
     )
+
+
+def test_a_silent_robot_keeps_its_mount_when_room_is_made():
+    seen = tf("/relative_poses", ("lens", "a", at(1)))
+    feed = Feed(tf_topics=["/tf"]).send(tf("/tf", ("d/base_link", "lens", at())), seen)
+    feed.now = 5.0
+    assert feed.send(TRIANGLE).report().agents == ("a", "b", "c", "d")
+
+
+@pytest.mark.parametrize("later", [101.5, 3.0])
+@pytest.mark.parametrize("code", ["lost_messages", "unusable_data"])
+def test_a_loss_ends_with_timeout_or_a_clock_jump(code, later):
+    feed = Feed()
+    feed.now = 100.0
+    feed.send(TRIANGLE)
+    if code == "lost_messages":
+        feed.intake.fleet.losses.unread["/relative_poses"] = feed.now
+    else:
+        feed.send(tf("/relative_poses", ("d", "a", at(np.nan))))
+    assert [each.code for each in feed.report().findings] == [code]
+    feed.now = later
+    assert verdict(feed.send(TRIANGLE).report()) == STABLE
+
+
+def test_a_refused_name_is_forgotten_like_any_other():
+    feed = Feed(max_agents=3, forget_after=3).send(
+        TRIANGLE, tf("/relative_poses", ("a", "d", at(1)))
+    )
+    reports = feed.run(3.5, [TRIANGLE])
+    assert (verdict(reports[25]), verdict(reports[-1])) == (
+        ("DEGRADED", [("over_capacity", ())]),
+        STABLE,
+    )
+
+
+def two_trackers():
+    """Each of the two topics may give a pose of b."""
+    feed = Feed(pose_topics=["/{agent}/pose", "/{agent}/second"], sensing_radius=3)
+    return feed.send(pose("/b/pose", "map", at(8)), tf("/tf_static", ("map", "wall", at())))
+
+
+def test_the_newer_of_two_poses_counts_and_a_fast_robot_is_not_in_two_places():
+    feed = two_trackers()
+    feed.now = 0.8
+    feed.send(pose("/a/pose", "map", at(1)), pose("/b/second", "map", at(2)))
+    assert verdict(feed.report()) == STABLE
+
+
+def test_a_pose_outranks_a_newer_sight_of_a_landmark():
+    feed = two_trackers()
+    feed.now = 0.1
+    feed.send(pose("/a/pose", "map", at(7)), tf("/relative_poses", ("b", "wall", at(-1))))
+    assert verdict(feed.report()) == STABLE
+
+
+def test_a_parent_that_has_expired_yields_to_one_that_moves_less_directly():
+    feed = Feed(pose_topics=["/tf"], sensing_radius=3)
+    first = tf("/tf", ("map", "a/base_link", at(1)))
+    feed.run(0.5, [first, tf("/tf", ("map", "b/base_link", at(50)))])
+    later = tf("/tf", ("map", "b/rig", at(2)), ("b/rig", "b/base_link", at()))
+    assert verdict(feed.run(1.5, [first, later])[-1]) == STABLE
