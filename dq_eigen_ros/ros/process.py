@@ -6,8 +6,11 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
+
+COLLECTION_PERIOD = 20.0  # s
 
 
 class Finished(Exception):
@@ -47,7 +50,12 @@ def run(module: str, class_name: str) -> int:
     _on_signals(lambda number, _: signals.append(number))
     executor = SingleThreadedExecutor()
     executor.add_node(node)
+    collected = time.monotonic()
     while rclpy.ok() and not signals:
+        # Python would put off a full collection for hours, since it counts the frozen objects too.
+        if time.monotonic() > collected + COLLECTION_PERIOD:
+            gc.collect()
+            collected = time.monotonic()
         try:
             executor.spin_once(timeout_sec=0.5)
         except Finished:
