@@ -219,4 +219,4 @@ class Fleet:
             [s for s in self._streams.values() if s.heard <= start and s not in needed]
             + [stream for stream in roles.rejected if crowded]
         )
-        self._prune_at = 2 * len(self._streams) + 1000
+        self._prune_at = 2 * len(self._streams) + 100

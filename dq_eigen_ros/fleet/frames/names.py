@@ -22,10 +22,7 @@ _PARTS = _SENSORS | {
 }
 _TAGS = {"tag", "apriltag", "aruco", "marker"}
 
-_remembered = lru_cache(maxsize=8192)
 
-
-@_remembered
 def clean_frame(frame: str, role: str, optional: bool = False) -> str:
     """The frame's name without the slashes that ROS 1 habits put around it."""
     if len(frame) > MAX_NAME_LENGTH:
@@ -35,7 +32,7 @@ def clean_frame(frame: str, role: str, optional: bool = False) -> str:
     return checked_name(frame.strip().strip("/"), role)
 
 
-@_remembered
+@lru_cache(maxsize=8192)
 def words(frame: str) -> tuple[str, ...]:
     """The words of the name's last segment, in lower case."""
     return tuple(re.findall("[a-z]+", leaf(frame).lower()))
