@@ -14,6 +14,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Findings.msg
   msg/Link.msg
   msg/Modes.msg
+  msg/Motion.msg
   msg/Outlook.msg
   msg/RelativePoses.msg
   msg/ShapeError.msg

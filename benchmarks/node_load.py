@@ -1,13 +1,13 @@
 """The node under load: one topic per agent, 40 messages a second on each, four links per agent.
 
-    scripts/run python benchmarks/node_load.py [--agents 100] [--seconds 30] [--against REVISION]
+    scripts/run python benchmarks/node_load.py [--agents 100] [--against REVISION | --without PART]
 
 One link's weight counts the rounds, and the eigenvalues sum to twice the weights. So each report
 shows which round it includes, and latency is measured from outside: from sending a message to
 receiving the first report that reflects it or a later one.
 
-With --against, that commit's node runs at the same time on the same messages, since a machine's
-speed can drift by more between two runs than the two nodes differ.
+With --against or --without, the other node runs at the same time on the same messages, since a
+machine's speed can drift by more between two runs than the two nodes differ.
 """
 
 import argparse
@@ -37,6 +37,19 @@ from dq_eigen_ros.formation import Status
 ROOT = Path(__file__).resolve().parents[1]
 ROUND_WEIGHT = 1e-5
 DRAWS = 7  # of the noise, sent in turn
+WITHOUT = {
+    "bulk": "from dq_eigen_ros.fleet import bulk; bulk.WORTH_IT = 10**9",
+    "motion": """
+from dq_eigen_ros.fleet.motion import history, tracker
+from dq_eigen_ros.formation import analysis
+empty = history.History()
+def observe(self, instant, examination, now):
+    return None, tracker.kinematics(instant, empty, now)[0]
+tracker.MotionTracker.observe = observe
+analysis.separation = lambda *_: tracker.Separation()
+""",
+}
+RUN = "from dq_eigen_ros.ros.process import run; run('monitor', 'FormationMonitor')"
 
 
 def send(agents, frequency, seconds, readers, ready, results):
@@ -105,16 +118,20 @@ def main():
     parser.add_argument("--frequency", type=float, default=40, help="of each topic, in Hz")
     parser.add_argument("--seconds", type=float, default=30)
     parser.add_argument("--timeout", type=float, default=1.0, help="the node's parameter")
-    parser.add_argument("--against", metavar="REVISION", help="measure that commit's node too")
+    other = parser.add_mutually_exclusive_group()
+    other.add_argument("--against", metavar="REVISION", help="measure that commit's node too")
+    other.add_argument("--without", choices=WITHOUT, help="measure a node that lacks this part too")
     args = parser.parse_args()
     measure(args)
 
 
-def start_monitor(bench, args, namespace, **environment):
+def start_monitor(bench, args, namespace, change="", **environment):
     """Its process, and its reports, spectra and diagnostics."""
-    command = [live.executable("formation_monitor"), "--ros-args", "-r", f"__ns:={namespace}"]
+    # Not from the present folder, whose package would hide that of another revision.
+    code = f"import sys; sys.path.remove('')\n{change}\n{RUN}"
+    command = [sys.executable, "-c", code, "--ros-args", "-r", f"__ns:={namespace}"]
     command += ["-r", "/diagnostics:=diagnostics", "-p", f"timeout:={args.timeout}"]
-    monitor = bench.start(command, **environment)
+    monitor = bench.start(command, OPENBLAS_NUM_THREADS="1", **environment)
     monitor.wait_for_output("From now on solving by", live.COMPILE_PATIENCE)
     return (
         psutil.Process(monitor.popen.pid),
@@ -133,6 +150,8 @@ def measure(args):
         if args.against:
             path = f"{checkout(args.against)}:{os.environ['PYTHONPATH']}"
             nodes.append(start_monitor(bench, args, "/theirs", PYTHONPATH=path)[0])
+        elif args.without:
+            nodes.append(start_monitor(bench, args, "/theirs", WITHOUT[args.without])[0])
 
         context = multiprocessing.get_context("spawn")
         ready, results = context.Event(), context.Queue()
@@ -194,7 +213,7 @@ def measure(args):
             )
         )
     if theirs:
-        print(f"{args.against}: {theirs[0]:.3f} cores, and ours over those {cores / theirs[0]:.2f}")
+        print(f"the other node     {theirs[0]:.3f} cores; ours over those {cores / theirs[0]:.2f}")
 
 
 if __name__ == "__main__":

@@ -43,6 +43,8 @@
     max_rotation_error: 0.1      # rad
     target_formation: ""         # path of a file like demo_formation.yaml
     max_shape_error: 0.5         # m
+    max_oscillation: 0.1         # m; an amplitude, which is half of the swing
+    min_separation: 0.0          # m between any two agents, linked or not
     ignore: [""]                 # codes of findings that you accept, such as [flexible]
 
     # What noise can explain is no fault. `dq-eigen bag` estimates these from a healthy recording.

@@ -4,8 +4,8 @@
 
 uint8 NO_DATA=0       # nothing fresh, fewer than two agents, or no result from the analysis
 uint8 DISCONNECTED=1  # more than one component
-uint8 UNSTABLE=2      # gain_margin is 1 or less
-uint8 DEGRADED=3      # weakly connected, a suspect link, out of shape, or an incomplete picture
+uint8 UNSTABLE=2      # gain_margin is 1 or less, or the fleet is seen to oscillate or fly apart
+uint8 DEGRADED=3      # something else is wrong, or the picture is incomplete: see Findings.msg
 uint8 STABLE=4        # none of the above
 
 std_msgs/Header header          # stamp: when the measurements were gathered, on the node's clock

@@ -87,7 +87,7 @@ def test_the_target_formation_example(tmp_path):
     [
         ("node.md", [setting.name for setting in fields(Settings)]),
         ("launch.md", sorted(ARGUMENTS.keys() - {setting.name for setting in fields(Settings)})),
-        ("indicators.md outlook.md", [field.name for field in fields(Report)]),
+        ("indicators.md outlook.md oscillation.md", [field.name for field in fields(Report)]),
         ("command-line.md", Row._fields),
     ],
 )
@@ -98,7 +98,9 @@ def test_every_name_is_documented(page, names):
 
 def test_the_table_of_codes():
     text = PAGES["findings.md"].read_text(encoding="utf-8").partition("## Codes")[2]
-    rows = re.findall(r"^\| `(\w+)` \| `?(\w+)`? \| (\w+) \| .+ \| .+ \|$", text, re.MULTILINE)
+    rows = re.findall(
+        r"^\| `(\w+)` \| `?(\w+)`?(?: or `UNSTABLE`)? \| (\w+) \| .+ \| .+ \|$", text, re.MULTILINE
+    )
     assert rows == [
         (
             code,

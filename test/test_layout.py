@@ -44,7 +44,7 @@ def test_there_is_no_circle():
 
 
 def test_the_folders_of_the_fleet_build_on_each_other():
-    order = ["messages", "frames", "timing", "checks"]
+    order = ["messages", "frames", "timing", "motion", "checks"]
     rank = {
         module: order.index(folder)
         for module in MODULES
@@ -52,5 +52,5 @@ def test_the_folders_of_the_fleet_build_on_each_other():
         if module.startswith(f"dq_eigen_ros.fleet.{folder}.")
     }
     steps = {(rank[m], rank[i]) for m in rank for i in imports(m) if i in rank}
-    assert (3, 0) in steps
+    assert (4, 0) in steps
     assert [(a, b) for a, b in steps if a < b] == []

@@ -1,13 +1,10 @@
 """Where to draw the agents, and what to draw of the outlook."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from .. import algebra
 from ..algebra import Floats
 from ..formation.analysis import Assessment
-from ..formation.measurement import Pose
 from ..formation.report import Report
 from ..formation.settings import Settings
 
@@ -45,13 +42,13 @@ def one_way_links(assessment: Assessment, settings: Settings) -> list[tuple[str,
     return sorted(pair for pair in listening if pair[::-1] not in listening)
 
 
-def arrange(assessment: Assessment, anchors: Mapping[str, Pose]) -> Floats:
+def arrange(assessment: Assessment) -> Floats:
     """All poses in one frame, (n, 8).
 
     A group with an agent whose world pose is known stands where it really is. Nothing is known of
     where the others are, so they are lined up along x, each in the frame of its first agent.
     """
-    report, poses = assessment.report, assessment.poses.copy()
+    report, poses, anchors = assessment.report, assessment.poses.copy(), assessment.anchors
     index = {name: row for row, name in enumerate(report.agents)}
     edge = None  # the position furthest along x so far
     for names in sorted(report.components, key=lambda names: anchors.keys().isdisjoint(names)):

@@ -31,6 +31,11 @@ class Row(NamedTuple):
     time_to_disconnect: float
     checked_links: int
     findings: str
+    oscillation_amplitude: float
+    oscillation_period: float
+    oscillation_growth: float
+    separation: float
+    time_to_min_separation: float
 
     @staticmethod
     def of(time: float, report: Report) -> "Row":
@@ -57,4 +62,9 @@ class Row(NamedTuple):
             report.time_to_disconnect,
             sum(link.verifiable for link in report.links),
             " ".join(dict.fromkeys(each.code for each in report.findings)),
+            report.oscillation_amplitude,
+            report.oscillation_period,
+            report.oscillation_growth,
+            report.separation,
+            report.time_to_min_separation,
         )

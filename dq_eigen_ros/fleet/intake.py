@@ -101,7 +101,7 @@ class Intake:
         return self.fleet.snapshot(now, unreadable, [*advice, self._router.describe()])
 
     def assess(self, snapshot: Snapshot) -> Assessment:
-        """Assess a snapshot in this thread, and remember its faults for the next."""
-        assessment, tracker = snapshot.assess()
-        self.fleet.remember(snapshot, tracker)
+        """Assess a snapshot in this thread, and remember what it showed for the next."""
+        assessment, trackers = snapshot.assess()
+        self.fleet.remember(snapshot, trackers)
         return assessment

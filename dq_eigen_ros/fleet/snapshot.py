@@ -2,16 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..formation.analysis import Assessment, conclude, no_data
-from ..formation.findings import finding, internal_error
+from ..formation.findings import finding, internal_error, with_findings
 from ..formation.measurement import Pose
 from ..formation.report import Finding
 from ..formation.spectrum.eigenvalues import SPARSE_SIZE
 from .checks.poses import missing_links
+from .motion.tracker import MotionTracker
 from .timing.fault_tracker import FaultTracker, TooEarly
 from .timing.instant import Instant
-from .timing.kinematics import kinematics
+
+
+class Trackers(NamedTuple):
+    """What the earlier reports found."""
+
+    faults: FaultTracker
+    motion: MotionTracker
 
 
 @dataclass(frozen=True)
@@ -21,8 +29,7 @@ class Snapshot:
     now: float
     instant: Instant
     """The fleet at the streams' common time, with the samples for any other recent time."""
-    tracker: FaultTracker
-    """What the earlier reports found."""
+    trackers: Trackers
     findings: tuple[Finding, ...]
     """What the inputs hold against the report, and hints at why agents may be missing."""
 
@@ -54,21 +61,21 @@ class Snapshot:
         poses = zip(position.tolist(), rotation[:, [1, 2, 3, 0]].tolist(), strict=True)
         return dict(zip([self.agents[k] for k in located[frame].agents], poses, strict=True))
 
-    def assess(self) -> tuple[Assessment, FaultTracker]:
-        """The report, and the tracker for the next one, which is for `Fleet.remember`.
+    def assess(self) -> tuple[Assessment, Trackers]:
+        """The report, and the trackers for the next one, which are for `Fleet.remember`.
 
         Never raises: an error inside the analysis gives NO_DATA, with the error as its reason.
         """
-        tracker = self.tracker.copy()
+        trackers = Trackers(self.trackers.faults.copy(), self.trackers.motion.copy())
         try:
-            return self._assess(tracker), tracker
+            return self._assess(trackers), trackers
         except TooEarly:
             text = "The first measurements are too few to be brought to one instant."
-            return no_data(self.agents, finding("starting", text)), tracker
+            return no_data(self.agents, finding("starting", text)), trackers
         except Exception as error:
-            return no_data(self.agents, internal_error("The analysis", error)), tracker
+            return no_data(self.agents, internal_error("The analysis", error)), trackers
 
-    def _assess(self, tracker: FaultTracker) -> Assessment:
+    def _assess(self, trackers: Trackers) -> Assessment:
         settings, findings = self.instant.settings, (*missing_links(self.instant), *self.findings)
         if self.empty:
             text = f"No usable measurement has arrived in the last {settings.timeout:g} s."
@@ -76,7 +83,10 @@ class Snapshot:
         elif len(self.agents) < 2:
             cause = finding("one_agent", f"Only one agent is known: {self.agents[0]}.", self.agents)
         else:
-            examination, instant = tracker.examine(self.instant, self.now)
-            rates = kinematics(instant, self.now)
-            return conclude(examination, rates, settings, SPARSE_SIZE, findings)
+            examination, instant = trackers.faults.examine(self.instant, self.now)
+            motion, rates = trackers.motion.observe(instant, examination, self.now)
+            assessment = conclude(examination, rates, settings, SPARSE_SIZE, findings, motion)
+            held = trackers.motion.unsettled_law(assessment.report, settings)
+            report = with_findings(assessment.report, held, settings.ignore)
+            return assessment._replace(report=report, anchors=self.anchors)
         return no_data(self.agents, cause, *findings, ignore=settings.ignore)

@@ -18,7 +18,8 @@ from .frames.roles import Roles
 from .messages.cdr import OWN_POSE_TYPES, Transform
 from .messages.stream import Stream
 from .messages.topics import RELATIVE, TF, Route
-from .snapshot import Snapshot
+from .motion.tracker import MotionTracker
+from .snapshot import Snapshot, Trackers
 from .timing.buffer import SampleBuffer
 from .timing.fault_tracker import FaultTracker
 from .timing.instant import Instant
@@ -43,11 +44,13 @@ class Fleet:
         self.configure(settings)
         self.reset()
 
-    def _invalidate(self, faults: bool = False) -> None:
-        """Drop the streams' roles, which are cached. With `faults`, the held faults too."""
+    def _invalidate(self, faults: bool = False, motion: bool = False) -> None:
+        """Drop the streams' roles, which are cached, and if asked what the trackers remember."""
         self._roles: tuple[Roles, ChainTable] | None = None
         if faults:
-            self._tracker = FaultTracker(self.settings)
+            self._faults = FaultTracker(self.settings)
+        if motion:
+            self._motion = MotionTracker()
 
     def configure(self, settings: Settings) -> None:
         self.settings, self.horizon = settings, HORIZON + 1 / settings.rate
@@ -62,7 +65,7 @@ class Fleet:
     def reset(self) -> None:
         """Forget agents and measurements. Static transforms stay, since they are sent only once."""
         self._remove(list(self._streams.values()))
-        self._invalidate(faults=True)
+        self._invalidate(faults=True, motion=True)
         self._mountings: dict[Stream, object] = {}
         self._origins, self.losses = OriginWatch(), Losses()
         self._prune_at, self._full = 0, False
@@ -74,7 +77,7 @@ class Fleet:
             for stream in self._streams.values():
                 stream.void(now)
             self.losses.rewind(now)
-            self._invalidate(faults=True)
+            self._invalidate(faults=True, motion=True)
         self._now = now
 
     def add(self, route: Route, transform: Transform, arrival: float, message: int) -> Stream:
@@ -130,7 +133,7 @@ class Fleet:
         roles, table = self._current_roles(start)
         buffer = SampleBuffer(roles.used, start)
         measured, (located, rivals) = table.measured(buffer.fresh), table.located(buffer.fresh)
-        streams = self._tracker.interpolate(buffer, now)
+        streams = self._faults.interpolate(buffer, now)
         instant = Instant(streams, table, measured, located, settings)
         numbers = set(measured.ends.ravel().tolist())
         numbers.update(*(each.agents.tolist() for each in located.values()))
@@ -143,12 +146,14 @@ class Fleet:
             *self._origins.update(instant, now),
             *(finding("topic_advice", text) for text in idle if not heard),
         )
-        return Snapshot(now, instant, self._tracker, findings)
+        return Snapshot(now, instant, Trackers(self._faults, self._motion), findings)
 
-    def remember(self, snapshot: Snapshot, tracker: FaultTracker) -> None:
-        """Keep the tracker from `snapshot.assess()`, unless the faults have been dropped since."""
-        if snapshot.tracker is self._tracker:
-            self._tracker = tracker
+    def remember(self, snapshot: Snapshot, trackers: Trackers) -> None:
+        """Keep the trackers from `snapshot.assess()`, but for one that has been dropped since."""
+        if snapshot.trackers.faults is self._faults:
+            self._faults = trackers.faults
+        if snapshot.trackers.motion is self._motion:
+            self._motion = trackers.motion
 
     def _is_measurement(self, route: Route, parent: str) -> bool:
         return route.setting == RELATIVE and not is_fixed(parent, self.settings.fixed_frames)

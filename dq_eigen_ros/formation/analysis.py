@@ -1,7 +1,8 @@
 """Examine the links, assemble the Laplacian, solve it, judge."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,10 @@ from .control.model import control, model_name
 from .faults.examination import Examination, at_origin, examine
 from .findings import finding, with_findings
 from .graph import Edges
-from .measurement import Measurement
+from .measurement import Measurement, Pose
+from .motion import Lengths, Motion, judge_motion, with_motion
 from .report import Finding, Report, Status
+from .separation import separation
 from .settings import Settings
 from .shape import shape_errors
 from .spectrum.connectivity import outlook, split_outlook
@@ -29,13 +32,16 @@ LEFT_OUT = (
 
 
 class Assessment(NamedTuple):
-    """A report, and the estimated poses for drawing it."""
+    """A report, and what else it takes to draw it."""
 
     report: Report
     poses: Floats
     """(n, 8), in the order of `report.agents`. Each component has its own arbitrary frame."""
     spectra: Sequence[Spectrum] = ()
     """One for each component. Eigenvalues that the report left out can be had from them."""
+    lengths: Lengths | None = None
+    anchors: Mapping[str, Pose] = MappingProxyType({})
+    """By agent, its pose in the fixed frame that most agents use."""
 
 
 def analyze(measurements: Iterable[Measurement], settings: Settings | None = None) -> Report:
@@ -83,6 +89,7 @@ def conclude(
     settings: Settings,
     dense: int,
     of_inputs: Sequence[Finding] = (),
+    motion: Motion | None = None,
 ) -> Assessment:
     """Solve and judge an examined graph. `of_inputs` are findings that were made before.
 
@@ -139,7 +146,17 @@ def conclude(
             groups[0], poses[largest.members], settings.target_formation or {}
         ),
     )
-    findings = [*judge(report, settings, examination, controller), *of_inputs]
+    limit = settings.min_separation
+    report = with_motion(
+        report, separation(examination, kinematics, limit), motion, limit, kinematics.age
+    )
+    findings = [
+        *judge_motion(report, motion, settings),
+        *judge(report, settings, examination, controller),
+        *of_inputs,
+    ]
     report = with_findings(report, findings, settings.ignore)
-    report = replace(report, assumptions=tuple(assumptions(report, settings)))
-    return Assessment(report, poses, spectra)
+    report = replace(
+        report, assumptions=tuple(assumptions(report, settings, controller, motion is not None))
+    )
+    return Assessment(report, poses, spectra, motion.lengths if motion else None)

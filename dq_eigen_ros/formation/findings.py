@@ -34,6 +34,7 @@ CODES = {
         (Code(Status.DEGRADED, True), "suspect_link weak_connectivity coming_split flexible"),
         (Code(Status.DEGRADED, True), "out_of_position all_leaders undeclared_leader"),
         (Code(Status.DEGRADED, True), "shared_origin duplicate_name"),
+        (Code(Status.DEGRADED, True), "oscillation drifting_apart too_close"),
         (Code(Status.STABLE, True, ("suspect_link",)), "looks_like_noise suspect_agent"),
         (Code(Status.STABLE, True, ("suspect_link", *_MISSING)), "no_mount"),
         (Code(Status.STABLE, False, _MISSING), "silent sees_nobody no_pose seen_briefly"),
@@ -45,8 +46,11 @@ CODES = {
 }
 
 
-def finding(code: str, text: str, agents: Iterable[str] = ()) -> Finding:
-    return Finding(code, CODES[code].status, tuple(sorted(set(agents))), text)
+def finding(
+    code: str, text: str, agents: Iterable[str] = (), status: Status = Status.STABLE
+) -> Finding:
+    """`status` may make it worse than its code's own."""
+    return Finding(code, min(CODES[code].status, status), tuple(sorted(set(agents))), text)
 
 
 def internal_error(task: str, error: Exception) -> Finding:

@@ -102,3 +102,16 @@ class Report:
     """Worst first. The status is that of the first that the setting `ignore` does not name."""
     assumptions: tuple[str, ...] = ()
     """What the status rests on and nothing has checked, in sentences. Empty with NO_DATA."""
+    oscillation_amplitude: float = 0.0
+    """Half the swing of the strongest oscillation, in m. With none, all four are 0 or empty."""
+    oscillation_period: float = 0.0
+    """In s."""
+    oscillation_growth: float = 0.0
+    """In 1/s; negative while it dies down."""
+    oscillating_agents: tuple[str, ...] = ()
+    """The two that swing against each other."""
+    separation: float = math.inf
+    """The least distance between two agents since the last report, in m; infinite if unknown."""
+    closest_pair: tuple[str, ...] = ()
+    time_to_min_separation: float = math.inf
+    """In s, at the present velocities; infinite if never or unknown."""

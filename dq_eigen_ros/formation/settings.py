@@ -105,6 +105,9 @@ class Settings:
     max_shape_error: float = _number(
         0.5, 1e-6, 1e9, "An agent further than this from its slot is DEGRADED, in m"
     )
+    min_separation: float = _number(
+        0.0, 0.0, 1e9, "Any two agents that come closer than this are DEGRADED, in m"
+    )
     ignore: Sequence[str] = _names(
         (), check_ignorable, "Codes of findings that stay listed, but do not touch the status"
     )
@@ -150,6 +153,9 @@ class Settings:
     )
     clock_tolerance: float = _number(
         0.01, 0.0, 1e6, "How far the robots' clocks may differ, in s", "stream"
+    )
+    max_oscillation: float = _number(
+        0.1, 1e-6, 1e9, "An oscillation with a larger amplitude is an alarm, in m", "stream"
     )
     forget_after: float = _number(
         0.0, 0.0, 1e9, "A silent agent is forgotten after this long, in s; 0 for never", "stream"

@@ -51,12 +51,18 @@ def judge(
     yield from _misshape(report, settings)
 
 
-def assumptions(report: Report, settings: Settings) -> Iterator[str]:
+def assumptions(
+    report: Report, settings: Settings, control: Control, watched: bool
+) -> Iterator[str]:
     """What a status takes for granted. They hold no figures, so that a log can say each once."""
     if all(getattr(settings, name) == getattr(_DEFAULTS, name) for name in _CONTROLLER):
         yield "No controller is declared, so consensus with gain 1 is assumed."
     if not (settings.control_delay or settings.control_period):
         yield "No delay or period is declared."
+    if not watched:
+        yield "One snapshot shows no motion."
+    if any(group.slow for group in control.groups):
+        yield "The shape is only just rigid, and so settles slowly."
     if not all(link.verifiable for link in report.links):
         some = any(link.verifiable for link in report.links)
         yield f"{'Not every' if some else 'No'} link is checked against others."

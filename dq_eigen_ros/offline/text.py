@@ -67,6 +67,8 @@ def report_lines(report: Report, settings: Settings) -> Iterator[str]:
         rows["connectivity rate"] = _figure(report.connectivity_rate, "1/s")
     if settings.sensing_radius:
         rows["time to disconnect"] = _figure(report.time_to_disconnect, "s")
+    if settings.min_separation:
+        rows["separation"] = f"{_figure(report.separation, 'm')} ({listing(report.closest_pair)})"
     if report.shape_errors:
         name, distance = max(report.shape_errors.items(), key=lambda item: item[1])
         rows["worst shape error"] = f"{distance:.3f} m ({name})"
@@ -99,6 +101,8 @@ class StatusLog:
         self._worst: Status | None = None
         self._lowest = (math.inf, 0.0)
         self._news = News()
+        self._swing: tuple[float, Report] | None = None  # the strongest, with its time
+        self._closest: tuple[float, Report] | None = None
         self._agents: set[str] = set()
 
     @property
@@ -122,6 +126,12 @@ class StatusLog:
             self._worst = report.status if self._worst is None else min(self._worst, report.status)
         if report.status != Status.NO_DATA:
             self._lowest = min(self._lowest, (round(report.algebraic_connectivity, 9), time))
+        if report.oscillation_amplitude > (
+            self._swing[1].oscillation_amplitude if self._swing else 0
+        ):
+            self._swing = time, report
+        if report.separation < (self._closest[1].separation if self._closest else math.inf):
+            self._closest = time, report
         self._agents.update(report.agents)
         self._status, self._last = report.status, time
 
@@ -133,3 +143,14 @@ class StatusLog:
         yield f"Read to {self._last:.2f} s{': ' * bool(shares)}{', '.join(shares)}."
         if math.isfinite(self._lowest[0]):
             yield "Lowest algebraic connectivity: {:.6f}, first at {:.2f} s.".format(*self._lowest)
+        if self._swing:
+            time, report = self._swing
+            yield (
+                f"Strongest oscillation: {report.oscillation_amplitude:.2f} m, every "
+                f"{report.oscillation_period:.2f} s, between "
+                f"{' and '.join(report.oscillating_agents)} at {time:.2f} s."
+            )
+        if self._closest:
+            time, report = self._closest
+            names = " and ".join(report.closest_pair)
+            yield f"Least separation: {report.separation:.2f} m, between {names} at {time:.2f} s."

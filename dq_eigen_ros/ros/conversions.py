@@ -15,6 +15,7 @@ from dq_eigen_ros.msg import (
     Findings,
     Link,
     Modes,
+    Motion,
     Outlook,
     ShapeError,
     Stability,
@@ -86,6 +87,12 @@ def findings_message(report: Report, header: Header) -> Findings:
 def modes_message(report: Report, header: Header) -> Modes:
     real, imaginary = report.modes.real.tolist(), report.modes.imag.tolist()
     return Modes(header=header, model=report.model, real=real, imaginary=imaginary)
+
+
+def motion_message(report: Report, header: Header) -> Motion:
+    swinging, closest = list(report.oscillating_agents), list(report.closest_pair)
+    message = Motion(header=header, oscillating_agents=swinging, closest_pair=closest)
+    return with_figures(message, report)
 
 
 def outlook_message(report: Report, header: Header) -> Outlook:

@@ -29,6 +29,7 @@ class Journal:
         self._settings: Settings | None = None
         self._found: dict[str, tuple[float, set[str]]] = {}  # by kind: when it was said, and what
         self._warned: dict[str, float] = {}  # by topic, oldest first
+        self._unfollowed_clock = False
         self._news, self._said = News(), -math.inf
         self._status: Status | None = None
         self._passed: list[Status] = []  # since the last line
@@ -60,6 +61,14 @@ class Journal:
             parts = [f"{word}: {listing(sorted(each))}" for word, each in changes.items() if each]
             self._logger.info(f"{kind} ({len(present)}), {'; '.join(parts)}")
             self._found[kind] = (clock, present)
+
+    def clock(self, unfollowed: bool) -> None:
+        if unfollowed and not self._unfollowed_clock:
+            self._logger.warning(
+                "/clock is published, but use_sim_time is off, so timeout and rate run on real "
+                "time. If the fleet is simulated or played from a bag, set use_sim_time:=true."
+            )
+        self._unfollowed_clock = unfollowed
 
     def report(self, report: Report) -> None:
         """Say each change of status, and each new kind of finding. Skipped ones come later."""

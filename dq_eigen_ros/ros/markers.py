@@ -1,6 +1,6 @@
 """The formation for RViz."""
 
-from geometry_msgs.msg import Point, Vector3
+from geometry_msgs.msg import Point, Pose, Vector3
 from rclpy.duration import Duration
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
@@ -49,14 +49,14 @@ def marker_array(
     for number, (name, *pose) in enumerate(
         zip(report.agents, *algebra.to_pose(poses), strict=True)
     ):
-        body, label = pose_message(*pose), pose_message(pose[0], (0, 0, 0, 1))
-        label.position.z += 0.3
+        body, above = pose_message(*pose), pose_message(pose[0], (0, 0, 0, 1))
+        above.position.z += 0.3
         points[name] = body.position
         colour = RED if name not in main else AMBER if name in critical else WHITE
         size = Vector3(x=0.4, y=0.1, z=0.1)
         add("agents", number, type=Marker.ARROW, pose=body, scale=size, color=colour)
         text = {"text": name, "scale": Vector3(z=0.2), "color": colour}
-        add("names", number, type=Marker.TEXT_VIEW_FACING, pose=label, **text)
+        add("names", number, type=Marker.TEXT_VIEW_FACING, pose=above, **text)
         if name in settings.leaders:
             halo = {"scale": Vector3(x=0.6, y=0.6, z=0.02), "color": BLUE}
             add("leaders", number, type=Marker.CYLINDER, pose=body, **halo)
@@ -72,6 +72,26 @@ def marker_array(
             add("gradient", number, type=Marker.ARROW, points=ends, scale=size, color=PURPLE)
     if ends := [points[name] for pair in breaking_soon(report, settings) for name in pair]:
         add("breaking", 0, type=Marker.LINE_LIST, points=ends, scale=Vector3(x=0.09), color=AMBER)
+    alarms = {each.code for each in report.findings}
+    swing = f"swing {report.oscillation_amplitude:.2f} m, every {report.oscillation_period:.1f} s"
+    closest = report.closest_pair if settings.min_separation else ()
+    for namespace, pair, label, alarm in [
+        ("oscillation", report.oscillating_agents, swing, "oscillation" in alarms),
+        ("closest", closest, f"{report.separation:.2f} m", "too_close" in alarms),
+    ]:
+        if ends := [points[name] for name in pair]:
+            colour, middle = RED if alarm else BLUE, Pose(position=_along(ends[0], ends[1], 0.5))
+            add(
+                namespace,
+                0,
+                type=Marker.LINE_LIST,
+                points=ends,
+                scale=Vector3(x=0.12),
+                color=colour,
+            )
+            middle.position.z += 0.5 if namespace == "closest" else 0.8
+            text = {"text": label, "scale": Vector3(z=0.2), "color": colour}
+            add(namespace, 1, type=Marker.TEXT_VIEW_FACING, pose=middle, **text)
     if report.links:
         add(
             "links",

@@ -16,14 +16,13 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from dq_eigen_ros.msg import Eigenvalues, Findings, Modes, Outlook, Stability, Summary
+from dq_eigen_ros.msg import Eigenvalues, Findings, Modes, Motion, Outlook, Stability, Summary
 
 from ..display.layout import arrange
 from ..fleet.checks.advice import advice
 from ..fleet.intake import Intake
 from ..fleet.messages.topics import POSES, TF, TopicPattern
-from ..fleet.snapshot import Snapshot
-from ..fleet.timing.fault_tracker import FaultTracker
+from ..fleet.snapshot import Snapshot, Trackers
 from ..formation import Finding, Report, Settings, Status
 from ..formation.analysis import Assessment, no_data
 from ..formation.findings import finding, internal_error, with_findings
@@ -33,6 +32,7 @@ from .conversions import (
     eigenvalues_message,
     findings_message,
     modes_message,
+    motion_message,
     outlook_message,
     stability_message,
     summary_message,
@@ -77,6 +77,7 @@ class FormationMonitor(Node):
             (self.create_publisher(Findings, "~/findings", 1), findings_message),
             (self.create_publisher(Summary, "~/summary", 1), summary_message),
             (self.create_publisher(Modes, "~/modes", 1), modes_message),
+            (self.create_publisher(Motion, "~/motion", 1), motion_message),
             (self.create_publisher(Outlook, "~/outlook", 1), outlook_message),
         ]
         self._markers = self.create_publisher(MarkerArray, "~/markers", 1)
@@ -87,7 +88,7 @@ class FormationMonitor(Node):
         self._intake = Intake(settings, self._warn_of_drop, self._pattern)
         self._inputs = Inputs(self, self._intake)
         self._worker = ThreadPoolExecutor(1)
-        self._job: Future[tuple[Snapshot, FaultTracker]] | None = None
+        self._job: Future[tuple[Snapshot, Trackers]] | None = None
         self._job_start = 0.0
         self._follower = SpectrumFollower(self._publish_spectrum, self.get_logger().warning)
         self._report = no_data([], finding("starting", "The monitor is starting.")).report
@@ -160,9 +161,9 @@ class FormationMonitor(Node):
 
     def _analyze(
         self, snapshot: Snapshot, header: Header, gathered: float
-    ) -> tuple[Snapshot, FaultTracker]:
+    ) -> tuple[Snapshot, Trackers]:
         start = time.monotonic()
-        assessment, tracker = snapshot.assess()
+        assessment, trackers = snapshot.assess()
         try:
             self._solve_time, age = time.monotonic() - start, time.monotonic() - gathered
             if age > (settings := snapshot.instant.settings).timeout:
@@ -171,17 +172,15 @@ class FormationMonitor(Node):
                 )
                 report = with_findings(assessment.report, [late], settings.ignore)
                 assessment = assessment._replace(report=report)
-            self._publish(assessment, header, snapshot)
+            self._publish(assessment, header)
         except Exception as error:
             self._publish_no_data([], internal_error("Publishing", error))
-        return snapshot, tracker
+        return snapshot, trackers
 
     def _publish_no_data(self, agents: Sequence[str], cause: Finding) -> None:
         self._publish(no_data(agents, cause), self._header())
 
-    def _publish(
-        self, assessment: Assessment, header: Header, snapshot: Snapshot | None = None
-    ) -> None:
+    def _publish(self, assessment: Assessment, header: Header) -> None:
         report = assessment.report
         self._stability.publish(stability_message(report, header))
         self._report, self._published = report, time.monotonic()
@@ -197,7 +196,7 @@ class FormationMonitor(Node):
             self._journal.report(report)
         if self._markers.get_subscription_count():
             frame = str(self.get_parameter_or("marker_frame").value)
-            poses = arrange(assessment, snapshot.anchors if snapshot else {})
+            poses = arrange(assessment)
             header = Header(stamp=header.stamp, frame_id=frame)
             self._markers.publish(marker_array(assessment, poses, header, self._settings))
 
@@ -240,6 +239,8 @@ class FormationMonitor(Node):
         return advice(graph, self._settings, _as_arguments)
 
     def _diagnose(self) -> None:
+        sim_time = self.get_parameter("use_sim_time").value
+        self._journal.clock(unfollowed=not sim_time and self.count_publishers("/clock") > 0)
         self._advice = self._advise() if self._report.status == Status.NO_DATA else []
         name, drops = self.get_fully_qualified_name(), self._intake.drops_by_kind.total()
         new_drops, self._reported_drops = drops - self._reported_drops, drops

@@ -10,7 +10,7 @@ from dq_eigen_ros.config import read_target_formation, updated
 from dq_eigen_ros.fleet.messages.cdr import RELATIVE_POSES
 from dq_eigen_ros.formation import Settings, Status
 from dq_eigen_ros.offline.parameter_file import read_parameter_file
-from dq_eigen_ros.ros.demo.simulation import Simulation
+from dq_eigen_ros.ros.demo.simulation import DURATION, TIGHT, Simulation
 
 CONFIG = Path(__file__).resolve().parents[2] / "config"
 
@@ -54,3 +54,14 @@ def test_the_warning_of_the_demo_comes_in_time():
     reports = run(updated(settings, read_parameter_file(CONFIG / "demo.yaml", None)[0]), 23)
     split = next(k for k, report in enumerate(reports) if report.status == Status.DISCONNECTED)
     assert all("and loses robot5" in report.reasons[0] for report in reports[split - 12 : split])
+
+
+@pytest.mark.parametrize("file", ["demo.yaml", "demo_second_order.yaml"])
+def test_the_demo_oscillates_is_cured_and_starts_again_with_no_blame(file):
+    settings = Settings(target_formation=read_target_formation(CONFIG / "demo_formation.yaml"))
+    reports = run(updated(settings, read_parameter_file(CONFIG / file, None)[0]), DURATION + 7)
+    codes = [{each.code for each in report.findings} for report in reports]
+    assert not any("oscillation" in each for each in codes[: 4 * round(TIGHT[0])])
+    assert "oscillation" in codes[4 * round(TIGHT[1])]
+    assert not any("suspect_link" in each for each in codes[4 * 14 :])
+    assert {report.status for report in reports[-8:]} == {Status.STABLE}

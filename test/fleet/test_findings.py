@@ -89,6 +89,10 @@ def slow_topic():
     return [feed.send(*poses(c=3)).run(2, poses(a=1, b=2))[-1] for _ in range(2)][-1]
 
 
+def moving(length, seconds):
+    return Feed().run(seconds, lambda t: [sees("a", "b", length(t))])[-1]
+
+
 def leaving():
     measurements = [*links("ab"), Measurement("b", "c", (2, 0, 0), range_rate=1)]
     return analyze(measurements, Settings(sensing_radius=3, min_time_to_disconnect=2))
@@ -217,6 +221,9 @@ CASES = [
             *[sees("a", target) for target in ("b", "c", "tag")],
         ),
     ),
+    ("DEGRADED", "too_close:ab", lambda: judged("ab ae", min_separation=1.5)),
+    ("DEGRADED", "oscillation:ab", lambda: moving(lambda t: 2 + 0.15 * math.sin(5 * t), 8)),
+    ("DEGRADED", "drifting_apart:ab", lambda: moving(lambda t: 2 + 0.2 * t, 17)),
     ("STABLE", "", lambda: sent(sees("a/camera", "b"))),
 ]
 
@@ -306,4 +313,7 @@ def test_a_loop_that_is_exactly_at_its_limit_is_unstable():
 def test_what_stable_rests_on(text, settings, words):
     report = judged(text, **settings)
     assert (report.status, report.reasons, report.findings) == (Status.STABLE, (), ())
-    assert [" ".join(each.split()[:2]) for each in report.assumptions] == words
+    assert [
+        " ".join(each.split()[:2]) for each in report.assumptions if "snapshot" not in each
+    ] == words
+    assert "One snapshot shows no motion." in report.assumptions

@@ -59,9 +59,9 @@ def test_assessing_a_snapshot_changes_nothing():
     feed.run(0.5, [TRIANGLE, MENDED])
     feed.now += 0.1
     snapshot = feed.send(TRIANGLE, WRONG, stamp=feed.now).intake.snapshot(feed.now)
-    before = repr(vars(snapshot.tracker))
+    before = repr([vars(each) for each in snapshot.trackers])
     assert [verdict(snapshot.assess()[0].report) for _ in range(2)] == [SUSPECT] * 2
-    assert repr(vars(snapshot.tracker)) == before
+    assert repr([vars(each) for each in snapshot.trackers]) == before
 
 
 def test_an_assessment_that_a_reset_overtakes_is_not_remembered():

@@ -6,7 +6,7 @@ import pytest
 from layouts import Feed, at, pose, tf
 from scipy.spatial.transform import Rotation
 
-from dq_eigen_ros.formation import Settings, Status, analyze
+from dq_eigen_ros.formation import Measurement, Settings, Status, analyze
 
 SECOND = {"control_order": 2}
 SQUARED = {"control_law": "squared_distance", "planar": True}
@@ -209,3 +209,33 @@ def test_two_robots_have_one_distance_mode():
 def test_what_cannot_be_judged_is_refused(settings, cause):
     with pytest.raises(ValueError, match=cause):
         Settings(**settings)
+
+
+def triangle(height):
+    places = np.array([(0, 0, 0), (2, 0, 0), (1, height, 0)])
+    return [Measurement("abc"[i], "abc"[j], places[j] - places[i]) for i, j in fleets.ring(3)]
+
+
+def test_a_distance_law_is_judged_at_its_target():
+    law = {"control_law": "squared_distance", "planar": True, "control_period": 0.02}
+    target = {"a": (0, 0, 0), "b": (8, 0, 0), "c": (4, 7, 0)}
+    there = analyze(
+        [Measurement(a, b, np.subtract(target[b], target[a])) for a, b in ("ab", "bc", "ca")],
+        Settings(**law),
+    )
+    report = analyze(triangle(1.7), Settings(**law, target_formation=target))
+    assert report.modes == pytest.approx(there.modes)
+    assert [each.code for each in report.findings] == ["unstable_loop", "out_of_position"]
+    assert analyze(triangle(1.7), Settings(**law)).status == Status.STABLE
+
+
+def test_a_shape_that_is_only_just_flexible_settles_slowly():
+    settings = Settings(control_law="distance", planar=True)
+    (found,) = analyze(triangle(0.002), settings).findings
+    assert found.code == "flexible" and "c" in found.agents and "settles slowly" in found.text
+    (found,) = analyze(triangle(1)[:2], settings).findings
+    assert found.code == "flexible" and "slowly" not in found.text
+    for height, slow in [(0.04, True), (1, False)]:
+        report = analyze(triangle(height), settings)
+        assert report.status == Status.STABLE
+        assert any("settles slowly" in each for each in report.assumptions) == slow

@@ -45,11 +45,12 @@ def test_a_bag_of_the_simulator_gives_the_live_verdicts(bench, tmp_path):
     simulator = bench.start([live.executable("formation_simulator"), *arguments])
     simulator.wait_for_output("robots start")
     record(topics[-1])
-    assert simulator.popen.wait(90) == 0
+    assert simulator.popen.wait(120) == 0
     for line in (
         "Out of position",
         "Link robot2 - robot3 is off",
         "and loses robot5",
+        "yet it oscillates",
         "Cut off from the largest: robot5",
     ):
         assert line in console.output
@@ -82,5 +83,7 @@ def test_a_bag_of_the_simulator_gives_the_live_verdicts(bench, tmp_path):
         "DEGRADED",
         "DISCONNECTED",
         "DEGRADED",
+        "STABLE",
+        "UNSTABLE",
         "STABLE",
     ]

@@ -91,22 +91,22 @@ class ChainTable:
     def __init__(self, roles: Roles) -> None:
         self.agents = sorted(roles.agents)
         self._number = {name: number for number, name in enumerate(self.agents)}
-        self._row = {stream: row for row, stream in enumerate(roles.used)}
+        self.row = {stream: row for row, stream in enumerate(roles.used)}
         ends = [(self._number[m.observer], self._number[m.target]) for m in roles.measurements]
         self._measured = Measured(
             np.array(ends, dtype=np.intp).reshape(-1, 2).T,
             self._chains([source.chain for source in roles.measurements]),
-            np.array([self._row[source.stream] for source in roles.measurements], dtype=np.intp),
+            np.array([self.row[source.stream] for source in roles.measurements], dtype=np.intp),
         )
         self._sources = roles.poses
         self._poses = self._chains([source.chain for source in roles.poses])
-        self._tracking = np.array([self._row[s.stream] for s in roles.poses], dtype=np.intp)
+        self._tracking = np.array([self.row[s.stream] for s in roles.poses], dtype=np.intp)
         self._length = np.count_nonzero(self._poses.steps, axis=1)
         self._optional = np.array([len(s.frames) - 1 for s in roles.poses], dtype=np.intp)
 
     def _chains(self, chains: Sequence[Chain]) -> Chains:
         steps = np.zeros((len(chains), max(map(len, chains), default=1)), dtype=np.intp)
-        rows = [(self._row[s] + 1) * (-1 if back else 1) for chain in chains for s, back in chain]
+        rows = [(self.row[s] + 1) * (-1 if back else 1) for chain in chains for s, back in chain]
         steps[np.arange(steps.shape[1]) < np.array([*map(len, chains)])[:, None]] = rows
         return Chains(steps)
 

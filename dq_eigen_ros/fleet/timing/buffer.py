@@ -27,6 +27,16 @@ TREND_SPAN, TREND_SAMPLES = 1.0, 11  # s; a slow stream gives its last five
 _PAIRS = np.triu_indices(5, 1)
 
 
+def _pace(spans: Floats) -> float:
+    """How fast the stamps run against the arrivals, given the (k, 2) time that each has spanned.
+
+    It is 1 unless they plainly come from a simulator or a bag that is slower or faster than life.
+    """
+    spans = spans[spans[:, 0] > 0.5]
+    pace = float(np.median(spans[:, 1] / spans[:, 0])) if len(spans) else 1.0
+    return pace if 0.02 < pace < 0.5 or 2 < pace < 50 else 1.0
+
+
 class SampleBuffer:
     """A copy of all streams' samples as one array, each stream's in their order of arrival."""
 
@@ -43,9 +53,14 @@ class SampleBuffer:
         """Fresh, and not static."""
         span = self.rows[self.starts + self.counts - 1, :2] - self.rows[self.starts, :2]
         sound = np.array([stream.sound_stamps for stream in streams]) >= self.counts
-        self.stamped = self.dynamic & sound & (span[:, 1] > span[:, 0] / 5 - JUMP)
+        pace = _pace(span[self.dynamic & sound])
+        self.stamped = self.dynamic & sound & (span[:, 1] > min(pace, 1) * span[:, 0] / 5 - JUMP)
         """Whether all of a stream's stamps can be trusted to space its samples."""
-        self.lag = np.minimum.reduceat(self.rows[:, 0] - self.rows[:, 1], self.starts)
+        arrival = self.rows[:, 0]
+        if pace != 1:  # count the time since each arrival as the robots' clocks do
+            newest = arrival[self.starts + self.counts - 1][self.dynamic].max()
+            arrival = newest + pace * (arrival - newest)
+        self.lag = np.minimum.reduceat(arrival - self.rows[:, 1], self.starts)
         lags = np.sort(self.lag[self.stamped])
         self.usual_lag = lags[(len(lags) - 1) // 2] if len(lags) else 0.0
 
@@ -64,21 +79,21 @@ class AlignedBuffer:
     def __init__(self, buffer: SampleBuffer, synchronised: Flags, tolerance: float) -> None:
         self.buffer, self.synchronised = buffer, synchronised
         counts, self._rows = buffer.counts, buffer.rows
-        self._first, self._last = buffer.starts, buffer.starts + counts - 1
+        self.first, self.last = buffer.starts, buffer.starts + counts - 1
         # Even a wrong clock spaces its own samples better than their arrival does.
         shift = np.where(synchronised, buffer.usual_lag, buffer.lag)
-        self._time = self._rows[:, 1] + np.repeat(shift, counts)
+        self.times = self._rows[:, 1] + np.repeat(shift, counts)
         if not buffer.stamped.all():
-            self._time = np.where(np.repeat(buffer.stamped, counts), self._time, self._rows[:, 0])
-        backwards = self._time[1:] < self._time[:-1]
-        backwards[self._last[:-1]] = False
+            self.times = np.where(np.repeat(buffer.stamped, counts), self.times, self._rows[:, 0])
+        backwards = self.times[1:] < self.times[:-1]
+        backwards[self.last[:-1]] = False
         if backwards.any():
-            order = np.lexsort((self._time, np.repeat(self._first, counts)))
-            self._time, self._rows = self._time[order], self._rows[order]
+            order = np.lexsort((self.times, np.repeat(self.first, counts)))
+            self.times, self._rows = self.times[order], self._rows[order]
 
-        self.newest = self._time[self._last]
-        self._period = (self.newest - self._time[self._first]) / np.maximum(counts - 1, 1)
-        periods = np.sort(self._period[buffer.dynamic])
+        self.newest = self.times[self.last]
+        self.period = (self.newest - self.times[self.first]) / np.maximum(counts - 1, 1)
+        periods = np.sort(self.period[buffer.dynamic])
         self._usual_period = periods[len(periods) // 2] if len(periods) else 0.0
         self.clock = (
             np.hypot(tolerance / CLOCK_SPAN, ARRIVAL_NOISE * ~synchronised) * buffer.dynamic
@@ -100,19 +115,19 @@ class AlignedBuffer:
 
         A stream that is extrapolated by less than `rough` s counts as known, with more noise.
         """
-        passed = np.add.reduceat(self._time <= time, self._first, dtype=np.intp)
-        before = np.maximum(self._first + passed - 1, self._first)
-        after = np.minimum(self._first + passed, self._last)
-        since, until = time - self._time[before], self._time[after] - time
+        passed = np.add.reduceat(self.times <= time, self.first, dtype=np.intp)
+        before = np.maximum(self.first + passed - 1, self.first)
+        after = np.minimum(self.first + passed, self.last)
+        since, until = time - self.times[before], self.times[after] - time
         gap, dynamic = since + until, self.buffer.dynamic
         bridged = (after > before) & (gap <= self._longest_gap(before, after))
         away = np.minimum(np.abs(since), np.abs(until))
         known = bridged | (away <= NEAR) | ~dynamic
 
-        poses = self._poses(before)
+        poses = self.poses_of(before)
         share = np.divide(since, gap, out=np.zeros_like(gap), where=after > before)
         if share.any():
-            poses = poses.moved(poses.change_to(self._poses(after)) * share[:, None, None])
+            poses = poses.moved(poses.change_to(self.poses_of(after)) * share[:, None, None])
         if (beyond := np.flatnonzero(~known & (after == before))).size:
             change = self.rates(beyond, before[beyond]) * since[beyond, None, None]
             poses.position[beyond], poses.rotation[beyond] = poses.take(beyond).moved(change)
@@ -120,10 +135,17 @@ class AlignedBuffer:
         sag = BENDING * np.abs(since * until) * bridged + np.hypot(away / 2.5, self.clock) * guessed
         return Interpolation(self, poses, known | guessed, before, share, sag)
 
+    def passed(self, times: Floats) -> Ints:
+        """(streams, k): for each of these times, the row of each stream's first later sample."""
+        reach = 1000.0  # s, so that one sorted array holds the times of all streams in turn
+        base = 4 * reach * np.arange(len(self.first))
+        keys = np.clip(self.times - times[-1], -reach, reach) + np.repeat(base, self.buffer.counts)
+        return keys.searchsorted(base[:, None] + (times - times[-1]), "right")
+
     def _longest_gap(self, before: Ints, after: Ints) -> Floats:
         """The longest gap that may be interpolated over, going by the stream's other gaps."""
         others = self.buffer.counts - 2
-        rest = self._period * (others + 1) - (self._time[after] - self._time[before])
+        rest = self.period * (others + 1) - (self.times[after] - self.times[before])
         usual = np.divide(rest, others, out=np.full(len(rest), np.inf), where=others > 0)
         # Of two samples alone nothing is known, and the rest of the fleet has to say.
         return np.maximum(SHORT_GAP, 1.6 * np.where(np.isinf(usual), self._usual_period, usual))
@@ -133,21 +155,21 @@ class AlignedBuffer:
 
         A jump is no velocity. Of five samples, four pairs at least lie on one side of it.
         """
-        first, last = self._first[streams, None], self._last[streams, None]
-        period = np.maximum(self._period[streams, None], 1e-3)
+        first, last = self.first[streams, None], self.last[streams, None]
+        period = np.maximum(self.period[streams, None], 1e-3)
         stride = np.clip(0.04 // period, 1, 8).astype(np.intp)
         low = np.maximum(np.minimum(near[:, None] - 2 * stride, last - 4 * stride), first)
         rows = low + stride * np.arange(5)
         a, b = (np.minimum(rows, last)[:, side] for side in _PAIRS)
-        span = self._time[b] - self._time[a]
+        span = self.times[b] - self.times[a]
         valid = (span > 0) & (rows <= last)[:, _PAIRS[1]]
-        change = self._poses(a).change_to(self._poses(b))
+        change = self.poses_of(a).change_to(self.poses_of(b))
         rates = change * np.divide(1, span, out=np.zeros_like(span), where=valid)[..., None, None]
         speed = np.where(valid, length(rates) @ [2.0, 1.0], np.inf)
         typical = np.take_along_axis(np.sort(speed), (valid.sum(1, keepdims=True) - 1) // 3, 1)
         # The direction is best where it is nearest, so take the nearest pair that is not wild.
-        middle = self._time[near] + self._period[streams] / 2
-        distance = np.abs(self._time[a] + span / 2 - middle[:, None]) + 0.01 * span
+        middle = self.times[near] + self.period[streams] / 2
+        distance = np.abs(self.times[a] + span / 2 - middle[:, None]) + 0.01 * span
         chosen = np.where(valid & (speed <= 2 * typical), distance, np.inf).argmin(axis=1)
         return rates[np.arange(len(streams)), chosen]
 
@@ -158,38 +180,38 @@ class AlignedBuffer:
         distance (k, 2), and the times (k, 2) of itself and of the neighbour that it differs from
         most. One of those two is the wrong one.
         """
-        inside = np.zeros(len(self._time), dtype=bool)
-        inside[:-1] = (self._time[1:] > start) & (self._time[1:] <= end)
-        inside[self._first] = inside[self._last] = False
+        inside = np.zeros(len(self.times), dtype=bool)
+        inside[:-1] = (self.times[1:] > start) & (self.times[1:] <= end)
+        inside[self.first] = inside[self.last] = False
         rows = np.flatnonzero(inside)
         own, scale = self._rows[rows], np.repeat([0, 1 / least[1], 2.1 / least[0]], [2, 3, 4]) ** 2
         back, forth = ((self._rows[rows + k] - own) ** 2 @ scale for k in (-1, 1))
         rows = rows[np.maximum(back, forth) > 1]
         if not rows.size:
             return rows, np.empty((0, 2)), np.empty((0, 2))
-        earlier, time, later = (self._time[rows + k] for k in (-1, 0, 1))
-        poses = self._poses(rows)
-        back, forth = (poses.change_to(self._poses(rows + k)) for k in (-1, 1))
+        earlier, time, later = (self.times[rows + k] for k in (-1, 0, 1))
+        poses = self.poses_of(rows)
+        back, forth = (poses.change_to(self.poses_of(rows + k)) for k in (-1, 1))
         share = ((time - earlier) / np.maximum(later - earlier, 1e-9))[:, None, None]
         distance = length(back + share * (forth - back)) * (later - earlier < 1)[:, None]
         other = np.where((length(back) - length(forth)) @ [2.0, 1.0] > 0, earlier, later)
-        return self._first.searchsorted(rows, "right") - 1, distance, np.stack([time, other], 1)
+        return self.first.searchsorted(rows, "right") - 1, distance, np.stack([time, other], 1)
 
     def recent(self) -> tuple[Floats, Flags, Poses]:
         """Up to TREND_SAMPLES from each stream's last second, (streams, samples).
 
         Returns their times less `common_time`, flags for those that exist, and their poses.
         """
-        last = self._last[:, None]
+        last = self.last[:, None]
         start = np.repeat(self.newest - TREND_SPAN - 1e-6, self.buffer.counts)
-        count = np.add.reduceat(self._time >= start, self._first, dtype=np.intp)
+        count = np.add.reduceat(self.times >= start, self.first, dtype=np.intp)
         count = np.maximum(count, np.minimum(self.buffer.counts, 5))[:, None]
         stride = np.maximum((count - 1) / (TREND_SAMPLES - 1), 1)
         back = (np.arange(TREND_SAMPLES - 1, -1, -1) * stride).round().astype(np.intp)
         rows = last - np.minimum(back, count - 1)
-        return self._time[rows] - self.common_time, back < count, self._poses(rows)
+        return self.times[rows] - self.common_time, back < count, self.poses_of(rows)
 
-    def _poses(self, rows: Ints) -> Poses:
+    def poses_of(self, rows: Ints) -> Poses:
         picked = self._rows[rows]
         return Poses(picked[..., 2:5], picked[..., [8, 5, 6, 7]])
 

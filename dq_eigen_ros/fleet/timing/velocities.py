@@ -24,12 +24,17 @@ def velocities(times: Floats, valid: Flags, positions: Floats) -> Floats:
     return slope * np.where(_enough(times, valid), significant, np.nan)[:, None]
 
 
-def range_rates(times: Floats, valid: Flags, distances: Floats) -> tuple[Floats, Floats]:
+def range_rates(
+    times: Floats, valid: Flags, distances: Floats, smooth: bool = False
+) -> tuple[Floats, Floats]:
     """The rate at time 0, NaN where there are too few samples; and the speed across the link.
 
     In straight flight the square of the distance is a parabola, whatever frame it is seen from.
+    A close pass turns the distance round so sharply that it looks like a jump, unless `smooth`.
     """
-    distances = _without_jumps(times, valid, distances[..., None])
+    distances = distances[..., None]
+    if not smooth:
+        distances = _without_jumps(times, valid, distances)
     basis = _Basis(times, valid)
     line, moves = basis.line(distances)
     square, slope, curve, bends = basis.parabola(distances[..., 0] ** 2)

@@ -80,4 +80,10 @@ def weaknesses(report: Report, control: Control, settings: Settings) -> Iterator
                 "The shape can flex with no link changing its length: "
                 f"{listing(group.flexing)} can move. {advice}"
             )
+            if group.slow:
+                text = (
+                    "The shape can flex, if only just, and so settles slowly: "
+                    f"{listing(group.flexing)} can move a little with no link changing its length. "
+                    "Add links, or bend the shape."
+                )
             yield finding("flexible", text, group.flexing)

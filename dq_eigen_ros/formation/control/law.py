@@ -43,3 +43,5 @@ class Modes(NamedTuple):
     """The agents that can move with no link changing its length."""
     flat: bool = False
     """Whether the agents lie in a plane, out of which they are free to flex."""
+    slow: bool = False
+    """Whether the shape is only just flexible, or only just rigid, and so settles slowly."""

@@ -1,4 +1,4 @@
-"""The modes of the distance laws: the eigenvalues of `R^T R` at the present shape.
+"""The modes of the distance laws: the eigenvalues of `R^T R` at the target or the present shape.
 
 R is the rigidity matrix, with a row for each pair. Rigid motions are no modes.
 """
@@ -15,6 +15,7 @@ from .law import Modes, Subsystem
 
 # A mode this far under one link's own is a flex. Noise of 1% of a link's length lifts one so far.
 FLEX = 1e-4
+SLOW = 1e-2  # a mode under this settles a hundred times more slowly than one link would
 FLAT = 0.02  # of the formation's width
 
 _UP = np.array([0.0, 0.0, 1.0])
@@ -29,16 +30,32 @@ def squared_distance_modes(system: Subsystem) -> Modes:
 
 
 def _modes(system: Subsystem, scale: Callable[[Floats], Floats]) -> Modes:
-    """A pair's row is `sqrt(w) scale(|z|) z`, where z is its offset."""
+    """At the target formation, if every agent has a slot: that is where the fleet has to settle."""
     system.check_size(2 if system.settings.planar else 3)
+    slots, poses = system.settings.target_formation or {}, system.poses
+    if all(name in slots for name in system.names):
+        poses = algebra.from_pose(*zip(*(slots[name] for name in system.names), strict=True))
+    position = algebra.to_pose(poses)[0]
+    position -= position.mean(axis=0)
+    plane = _plane(position, poses) if system.settings.planar else np.eye(3)
+    modes = _modes_at(position, plane, system, scale)
+    if modes.flexing and not modes.flat:
+        # Links that are rigid in almost any other shape still hold this one, to second order.
+        anywhere = np.random.default_rng(0).normal(size=position.shape) * np.abs(position).max()
+        other = _modes_at(anywhere, plane, system, scale)
+        modes = modes._replace(slow=not other.flexing)
+    return modes
+
+
+def _modes_at(
+    position: Floats, plane: Floats, system: Subsystem, scale: Callable[[Floats], Floats]
+) -> Modes:
+    """A pair's row is `sqrt(w) scale(|z|) z`, where z is its offset."""
     component, n = system.component, system.component.size
     first, second = (ends[component.starts] for ends in component.edges[:2])
     weight = np.add.reduceat(component.term_weight, component.starts)
-    position = algebra.to_pose(system.poses)[0]
-    position -= position.mean(axis=0)
     distance = np.maximum(length(position[second] - position[first]), 1e-12)
-    if system.settings.planar:
-        position = position @ _plane(position, system.poses)
+    position = position @ plane
 
     rows = (position[second] - position[first]) * (np.sqrt(weight) * scale(distance))[:, None]
     stiffness = _gram(first, second, rows, n)
@@ -55,7 +72,7 @@ def _modes(system: Subsystem, scale: Callable[[Floats], Floats]) -> Modes:
     values = np.linalg.eigvalsh(stiffness)[rigid:]
     flexes = np.count_nonzero(values < least)
     if not flexes:
-        return Modes(values)
+        return Modes(values, slow=bool(len(values) and values[0] < least * SLOW / FLEX))
     values[:flexes] = 0.0
     # Any one mixture of them shows all that can move. Inverse iteration filters one out.
     stiffness[np.diag_indices_from(stiffness)] += least

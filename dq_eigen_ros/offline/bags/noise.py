@@ -19,7 +19,7 @@ class NoiseSurvey:
 
     def add(self, snapshot: Snapshot) -> None:
         if (size := len(snapshot.instant.measured.streams)) > 1:
-            self._tracker = snapshot.tracker  # the last one knows best whose stamps to trust
+            self._tracker = snapshot.trackers.faults  # the last knows best whose stamps to trust
             self._snapshots.add(snapshot, max(2, min(MAX_INSTANTS, MAX_MEASUREMENTS // size)))
 
     def lines(self) -> Iterator[str]:

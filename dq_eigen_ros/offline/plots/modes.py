@@ -12,7 +12,7 @@ from .canvas import BLUE, GREEN, PALE_GREEN, RED
 def draw_modes(axes: Any, report: Report, settings: Settings, when: str = "") -> None:
     loop, modes = Loop.of(settings), report.modes
     reach = float(np.abs(modes).max(initial=0.0)) or 1.0
-    reach *= 1.2 * (max(report.gain_margin, 1.0) if report.gain_margin < 50 else 1.0)
+    reach *= 1.2 * (report.gain_margin if 1 < report.gain_margin < 2 else 1.0)  # with a near edge
 
     # Each size of mode has its crossover, and is stable within the phase margin there.
     coarse = loop.frequencies()
@@ -34,7 +34,7 @@ def draw_modes(axes: Any, report: Report, settings: Settings, when: str = "") ->
         if chosen.any():
             points = modes[chosen].real, modes[chosen].imag
             axes.scatter(*points, 25, colour, zorder=3, label=f"{label} ({chosen.sum()})")
-    height = max(0.4 * reach, 1.2 * np.abs(modes.imag).max(initial=0.0))
+    height = max(0.25 * reach, 1.2 * np.abs(modes.imag).max(initial=0.0))
     axes.set(
         xlim=(-0.1 * reach, reach),
         ylim=(-height, height),

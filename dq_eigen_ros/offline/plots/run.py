@@ -19,6 +19,7 @@ from ...formation.wording import link_name
 from ..text import printable
 from .canvas import BLUE, GREY, ORANGE, PALE_GREEN, saved_figure
 from .modes import draw_modes
+from .traces import LinkLengths, Trajectories
 
 SHADES = {
     "STABLE": PALE_GREEN,
@@ -41,11 +42,14 @@ class RunPlot:
         self._settings = settings
         self._rows: list[Row] = []
         self._tightest: tuple[tuple[float, float], float, Report] | None = None
+        self._trajectories, self._lengths = Trajectories(), LinkLengths()
         self._worst_links: dict[tuple[str, str], float] = defaultdict(float)
 
     def add(self, row: Row, assessment: Assessment) -> None:
         report = assessment.report
         self._rows.append(row._replace(suspect_links="", weakest_cut="", reasons="", findings=""))
+        self._trajectories.add(assessment)
+        self._lengths.add(row.time, assessment)
         room = report.gain_margin, round(report.delay_margin, 6)
         if len(report.modes) and (self._tightest is None or room < self._tightest[0]):
             self._tightest = (room, row.time, report)
@@ -60,16 +64,23 @@ class RunPlot:
         ]
         panels = [panels[0], *(panel for panel in panels[1:] if panel[1])]
         time = np.array([row.time for row in self._rows])
-        size = (14 if self._tightest else 10, max(4.5, 1.5 + 1.5 * len(panels)))
+        heights = [2] * bool(self._lengths) + [1] * len(panels)
+        size = (15 if self._tightest else 10, max(7, 1.5 + 1.3 * sum(heights)))
         with saved_figure(path, kind, f"{name}: the formation over time", size) as figure:
             left = figure
             if self._tightest:
-                left, right = figure.subfigures(1, 2, width_ratios=[5, 2])
-                side = right.subplots()
-                side.set_box_aspect(0.9)
+                left, right = figure.subfigures(1, 2, width_ratios=[2, 1])
+                plan, side = right.subplots(2, height_ratios=[2, 1])
+                plan.set_box_aspect(1)
+                side.set_box_aspect(0.5)
+                self._trajectories.draw(plan)
                 draw_modes(side, self._tightest[2], self._settings, f" at {self._tightest[1]:g} s")
-            column = left.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
-            for axes, (label, curves) in zip(column, panels, strict=True):
+            column = left.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[
+                :, 0
+            ]
+            if self._lengths:
+                self._lengths.draw(column[0])
+            for axes, (label, curves) in zip(column[-len(panels) :], panels, strict=True):
                 for (text, values, limit), colour in zip(curves, (BLUE, ORANGE), strict=False):
                     axes.plot(time, values, color=colour, label=text, drawstyle="steps-post")
                     if limit:
@@ -96,7 +107,12 @@ class RunPlot:
             )
 
         connectivity = curve("algebraic_connectivity", "connectivity", settings.min_connectivity)
-        yield "algebraic connectivity\n(0 = split)", [connectivity]
+        yield "connectivity\n(0 = split)", [connectivity]
+        swings = np.array([row.oscillation_period > 0 for row in self._rows])
+        swing = curve("oscillation_amplitude", "amplitude", settings.max_oscillation, swings)
+        yield "oscillation (m)", [swing]
+        if limit := settings.min_separation:
+            yield "separation (m)", [curve("separation", "closest two", limit)]
         if settings.weight_sigma:
             yield "its rate (1/s)", [curve("connectivity_rate", "connectivity rate")]
         soon = np.array([s.time_to_disconnect <= forecast_horizon(settings) for s in self._rows])

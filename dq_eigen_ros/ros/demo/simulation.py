@@ -10,9 +10,13 @@ from scipy.spatial.transform import Rotation
 from ...formation import Measurement, Settings
 from ...formation.settings import CONSENSUS
 
-DURATION = 30.0  # s
+DURATION = 50.0  # s, after which the mishaps begin again
 BAD_SENSOR = (8.0, 11.5)  # s
 ASTRAY = (15.0, 22.3, 28.0)  # s: when a robot leaves, turns round, and is back
+TIGHT = (30.0, 41.0)  # s: when the gains go up, and when they come down again
+TIGHT_GAIN = 1.2  # meanwhile, unless it is higher anyway
+CREEP, MAX_CREEP = 0.08, 0.32  # s per s, and s: the delay that is added meanwhile
+MAX_COMMAND = 1.5  # m/s or m/s^2, meanwhile
 STRAY_SPEED = 2.2  # m/s
 SENSOR_FAULT = 0.8  # m
 POSITION_NOISE, ROTATION_NOISE = 0.01, 0.003  # m and rad, on each axis
@@ -60,13 +64,17 @@ class Simulation:
         self._cruise = SPEED + 1j * TURN_RATE * (self._slot - self._slot.mean())
         self._velocity = np.zeros(n, dtype=complex)  # besides the cruise
         self._command, self._turn_rate = np.zeros(n, dtype=complex), np.zeros(n)
-        lag = round(settings.control_delay / self._period)
-        self._delayed = [deque([0j] * lag) for _ in range(n)]
+        longest = round((settings.control_delay + MAX_CREEP) / self._period) + 1
+        self._commands = [deque([0j] * longest, longest) for _ in range(n)]  # newest first
         self._in_transit: list[Message] = []
 
     @property
     def time(self) -> float:
         return self._steps * self._period / len(self.names)
+
+    @property
+    def _story_time(self) -> float:
+        return self.time % DURATION
 
     def events(self) -> list[tuple[float, str]]:
         """What happens when, in words."""
@@ -77,6 +85,11 @@ class Simulation:
             (BAD_SENSOR[1], f"The sensor of {seer} recovers."),
             (ASTRAY[0], f"{leaver} falls behind."),
             (ASTRAY[1], f"{leaver} catches up."),
+            (
+                TIGHT[0],
+                "The gain goes up, and the delay starts to creep. Nobody tells the monitor.",
+            ),
+            (TIGHT[1], "The gain is lowered again."),
         ]
 
     def run_until(self, time: float) -> list[Message]:
@@ -100,9 +113,9 @@ class Simulation:
             )
         self._velocity /= np.maximum(np.abs(self._velocity) / TOP_SPEED, 1)
         course = np.exp(1j * (self._heading - self._slot_heading))
-        if ASTRAY[0] <= self.time < ASTRAY[1]:
+        if ASTRAY[0] <= self._story_time < ASTRAY[1]:
             self._velocity[4] = -STRAY_SPEED * course[4]
-        elif ASTRAY[1] <= self.time < ASTRAY[2]:
+        elif ASTRAY[1] <= self._story_time < ASTRAY[2]:
             home = (
                 self._position[3] + (self._slot[4] - self._slot[3]) * course[3] - self._position[4]
             )
@@ -131,15 +144,21 @@ class Simulation:
             turn = _heading(tuple(measurement.rotation_xyzw))
             turn -= self._slot_heading[j] - self._slot_heading[i]
             turn_rate += HEADING_GAIN * np.angle(np.exp(1j * turn))
-        self._delayed[i].append(command / (total if settings.normalize and total else 1))
-        self._command[i], self._turn_rate[i] = self._delayed[i].popleft(), turn_rate
+        command /= total if settings.normalize and total else 1
+        if TIGHT[0] <= self._story_time < TIGHT[1]:
+            command *= max(TIGHT_GAIN / settings.gain, 1)
+            command /= max(abs(command) / MAX_COMMAND, 1)
+        self._commands[i].appendleft(command)
+        creep = min(max(CREEP * (self._story_time - TIGHT[0]), 0), MAX_CREEP)
+        lag = round((settings.control_delay + creep) / self._period)
+        self._command[i], self._turn_rate[i] = self._commands[i][lag], turn_rate
         arrival = self.time + self._latency[i] + self._rng.uniform(0, 0.005)
         heapq.heappush(self._in_transit, Message(arrival, self.time, self.names[i], seen))
 
     def _sense(self, i: int, j: int) -> Measurement:
         shift, twist = self._rng.normal(size=(2, 3)) * [[POSITION_NOISE], [ROTATION_NOISE]]
         offset = (self._position[j] - self._position[i]) * np.exp(-1j * self._heading[i])
-        if (i, j) == (1, 2) and BAD_SENSOR[0] <= self.time < BAD_SENSOR[1]:
+        if (i, j) == (1, 2) and BAD_SENSOR[0] <= self._story_time < BAD_SENSOR[1]:
             offset += SENSOR_FAULT
         twist[2] += np.angle(np.exp(1j * (self._heading[j] - self._heading[i])))
         translation = np.array([offset.real, offset.imag, 0.0]) + shift

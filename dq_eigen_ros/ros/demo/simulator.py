@@ -1,7 +1,5 @@
 """The formation_simulator node: publishes what the demo's robots see, once or in a loop."""
 
-from functools import partial
-
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
@@ -27,8 +25,7 @@ class FormationSimulator(Node):
         given = {"gain": 0.15, "control_period": 0.05, "sensing_radius": 8.0}
         given |= given_settings(self)
         self._loop = self.declare_parameter("loop", False).value
-        self._new_fleet = partial(Simulation, updated(Settings(), given))
-        self._fleet = self._new_fleet()
+        self._fleet, self._end = Simulation(updated(Settings(), given)), DURATION
         self._events = self._fleet.events()
         self._outputs = {
             name: self.create_publisher(
@@ -48,7 +45,7 @@ class FormationSimulator(Node):
         time = (now - self._start).nanoseconds * 1e-9
         while self._events and self._events[0][0] <= time:
             print(f"--- {self._events.pop(0)[1]}", flush=True)
-        for _, stamp, name, seen in self._fleet.run_until(min(time, DURATION)):
+        for _, stamp, name, seen in self._fleet.run_until(min(time, self._end)):
             header = Header(
                 stamp=(self._start + Duration(seconds=stamp)).to_msg(), frame_id=f"{name}/base_link"
             )
@@ -58,8 +55,10 @@ class FormationSimulator(Node):
                 poses=[pose_message(m.translation, m.rotation_xyzw) for m in seen],
             )
             self._outputs[name].publish(message)
-        if time >= DURATION:
+        if time >= self._end:
             if not self._loop:
                 raise Finished
-            self._fleet, self._start = self._new_fleet(), now
-            self._events = self._fleet.events()
+            # The robots travel on. Put back at the start, they would jump one after the other,
+            # and their links would not agree.
+            self._events = [(self._end + at, text) for at, text in self._fleet.events()[1:]]
+            self._end += DURATION

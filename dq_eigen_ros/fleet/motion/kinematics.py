@@ -1,4 +1,10 @@
-"""How the links of an instant are changing, from the recent samples of their streams."""
+"""How the links of an instant are changing, from the recent samples of their streams.
+
+A velocity comes from a stream's last second. Where that is too noisy or too short, it comes from
+the longer history.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -7,15 +13,25 @@ from ...algebra import Floats, length
 from ...formation.graph import Ints
 from ...formation.settings import link_ends
 from ...formation.spectrum.forecast import Kinematics, leaving_time
-from .instant import Instant
-from .velocities import range_rates, velocities
+from ..timing.instant import Instant
+from ..timing.velocities import range_rates, velocities
+from .history import History
+from .signals import Kind, key
 
 
-def kinematics(instant: Instant, now: float) -> Kinematics:
+class Flight(NamedTuple):
+    """The agents of one fixed frame whose velocities are known."""
+
+    agents: Ints
+    position: Floats
+    velocity: Floats
+
+
+def kinematics(instant: Instant, history: History, now: float) -> tuple[Kinematics, list[Flight]]:
     settings, streams, measured = instant.settings, instant.streams, instant.measured
-    if not (settings.weight_sigma or settings.sensing_radius):  # nothing depends on them
-        unknown = np.full(len(instant.edges.first), np.nan)
-        return Kinematics(unknown, unknown, unknown)
+    if not (settings.weight_sigma or settings.sensing_radius or settings.min_separation):
+        unknown = np.full(len(instant.edges.first), np.nan)  # since nothing depends on them
+        return Kinematics(unknown, unknown, unknown), []
     times, valid, past = streams.aligned.recent()
     # Mounts and origins are taken as they are now, so that a corrected origin is no motion.
     held = np.ones(len(times), dtype=bool)
@@ -25,20 +41,26 @@ def kinematics(instant: Instant, now: float) -> Kinematics:
     parts = []
     if len(rows := measured.streams):
         distances = length(measured.chains.product(past).position)
-        parts.append(np.stack([*range_rates(times[rows], valid[rows], distances), 0 * rows]))
+        rates = np.stack([*range_rates(times[rows], valid[rows], distances), 0 * rows])
+        if longer := history.trends(key(Kind.RANGE, *measured.ends)[:, None], np.isnan(rates[0])):
+            rates[:2, longer.rows] = range_rates(longer.times, longer.valid, longer.values[..., 0])
+        parts.append(rates)
     listed = {frozenset(link_ends(link)) for link in settings.links}
     flights = []
     for frame, (agents, chains, rows) in instant.located.items():
         velocity = velocities(times[rows], valid[rows], chains.product(past).position)
+        keys = key(Kind.POSITION, agents[:, None], np.arange(3))
+        if longer := history.trends(keys, np.isnan(velocity[:, 0])):
+            velocity[longer.rows] = velocities(*longer[1:])
         position, pairs = instant.poses[frame].position, instant.pose_links[frame].pairs
         lasting = np.zeros(pairs.shape[1])
         if listed:
             lasting[:] = [
                 {instant.agents[a], instant.agents[b]} in listed for a, b in agents[pairs].T
             ]
-        parts.append(np.stack([*_relative(position, velocity, pairs)[1:], lasting]))
+        parts.append(np.stack([*relative_motion(position, velocity, pairs)[1:], lasting]))
         known = ~np.isnan(velocity[:, 0])
-        flights.append((agents[known], position[known], velocity[known]))
+        flights.append(Flight(agents[known], position[known], velocity[known]))
 
     def links_at(time: float) -> tuple[Ints, Floats]:
         found, ends = [], []
@@ -47,16 +69,18 @@ def kinematics(instant: Instant, now: float) -> Kinematics:
             pairs = index.query_pairs(settings.sensing_radius, output_type="ndarray").T
             found.append(agents[pairs])
             ends.append(
-                leaving_time(*_relative(position, velocity, pairs), settings.sensing_radius)
+                leaving_time(*relative_motion(position, velocity, pairs), settings.sensing_radius)
             )
         return np.hstack(found), np.concatenate(ends)
 
     rate, sideways, lasting = np.hstack(parts)
     age = max(now - streams.aligned.common_time, 0.0)
-    return Kinematics(rate, sideways, lasting, links_at if flights else None, age)
+    return Kinematics(rate, sideways, lasting, links_at if flights else None, age), flights
 
 
-def _relative(position: Floats, velocity: Floats, pairs: Ints) -> tuple[Floats, Floats, Floats]:
+def relative_motion(
+    position: Floats, velocity: Floats, pairs: Ints
+) -> tuple[Floats, Floats, Floats]:
     """Each pair's distance, its rate, and the speed across it."""
     offset, closing = (part[pairs[1]] - part[pairs[0]] for part in (position, velocity))
     distance = length(offset)

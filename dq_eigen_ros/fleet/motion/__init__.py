@@ -1,0 +1,1 @@
+"""What the robots do, whatever their controller: swing, drift apart, or come close."""

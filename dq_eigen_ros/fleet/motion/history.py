@@ -1,0 +1,245 @@
+"""The signals over the last minutes, without their jumps, in bounded memory.
+
+The recent past is kept finely and the older past coarsely: each level holds the means of four
+values of the one before. Times are in s since the history began, on the robots' clock.
+"""
+
+import copy
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algebra import Floats
+from ...formation.graph import Flags, Ints
+from ..timing.buffer import TREND_SAMPLES
+from ..timing.velocities import LEAST_SAMPLES
+from .signals import Kind, Signals, find, key, parts
+
+STEP = 0.025  # s between two values of the finest level
+LEVELS, FACTOR, LENGTH = 4, 4, 96  # so that they span 2.4, 9.6, 38 and 154 s
+TURNS = 8  # turning points that are kept
+LINGER = 10.0  # s that a signal is kept after its link has gone
+MAX_SIGNALS = 20_000
+LEAST_SWING = 0.03  # m
+SWING_NOISE, THRASH_NOISE, THRASH_SHARE = 5, 8, 0.25  # times the noise, and of the link's length
+VELOCITY_NOISE = 0.02  # m/s, that a trend should stay within
+
+# The arrays that have a row for each signal: the shape of a row, and what a new signal starts with.
+_ROWS = {
+    "linked_at": ((), 0.0),
+    "noise": ((), np.nan),
+    "period": ((), 0.0),
+    "latest": ((), np.nan),
+    "_offset": ((), np.nan),
+    "_mean": ((), np.nan),
+    "_direction": ((2,), 1.0),
+    "_extreme": ((2,), np.nan),
+    "_extreme_at": ((2,), np.nan),
+    "turn_times": ((2, TURNS), np.nan),
+    "turn_values": ((2, TURNS), np.nan),
+}
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    """Along the last axis, of those that are known."""
+    known = values == values
+    count = known.sum(axis=-1, dtype=values.dtype)
+    return np.where(known, values, 0).sum(axis=-1) / np.where(count, count, np.nan)
+
+
+class Trends(NamedTuple):
+    """Which of the rows that were asked for, and their series as `velocities` takes them."""
+
+    rows: Ints
+    times: Floats
+    valid: Flags
+    values: Floats
+
+
+class History:
+    """`extended` gives a new one, and nothing changes an old one."""
+
+    linked_at: Floats
+    noise: Floats
+    period: Floats
+    latest: Floats
+    """Each signal's last known value as it came, jumps and all."""
+    turn_times: Floats
+    """(signals, 2, TURNS), oldest first: the turning points of any swing, and of large ones."""
+    turn_values: Floats
+    _offset: Floats
+    """What the jumps add up to, from the signal's first value on."""
+    _mean: Floats
+    _direction: Floats
+    _extreme: Floats
+    _extreme_at: Floats
+
+    def __init__(self) -> None:
+        self.agents: Sequence[str] = ()
+        self.keys: Ints = np.zeros(0, np.intp)
+        self.count = 0
+        """How many steps it has had."""
+        self._levels = [np.zeros((0, LENGTH), np.float32)] * LEVELS
+        for name, (shape, _) in _ROWS.items():
+            setattr(self, name, np.zeros((0, *shape)))
+
+    @property
+    def now(self) -> float:
+        return self.count * STEP
+
+    def for_agents(self, agents: Sequence[str]) -> "History":
+        """The same, with the agents numbered by their places in this sorted list."""
+        if agents == self.agents:
+            return self
+        place = {name: number for number, name in enumerate(agents)}
+        numbers = np.array([*(place.get(name, -1) for name in self.agents), 0, 0], dtype=np.intp)
+        kind, first, second = parts(self.keys)
+        first, second = numbers[first], np.where(kind == Kind.POSITION, second, numbers[second])
+        kept = np.flatnonzero((first >= 0) & (second >= 0))
+        renumbered = self._with_rows(key(kind, first, second)[kept], kept)
+        renumbered.agents = agents
+        return renumbered
+
+    def extended(self, signals: Signals, skipped: int, least_thrash: float) -> "History":
+        """With `skipped` steps of which nothing is known, and then the signals' values."""
+        keys = np.union1d(
+            signals.keys[signals.linked], self.keys[self.linked_at > self.now - LINGER]
+        )
+        keys = keys[:: 1 + len(keys) // MAX_SIGNALS]
+        same = np.array_equal(keys, self.keys)
+        new = copy.copy(self) if same else self._with_rows(keys, find(self.keys, keys))
+
+        rows = find(signals.keys, keys)
+        given, signals = rows >= 0, signals.take(rows)
+        values = np.where(given[:, None], signals.values, np.nan)
+        new.count += skipped
+        new.noise, new.period = (
+            np.where(given, *pair)
+            for pair in [(signals.noise, new.noise), (signals.period, new.period)]
+        )
+        new.linked_at = np.where(given & signals.linked, new.now, new.linked_at)
+        smooth = new._without_jumps(values, signals.jumped)
+        new._note_turns(smooth, least_thrash)
+        new.count -= skipped
+        while skipped:
+            steps = min(skipped, FACTOR * LENGTH)
+            new._append(np.full((len(keys), steps), np.nan, np.float32))
+            skipped -= steps
+        new._append(smooth.astype(np.float32))
+        return new
+
+    def window(self, row: int, seconds: float) -> tuple[Floats, Floats, float]:
+        """A signal's last `seconds`: times before now, values, and the time between two."""
+        level = next(k for k in range(LEVELS) if seconds <= LENGTH * STEP * FACTOR**k)
+        size, steps = FACTOR**level, min(round(seconds / STEP / FACTOR**level), LENGTH)
+        times = STEP * (size * np.arange(1 - steps, 1) - self.count % size - (size - 1) / 2)
+        return times, self._levels[level][row, -steps:].astype(np.float64), STEP * size
+
+    def swings(self, large: bool = False) -> Floats:
+        """(signals, TURNS - 1): the distance from each turning point to the next."""
+        return np.abs(np.diff(self.turn_values[:, int(large)]))
+
+    def running_swings(self) -> Floats:
+        """How far each signal has come since its last turning point."""
+        return np.abs(self._extreme[:, 0] - self.turn_values[:, 0, -1])
+
+    def troughs(self) -> Floats:
+        """The lower of each signal's last two turning points, as it came."""
+        return self.turn_values[:, 0, -2:].min(axis=1) + self._offset
+
+    def spread(self, seconds: float) -> Floats:
+        """How far each signal has ranged in the last `seconds`; NaN if it was unknown."""
+        recent = self._levels[0][:, -round(seconds / STEP) :]
+        return np.fmax.reduce(recent, axis=1) - np.fmin.reduce(recent, axis=1)
+
+    def trends(self, keys: Ints, wanted: Flags) -> Trends | None:
+        """Longer series than a stream's last second, for (k, components) keys.
+
+        They are given where that second is too noisy for a velocity, or is `wanted` anyway.
+        """
+        if not len(self.keys):
+            return None
+        rows = find(self.keys, keys)
+        step, lead = STEP * FACTOR, rows[:, 0]
+        noise, period = np.nan_to_num(self.noise[lead]), np.maximum(self.period[lead], STEP)
+        chosen = np.flatnonzero((rows >= 0).all(axis=1) & (wanted | (noise > 1.5 * VELOCITY_NOISE)))
+        if not chosen.size:
+            return None
+        span = np.cbrt(12 * period * (noise / VELOCITY_NOISE) ** 2)  # from the error of a slope
+        width = np.ceil(np.maximum(span / TREND_SAMPLES, period) / step - 0.2)[chosen]
+        width = np.clip(width, 1, LENGTH // TREND_SAMPLES).astype(np.intp)
+        means = np.empty((len(chosen), keys.shape[1], TREND_SAMPLES))
+        for each in np.unique(width).tolist():
+            recent = self._levels[1][rows[chosen[width == each]], -each * TREND_SAMPLES :]
+            means[width == each] = recent.reshape(*recent.shape[:2], -1, each).mean(axis=-1)
+        back = (np.arange(-TREND_SAMPLES, 0) + 0.5) * width[:, None] * step
+        valid = np.logical_and.accumulate(~np.isnan(means[:, 0, ::-1]), axis=1)[:, ::-1]
+        valid &= width[:, None] * step > period[chosen, None] - step  # or two share their samples
+        start = np.minimum((~valid).sum(axis=1, keepdims=True), TREND_SAMPLES - 1)
+        times = np.maximum(back, np.take_along_axis(back, start, 1)) - STEP * (self.count % FACTOR)
+        values = np.nan_to_num(means + self._offset[rows[chosen], None]).transpose(0, 2, 1)
+        some = valid.sum(axis=1) >= LEAST_SAMPLES
+        return Trends(chosen[some], times[some], valid[some], values[some]) if some.any() else None
+
+    def _with_rows(self, keys: Ints, rows: Ints) -> "History":
+        """With these keys, each from that row of this one; a row of -1 starts afresh."""
+
+        def picked(array: np.ndarray, fresh: float) -> np.ndarray:
+            return np.concatenate([array, np.full((1, *array.shape[1:]), fresh, array.dtype)])[rows]
+
+        new = copy.copy(self)
+        new.keys, new._levels = keys, [picked(level, np.nan) for level in self._levels]
+        for name, (_, fresh) in _ROWS.items():
+            setattr(new, name, picked(getattr(self, name), fresh))
+        return new
+
+    def _without_jumps(self, values: Floats, jumped: Flags) -> Floats:
+        offset, smooth = self._offset, np.empty_like(values)
+        for k, value in enumerate(values.T):
+            known = value == value
+            offset = np.where(jumped[:, k] & known, offset + value - self.latest, offset)
+            offset = np.where(offset == offset, offset, value)
+            self.latest, smooth[:, k] = np.where(known, value, self.latest), value - offset
+        self._offset, share = offset, min(values.shape[1] * STEP / 2, 1)
+        mean = np.where(np.isnan(self._mean), self.latest, self._mean)
+        self._mean = mean + share * (self.latest - mean)
+        return smooth
+
+    def _note_turns(self, values: Floats, least_thrash: float) -> None:
+        """An extreme is a turning point once the signal has come back from it by enough."""
+        kind, first, second = parts(self.keys)
+        link = find(self.keys, key(np.minimum(kind, Kind.LENGTH), first, second))
+        large = np.fmax(least_thrash, THRASH_SHARE * self._mean[link])
+        enough = np.column_stack(
+            [
+                np.maximum(LEAST_SWING, SWING_NOISE * self.noise),
+                np.maximum(large, THRASH_NOISE * self.noise),
+            ]
+        )
+        enough[kind == Kind.POSITION] = np.nan
+        times, points = self.turn_times.copy(), self.turn_values.copy()
+        for k, value in enumerate(values.T[..., None]):
+            gain = (value - self._extreme) * self._direction
+            turned = gain < -enough
+            if turned.any():
+                times[turned] = np.column_stack([times[turned, 1:], self._extreme_at[turned]])
+                points[turned] = np.column_stack([points[turned, 1:], self._extreme[turned]])
+                self._direction = np.where(turned, -self._direction, self._direction)
+            moved = turned | (gain > 0) | np.isnan(self._extreme)
+            self._extreme = np.where(moved, value, self._extreme)
+            self._extreme_at = np.where(moved, self.now + (k + 1) * STEP, self._extreme_at)
+        self.turn_times, self.turn_values = times, points
+
+    def _append(self, values: Floats) -> None:
+        count, self._levels = self.count, self._levels.copy()
+        self.count += values.shape[1]
+        for k, level in enumerate(self._levels):
+            if not values.shape[1]:
+                return
+            level, total = np.hstack([level, values]), count + values.shape[1]
+            self._levels[k], count = level[:, -LENGTH:], count // FACTOR
+            end, groups = level.shape[1] - total % FACTOR, total // FACTOR - count
+            values = _mean(
+                level[:, end - groups * FACTOR : end].reshape(len(level), groups, FACTOR)
+            )

@@ -1,0 +1,128 @@
+"""What a fleet was seen to do, and the findings that follow. `fleet.motion` does the watching."""
+
+import cmath
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..algebra import Floats
+from .findings import finding
+from .graph import Ints
+from .report import Finding, Report, Status
+from .separation import Separation
+from .settings import Settings
+
+
+class Oscillation(NamedTuple):
+    status: Status
+    """STABLE if it is no alarm."""
+    amplitude: float
+    period: float
+    growth: float
+    agents: tuple[str, str]
+    way: str
+    """In words, unless it is their distance that swings."""
+    is_sinusoid: bool = False
+
+
+class Drift(NamedTuple):
+    """The mean length of the links has grown from `start` to `length`, in m."""
+
+    status: Status
+    start: float
+    length: float
+    seconds: float
+
+
+class Lengths(NamedTuple):
+    """The links' lengths since the last report, for drawing."""
+
+    pairs: Ints
+    """(2, k)."""
+    ages: Floats
+    """In s before the report's instant."""
+    values: Floats
+    """(k, ages), NaN where unknown."""
+
+
+class Motion(NamedTuple):
+    separation: Separation
+    oscillation: Oscillation | None
+    drift: Drift | None
+    lengths: Lengths
+
+
+def with_motion(
+    report: Report, separation: Separation, motion: Motion | None, limit: float, age: float
+) -> Report:
+    """The report with the figures of its motion. `separation` is that of its instant, `age` ago."""
+    separation = motion.separation.merged(separation) if motion else separation
+    report = replace(
+        report,
+        separation=separation.distance,
+        closest_pair=tuple(report.agents[k] for k in separation.pair),
+        time_to_min_separation=0.0
+        if separation.distance < limit
+        else max(separation.time - age, 0.0),
+    )
+    if not (motion and (swing := motion.oscillation)):
+        return report
+    return replace(
+        report,
+        oscillation_amplitude=swing.amplitude,
+        oscillation_period=swing.period,
+        oscillation_growth=swing.growth,
+        oscillating_agents=swing.agents,
+    )
+
+
+def judge_motion(report: Report, motion: Motion | None, settings: Settings) -> Iterator[Finding]:
+    if motion and (swing := motion.oscillation) and swing.status < Status.STABLE:
+        change = swing.growth * swing.period
+        trend = ", and growing" if change > 0.1 else ", and dying down" if change < -0.1 else ""
+        text = (
+            f"{_opening(report, 'oscillates')}: {swing.agents[0]} swings against "
+            f"{' '.join([swing.agents[1], swing.way]).strip()} with an amplitude of "
+            f"{swing.amplitude:.2f} m, every {swing.period:.2f} s{trend}."
+        )
+        yield finding(
+            "oscillation", text + _estimate(swing, report, settings), swing.agents, swing.status
+        )
+    if motion and (drift := motion.drift):
+        text = (
+            f"{_opening(report, 'flies apart')}: its links have grown from {drift.start:.3g} m to "
+            f"{drift.length:.3g} m on average, in {drift.seconds:.3g} s or more. Check the signs "
+            "and the frames of the commands."
+        )
+        yield finding("drifting_apart", text, report.agents, drift.status)
+    if report.separation < settings.min_separation:
+        text = (
+            f"Too close together: {' and '.join(report.closest_pair)} came within "
+            f"{report.separation:.2f} m, and min_separation is {settings.min_separation:g} m."
+        )
+        yield finding("too_close", text, report.closest_pair)
+
+
+def _opening(report: Report, verb: str) -> str:
+    if 1 < report.gain_margin < math.inf:
+        return f"The fleet has a declared margin {report.gain_margin:.3g}, yet it {verb}"
+    return f"The fleet {verb}"
+
+
+def _estimate(swing: Oscillation, report: Report, settings: Settings) -> str:
+    """The delay and the highest safe gain of a first-order loop that would swing like this.
+
+    Its pole s obeys `s = -gain mode exp(-s delay)`, whose angle gives the delay.
+    """
+    modes: Sequence[complex] = report.modes.tolist()
+    if settings.control_order != 1 or not swing.is_sinusoid or any(mode.imag for mode in modes):
+        return ""
+    pole, top = complex(swing.growth, 2 * math.pi / swing.period), max(map(abs, modes), default=0)
+    if not top:
+        return ""
+    delay = (math.pi - cmath.phase(pole)) / pole.imag
+    return (
+        f" If the commands are velocities, their delay is about {delay:.2g} s, and the gain must "
+        f"stay under about {math.pi / (2 * delay * top):.2g}."
+    )
