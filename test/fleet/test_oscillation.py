@@ -63,7 +63,7 @@ def test_a_sinusoid_is_measured(amplitude, period, growth, status, rate, relativ
     def size(t):
         return amplitude * np.exp(growth * (t - end)) * np.sin(2 * np.pi * t / period)
 
-    _, report = watch(swinging(size, end), {"rate": rate, "relative": relative}, rate=2)[-1]
+    time, report = watch(swinging(size, end), {"rate": rate, "relative": relative}, rate=2)[-1]
     assert (report.status.name, codes(report)) == (
         status,
         set() if status == "STABLE" else {"oscillation"},
@@ -71,7 +71,7 @@ def test_a_sinusoid_is_measured(amplitude, period, growth, status, rate, relativ
     assert report.oscillating_agents == ("r00", "r01")
     assert report.oscillation_period == pytest.approx(period, rel=0.02)
     assert report.oscillation_growth == pytest.approx(growth, abs=0.04)
-    last_swing = amplitude * np.exp(-growth * period / 2)
+    last_swing = amplitude * np.exp(growth * (time - end - period / 2))
     assert report.oscillation_amplitude == pytest.approx(last_swing, rel=0.15)
 
 
@@ -168,6 +168,16 @@ def test_unstable_lasts_as_long_as_the_swing():
     dying = feed.run(1.8, fleet, 20)[-1]
     assert dying.oscillation_amplitude < 0.01 and "dying down" in dying.reasons[0]
     assert statuses(1.7) == {"UNSTABLE", "STABLE"} and statuses(3) == {"STABLE"}
+
+
+def test_a_patrol_does_not_keep_an_alarm_alive():
+    def size(t):
+        return 0.3 * np.sin(6 * t) if t < 8 else 0.4 * np.sin(1.2 * (t - 8))
+
+    seen = watch(swinging(size, 36))
+    assert verdicts(seen, 6, 8) == {("DEGRADED", "oscillation")}
+    assert verdicts(seen, 13) == {("STABLE",)}
+    assert seen[-1][1].oscillation_period == pytest.approx(2 * np.pi / 1.2, rel=0.02)
 
 
 @pytest.mark.parametrize("event", ["a clock reset", "a reset"])

@@ -47,6 +47,13 @@ def watch(
     large = found if found and found.amplitude > limit else None
     if thrash:
         large = (large or thrash)._replace(status=Status.UNSTABLE)
+    if (
+        alarm
+        and large
+        and large.status == Status.STABLE
+        and large.period > 2 * alarm.oscillation.period
+    ):
+        large = None  # a patrol that goes on is not the swing that raised the alarm
     if alarm and not large:
         alarm = _prolonged(history, alarm, limit)
     if alarm and alarm.until < history.now:
@@ -104,16 +111,12 @@ def _strongest(history: History, limit: float) -> Oscillation | None:
         cycle, growth = period[row] * 2 * np.pi / fit[1].imag, fit[1].real / period[row]
         # Interpolation between samples and the history's means both flatten a sinusoid.
         kept = max(np.sinc(sampling[row] / cycle), 0.8)
-        amplitude = min(fit[0] / kept / np.sinc(step / cycle), swings[row, -1] / 2) / kept
+        amplitude = min(fit[0] / kept / np.sinc(step / cycle), size[row] / 2) / kept
         found = _about(history, row, amplitude, cycle, growth)._replace(is_sinusoid=True)
-        if amplitude > limit and growth * CYCLES * cycle >= 1:
+        e_folds = growth * CYCLES * cycle
+        if amplitude > limit and e_folds >= 1:
             return found._replace(status=Status.UNSTABLE)
-        if (
-            amplitude > limit
-            and growth * CYCLES * cycle > -1
-            and cycle < SLOW
-            and even[row, 1:].all()
-        ):
+        if amplitude > limit and e_folds > -1 and cycle < SLOW and even[row, 1:].all():
             return found._replace(status=Status.DEGRADED)
         return found
     return None
@@ -208,7 +211,7 @@ def _prolonged(history: History, alarm: Alarm, limit: float) -> Alarm:
     same = _between(history, before) & (size > 1.5 * alarm.confirmed)
     same &= (cycle > before.period / 3) & (cycle < 2 * before.period)
     outgrown = (parts(history.keys)[0] <= Kind.LENGTH) & (history.troughs() < size)
-    lasting = large & (same | (outgrown & (cycle < 4 * before.period)))
+    lasting = large & (same | (outgrown & (cycle < min(3 * before.period, LONGEST / CYCLES))))
     period = np.where(outgrown, np.maximum(cycle, before.period), before.period)  # it may wind up
     until = np.where(lasting, times[:, -1] + HOLD * period, -np.inf)
     if until.max(initial=-np.inf) <= alarm.until:

@@ -17,6 +17,7 @@ from ...formation.separation import Separation, closest
 from ...formation.settings import CONSENSUS, Settings
 from ...formation.spectrum.forecast import Kinematics
 from ..frames.chains import ChainTable
+from ..timing.buffer import AlignedBuffer
 from ..timing.instant import Instant
 from . import drift, oscillation, passes
 from .history import FACTOR, STEP, History
@@ -53,13 +54,8 @@ class MotionTracker:
         """Take in what the streams have brought since the last report."""
         settings, aligned = instant.settings, instant.streams.aligned
         interval, steps = self._advance(instant, now)
-        oldest = aligned.times[aligned.first][aligned.buffer.dynamic].min(
-            initial=aligned.common_time
-        )
-        covered = math.ceil((aligned.common_time - oldest) / STEP)
-        count = min(steps, covered, max(MAX_VALUES // len(aligned.first), 8), MAX_STEPS)
-        end = aligned.common_time - max(self._behind, 0.0)
-        times = np.append(end + STEP * np.arange(-count, 1), aligned.common_time)
+        times = self._times(aligned, steps)
+        skipped = steps - (len(times) - 2)
         streams = resample(aligned, times, instant.measured.streams, self._sums_for(instant.table))
         self._noise_sums, history = streams.noise_sums, self._history.for_agents(instant.agents)
 
@@ -70,19 +66,18 @@ class MotionTracker:
             signals_of(instant, streams, paths, history.keys, history.latest), examination
         )
         new = signals._replace(values=signals.values[:, 1:-1], jumped=signals.jumped[:, 1:-1])
-        self._history = history.extended(new, steps - count, 2 * settings.max_oscillation)
-        lengths = self._lengths(new, aligned.common_time - end)
+        self._history = history.extended(new, skipped, 2 * settings.max_oscillation)
+        lengths = self._lengths(new, times[-1] - times[-2])
 
-        blind = steps - count + np.isnan(lengths.values).all(axis=0).sum()
+        blind = skipped + np.isnan(lengths.values).all(axis=0).sum()
         alarm = self._swing and self._swing._replace(until=self._swing.until + STEP * blind)
         swing, self._swing = oscillation.watch(self._history, alarm, settings.max_oscillation)
         self._watch_drift(steps)
 
         rates, flights = kinematics(instant, self._history, now)
         found = self._passes(instant, examination, signals, paths, interval)
-        found += (
-            passes.of_flights(flights, settings.min_separation) if settings.min_separation else ()
-        )
+        if settings.min_separation:
+            found += passes.of_flights(flights, settings.min_separation)
         separation = reduce(Separation.merged, found, Separation())
         return Motion(separation, swing, self._drift and self._drift.drift, lengths), rates
 
@@ -126,6 +121,13 @@ class MotionTracker:
         steps = max(math.floor((self._behind + interval) / STEP + 1e-4), 0)
         self._behind += interval - steps * STEP
         return interval, steps
+
+    def _times(self, aligned: AlignedBuffer, steps: int) -> Floats:
+        """The last step before the new ones, those that the samples cover, and the common time."""
+        end, starts = aligned.common_time, aligned.times[aligned.first][aligned.buffer.dynamic]
+        covered = math.ceil((end - starts.min(initial=end)) / STEP)
+        count = min(steps, covered, max(MAX_VALUES // len(aligned.first), 8), MAX_STEPS)
+        return np.append(end - max(self._behind, 0.0) + STEP * np.arange(-count, 1), end)
 
     def _sums_for(self, table: ChainTable) -> Floats:
         if table is self._table:
