@@ -12,8 +12,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test" / "support")
 import numpy as np
 from flights import Flight, snapshots
 
-from dq_eigen_ros.fleet import snapshot as fleet_snapshot
 from dq_eigen_ros.fleet.intake import Intake
+from dq_eigen_ros.fleet.motion import tracker
 from dq_eigen_ros.formation import analysis
 
 spent, whole = [], []
@@ -34,7 +34,7 @@ def timed(module, name, times=spent):
 def main():
     timed(Intake, "snapshot", whole)
     timed(Intake, "assess", whole)
-    timed(fleet_snapshot, "kinematics")
+    timed(tracker, "kinematics")
     timed(analysis, "outlook")
     timed(analysis, "forecast")
     flight = Flight(count=100, weave=0.3, yaw_rate=0.2, speed=1)

@@ -86,7 +86,8 @@ class Snapshot:
             examination, instant = trackers.faults.examine(self.instant, self.now)
             motion, rates = trackers.motion.observe(instant, examination, self.now)
             assessment = conclude(examination, rates, settings, SPARSE_SIZE, findings, motion)
-            held = trackers.motion.unsettled_law(assessment.report, settings)
-            report = with_findings(assessment.report, held, settings.ignore)
+            report = assessment.report
+            if held := trackers.motion.unsettled_law(report, settings):
+                report = with_findings(report, held, settings.ignore)
             return assessment._replace(report=report, anchors=self.anchors)
         return no_data(self.agents, cause, *findings, ignore=settings.ignore)

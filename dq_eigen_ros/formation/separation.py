@@ -1,6 +1,7 @@
 """Which two agents are closest, linked or not, and when any two will be too close."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,10 +28,15 @@ class Separation(NamedTuple):
         return closer._replace(time=min(self.time, other.time))
 
 
+@cache
+def _all_pairs(count: int) -> Ints:
+    return np.array(np.triu_indices(count, 1))
+
+
 def near_pairs(position: Floats, neighbours: int = NEIGHBOURS) -> Ints:
     """(2, k): the rows of the pairs that may be, or soon become, the closest."""
     if len(position) <= ALL_PAIRS:
-        return np.array(np.triu_indices(len(position), 1))
+        return _all_pairs(len(position))
     nearest = cKDTree(position).query(position, neighbours + 1)[1]
     pairs = np.stack([np.repeat(np.arange(len(position)), neighbours + 1), nearest.ravel()])
     return pairs[:, pairs[0] != pairs[1]]
@@ -38,9 +44,9 @@ def near_pairs(position: Floats, neighbours: int = NEIGHBOURS) -> Ints:
 
 def closest(pairs: Ints, distance: Floats) -> Separation:
     """The least of the (2, k) pairs' distances. One that is NaN does not count."""
-    if np.isnan(distance).all():
+    distance = np.append(np.fmin(distance, np.inf), np.inf)
+    if distance[row := distance.round(9).argmin()] == np.inf:
         return Separation()
-    row = np.nanargmin(distance.round(9))
     return Separation(float(distance[row]), tuple(sorted(pairs[:, row].tolist())))
 
 

@@ -209,7 +209,7 @@ def _prolonged(history: History, alarm: Alarm, limit: float) -> Alarm:
     size, cycle = history.swings()[:, -2:].min(axis=1), times[:, -1] - times[:, -3]
     large = size > 1.6 * limit + 3 * history.noise
     same = _between(history, before) & (size > 1.5 * alarm.confirmed)
-    same &= (cycle > before.period / 3) & (cycle < 2 * before.period)
+    same &= np.abs(cycle - before.period) < EVEN * before.period + history.period
     outgrown = (parts(history.keys)[0] <= Kind.LENGTH) & (history.troughs() < size)
     lasting = large & (same | (outgrown & (cycle < min(3 * before.period, LONGEST / CYCLES))))
     period = np.where(outgrown, np.maximum(cycle, before.period), before.period)  # it may wind up

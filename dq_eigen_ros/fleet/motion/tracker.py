@@ -11,7 +11,7 @@ from ... import algebra
 from ...algebra import Floats
 from ...formation.faults.examination import Examination
 from ...formation.findings import finding
-from ...formation.motion import Lengths, Motion
+from ...formation.motion import Lengths, Motion, Oscillation
 from ...formation.report import Finding, Report
 from ...formation.separation import Separation, closest
 from ...formation.settings import CONSENSUS, Settings
@@ -27,6 +27,8 @@ from .signals import Kind, Signals, key, parts, signals_of
 
 MAX_GAP = 60.0  # s without data, after which the history begins anew
 MAX_VALUES, MAX_STEPS = 200_000, 400  # that are resampled for one report
+BATCH_TIME = 0.25  # s
+NO_LENGTHS = Lengths(np.zeros((2, 0), np.intp), np.zeros(0), np.zeros((0, 0)))
 SETTLED = 1.0  # s in which a shape has to hold still
 
 
@@ -35,13 +37,14 @@ class MotionTracker:
 
     def __init__(self) -> None:
         self._history = History()
-        self._clock: tuple[float, float] | None = None  # the last report's time: robots', node's
+        self._clock: tuple[float, float] | None = None  # the last update's time: robots', node's
         self._behind = 0.0  # s from the history's last step to that time
         self._table: ChainTable | None = None
         self._noise_sums = np.zeros((0, 4))  # for each stream of that table
         self._means = np.zeros(0)
         self._fits: list[passes.Fit] = []
         self._swing: oscillation.Alarm | None = None
+        self._shown: Oscillation | None = None
         self._drift: drift.Alarm | None = None
         self._unstable: tuple[float, Settings] | None = None
 
@@ -51,7 +54,23 @@ class MotionTracker:
     def observe(
         self, instant: Instant, examination: Examination, now: float
     ) -> tuple[Motion, Kinematics]:
-        """Take in what the streams have brought since the last report."""
+        """The motion up to now, and how the links are changing.
+
+        The history is brought up to date only every BATCH_TIME, since a few samples cost as much
+        as many. A near miss must not wait, so with `min_separation` set that is at every report.
+        """
+        limit, last = instant.settings.min_separation, self._clock[1] if self._clock else -math.inf
+        if limit or now - last >= BATCH_TIME or instant.agents != self._history.agents:
+            motion = self._catch_up(instant, examination, now)
+        else:
+            motion = Motion(
+                Separation(), self._shown, self._drift and self._drift.drift, NO_LENGTHS
+            )
+        rates, flights = kinematics(instant, self._history, now)
+        soon = passes.of_flights(flights, limit) if limit else ()
+        return motion._replace(separation=reduce(Separation.merged, soon, motion.separation)), rates
+
+    def _catch_up(self, instant: Instant, examination: Examination, now: float) -> Motion:
         settings, aligned = instant.settings, instant.streams.aligned
         interval, steps = self._advance(instant, now)
         times = self._times(aligned, steps)
@@ -71,15 +90,12 @@ class MotionTracker:
 
         blind = skipped + np.isnan(lengths.values).all(axis=0).sum()
         alarm = self._swing and self._swing._replace(until=self._swing.until + STEP * blind)
-        swing, self._swing = oscillation.watch(self._history, alarm, settings.max_oscillation)
+        self._shown, self._swing = oscillation.watch(self._history, alarm, settings.max_oscillation)
         self._watch_drift(steps)
 
-        rates, flights = kinematics(instant, self._history, now)
         found = self._passes(instant, examination, signals, paths, interval)
-        if settings.min_separation:
-            found += passes.of_flights(flights, settings.min_separation)
-        separation = reduce(Separation.merged, found, Separation())
-        return Motion(separation, swing, self._drift and self._drift.drift, lengths), rates
+        separation = reduce(Separation.merged, found)
+        return Motion(separation, self._shown, self._drift and self._drift.drift, lengths)
 
     def unsettled_law(self, report: Report, settings: Settings) -> list[Finding]:
         """Keep a distance law's instability until the shape holds still.
@@ -104,7 +120,7 @@ class MotionTracker:
         return []
 
     def _advance(self, instant: Instant, now: float) -> tuple[float, int]:
-        """The time since the last report, and the history's steps in it.
+        """The time since the last update, and the history's steps in it.
 
         It is told by the stamps where the robots share a clock, so that a period is right however
         fast a simulator runs. If that clock is set, the node's own bridges the moment.
