@@ -18,7 +18,7 @@ import numpy as np
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=120, help="unstable ones, and as many healthy")
-    parser.add_argument("--first-seed", type=int, default=2400)
+    parser.add_argument("--first-seed", type=int, default=3600)
     args = parser.parse_args()
     seeds = range(args.first_seed, args.first_seed + args.runs)
     found, alarms = defaultdict(list), defaultdict(list)

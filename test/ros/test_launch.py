@@ -151,7 +151,11 @@ def test_the_demo_loops(bench):
     domain = bench.context.get_domain_id()
     process = launch(bench, "demo.launch.py", "loop:=true", f"domain_id:={domain}")
     spectra = bench.listen(Eigenvalues, "/formation_monitor/eigenvalues")
-    live.wait_for(lambda: process.output.count("robots start") == 2, patience=live.COMPILE_PATIENCE)
+    fault = "robot2 starts to see"
+    live.wait_for(lambda: process.output.count(fault) == 2, patience=live.COMPILE_PATIENCE)
+    story, restart = process.output.split(fault)[1].split("The gain is lowered again")
+    assert "[suspect_link]" in story
+    assert "[suspect_link]" not in restart
     assert f"export ROS_DOMAIN_ID={domain} " in process.output
     assert 5 < spectra[-1][1].standard[-1] < 6  # six, all linked, with weights a little under 1
     assert process.stop() == 0

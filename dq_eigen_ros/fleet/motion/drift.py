@@ -59,6 +59,7 @@ def _steady(means: Floats) -> Drift | None:
         return None
     usual, start = gains[:STEADY_SLICES].mean(), len(means) - 1 - STEADY_SLICES * SLICE
     from_the_start = means[start + SLICE // 3] - means[start] > gains[STEADY_SLICES - 1] / 8
-    if gains[0] < 0.7 * usual or gains[1] < 0.3 * usual or not from_the_start:
+    spread_out = gains[:3].min() > 0.2 * usual  # a localiser's jump can straddle two slices
+    if gains[0] < 0.7 * usual or not spread_out or not from_the_start:
         return None
     return Drift(Status.DEGRADED, float(marks[slices]), float(marks[0]), STEP * SLICE * slices)

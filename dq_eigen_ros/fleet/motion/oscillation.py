@@ -31,8 +31,8 @@ _WAYS = {Kind.HEIGHT: "in height", Kind.SIDEWAYS: "sideways"}
 class Alarm(NamedTuple):
     oscillation: Oscillation
     until: float
-    confirmed: float
-    """Its amplitude when it was last found by a fit, or as thrashing."""
+    confirmed: Oscillation
+    """As it was last found by a fit, or as thrashing."""
 
 
 def watch(
@@ -60,9 +60,7 @@ def watch(
         alarm = None
     if large and (alarm or large.status < Status.STABLE):
         status = min(large.status, alarm.oscillation.status if alarm else Status.STABLE)
-        alarm = Alarm(
-            large._replace(status=status), history.now + HOLD * large.period, large.amplitude
-        )
+        alarm = Alarm(large._replace(status=status), history.now + HOLD * large.period, large)
     if alarm and not large:
         return _as_it_is_now(history, alarm.oscillation), alarm
     return alarm.oscillation if alarm else found, alarm
@@ -203,14 +201,16 @@ def _prolonged(history: History, alarm: Alarm, limit: float) -> Alarm:
     """The alarm, moved on if the swing lasts: there and back, far, and at about its period.
 
     That has to be between the same two agents, or so wild that it outgrows its link. In a large
-    fleet, gusts alone would always swing some link or other.
+    fleet, gusts alone would always swing some link or other. A wild swing may slow as it winds
+    up, but then it widens too, since saturated robots keep their speed.
     """
-    times, before = history.turn_times[:, 0], alarm.oscillation
+    times, before, confirmed = history.turn_times[:, 0], alarm.oscillation, alarm.confirmed
     size, cycle = history.swings()[:, -2:].min(axis=1), times[:, -1] - times[:, -3]
     large = size > 1.6 * limit + 3 * history.noise
-    same = _between(history, before) & (size > 1.5 * alarm.confirmed)
+    same = _between(history, before) & (size > 1.5 * confirmed.amplitude)
     same &= np.abs(cycle - before.period) < EVEN * before.period + history.period
     outgrown = (parts(history.keys)[0] <= Kind.LENGTH) & (history.troughs() < size)
+    outgrown &= size > 1.5 * confirmed.amplitude * cycle / confirmed.period
     lasting = large & (same | (outgrown & (cycle < min(3 * before.period, LONGEST / CYCLES))))
     period = np.where(outgrown, np.maximum(cycle, before.period), before.period)  # it may wind up
     until = np.where(lasting, times[:, -1] + HOLD * period, -np.inf)
@@ -219,4 +219,4 @@ def _prolonged(history: History, alarm: Alarm, limit: float) -> Alarm:
     row = int(np.where(until > alarm.until, size, 0).argmax())
     swing = _about(history, row, size[row] / 2, period[row], 0.0)
     swing = swing._replace(status=before.status, is_sinusoid=before.is_sinusoid)
-    return Alarm(swing, float(until.max()), alarm.confirmed)
+    return Alarm(swing, float(until.max()), confirmed)

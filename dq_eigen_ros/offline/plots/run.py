@@ -114,7 +114,7 @@ class RunPlot:
         if limit := settings.min_separation:
             yield "separation (m)", [curve("separation", "closest two", limit)]
         if settings.weight_sigma:
-            yield "its rate (1/s)", [curve("connectivity_rate", "connectivity rate")]
+            yield "connectivity\nrate (1/s)", [curve("connectivity_rate", "connectivity rate")]
         soon = np.array([s.time_to_disconnect <= forecast_horizon(settings) for s in self._rows])
         limit = settings.min_time_to_disconnect
         yield "time to\ndisconnect (s)", [curve("time_to_disconnect", "forecast", limit, soon)]
