@@ -180,6 +180,17 @@ def test_a_patrol_does_not_keep_an_alarm_alive():
     assert seen[-1][1].oscillation_period == pytest.approx(2 * np.pi / 1.2, rel=0.02)
 
 
+def test_a_patrol_that_passes_close_does_not_keep_an_alarm_alive():
+    def size(t):
+        return -2 + (
+            0.45 * np.sin(4 * t) if t < 3 * np.pi else 0.45 * np.sin(1.5 * t - 4.5 * np.pi)
+        )
+
+    seen = watch(swinging(size, 36))
+    assert verdicts(seen, 8.5, 9.5) == {("UNSTABLE", "oscillation")}
+    assert verdicts(seen, 23) == {("STABLE",)}
+
+
 @pytest.mark.parametrize("event", ["a clock reset", "a reset"])
 def test_a_new_run_begins_with_no_alarm(event):
     def fleet(t):
