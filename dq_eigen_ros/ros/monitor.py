@@ -45,6 +45,7 @@ from .markers import marker_array
 from .parameters import declare_settings, warn_of_unknown
 
 POLL_PERIOD = 0.1  # s, unless the reports, which poll too, come as often
+LINGER = 0.3  # s that subscribers get to take the last report
 DISCOVERY_PERIOD = 0.25  # s
 
 
@@ -131,6 +132,9 @@ class FormationMonitor(Node):
             self._publish_no_data(
                 self._report.agents, finding("stopped", "The monitor has stopped.")
             )
+            # A busy subscriber can lose a message whose publisher has gone, and keep its STABLE.
+            if self._stability.get_subscription_count():
+                time.sleep(LINGER)
         super().destroy_node()
 
     def _tick(self) -> None:
