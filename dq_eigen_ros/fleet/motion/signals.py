@@ -91,7 +91,8 @@ def signals_of(
     if len((measured := instant.measured).streams):
         values = length(measured.chains.product(streams.poses).position)
         traits = along(measured.chains, measured.streams, np.nan_to_num(values[:, -1]))
-        found.append(Signals(key(Kind.RANGE, *measured.ends), values, *traits, values[:, 0] != -1))
+        every = np.ones(len(values), dtype=bool)
+        found.append(Signals(key(Kind.RANGE, *measured.ends), values, *traits, every))
     for frame, (agents, chains, rows) in instant.located.items():
         position, every = positions[frame], np.ones(len(agents), dtype=bool)
         jumped, spread, period = along(chains, rows, np.full(len(rows), settings.noise_range))
