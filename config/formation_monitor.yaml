@@ -29,6 +29,7 @@
     # The frame tree: sensor mounts, joined origins and landmarks.
     tf_topics: ["/tf_static", "/*/tf_static"]    # add "/tf" to follow a mount that moves
     fixed_frames: [earth, map, odom, world, mocap, optitrack, qualisys, vicon]
+    base_frames: [base_link, base_footprint]     # add yours, such as body or chassis
 
     # Who belongs. A robot that is not listed here is missed only once it has been heard.
     agents: [""]

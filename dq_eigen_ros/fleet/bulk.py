@@ -50,8 +50,9 @@ class BulkReader:
             sizes[len(batch.messages[-1])] += len(batch.messages)
         for example in examples:
             route, data, streams = example
-            # Whether a frame of the tree has ever moved decides what it is.
-            plain = all(s.steady and (s.moved or not route.tree) for s in streams)
+            # Whether a frame of the tree has ever changed decides what it is.
+            plain = all(s.steady and (s.changed or not route.tree) for s in streams)
+            plain = plain and not route.near_miss
             if sizes[len(data)] >= WORTH_IT and plain and len({s.stamp for s in streams}) == 1:
                 shape = shape_of(route.type_name, data)
                 if shape and len(shape.stamps) == len(set(streams)):  # none dropped, none twice

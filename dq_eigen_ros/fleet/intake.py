@@ -9,7 +9,7 @@ from ..formation.analysis import Assessment
 from ..formation.measurement import BadInput
 from ..formation.settings import Settings
 from .bulk import Batch, BulkReader, Example
-from .messages.cdr import Transform, read
+from .messages.cdr import Transform, observer_frame, read
 from .messages.stream import Stream
 from .messages.topics import RELATIVE, Route, Router, TopicPattern
 from .snapshot import Snapshot
@@ -62,18 +62,31 @@ class Intake:
         last = {}
         for arrival, route, data in sorted(messages, key=itemgetter(0)):
             try:
-                streams = self.take(route, read(route.type_name, data), arrival)
+                transforms = read(route.type_name, data)
+                observer = "" if transforms else observer_frame(route.type_name, data)
+                streams = self.take(route, transforms, arrival, observer)
             except BadInput as error:
                 streams, self.received = [], self.received + 1
                 self.reject(route, error, arrival)
             last[route.topic] = Example(route, data, streams)
         self._bulk.learn(batches, last.values())
 
-    def take(self, route: Route, transforms: Sequence[Transform], arrival: float) -> list[Stream]:
-        """Take one decoded message. Returns the streams that its sound transforms went into."""
+    def take(
+        self, route: Route, transforms: Sequence[Transform], arrival: float, observer: str = ""
+    ) -> list[Stream]:
+        """Take one decoded message. Returns the streams that its sound transforms went into.
+
+        `observer` is the frame of a message that has no transforms.
+        """
         self.received += 1
-        if not transforms and route.setting == RELATIVE and route.namespace:
-            transforms = [NOBODY]
+        if route.near_miss:
+            self.fleet.note_near_miss(route, transforms, arrival)
+        if not route.is_read:
+            return []
+        if not transforms and route.setting == RELATIVE and (route.namespace or observer):
+            transforms = [NOBODY._replace(parent=observer)]
+        elif not transforms and route.sender:
+            self.fleet.note_mute(route, arrival)
         streams = []
         for transform in transforms:
             try:
@@ -84,8 +97,9 @@ class Intake:
 
     def reject(self, route: Route, error: BadInput, arrival: float) -> None:
         """Drop a whole message, and hold it against the agent that the topic names."""
-        self.fleet.note_unusable(arrival, route, error)
-        self.drop(route.topic, error)
+        if route.is_read:
+            self.fleet.note_unusable(arrival, route, error)
+            self.drop(route.topic, error)
 
     def drop(self, topic: str, error: BadInput, count: int = 1) -> None:
         if topic not in self.drops_by_topic and len(self.drops_by_topic) >= MAX_COUNTED_TOPICS:

@@ -1,6 +1,6 @@
 """What is known of a fleet when a report is due, and the report on it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from ..formation.findings import finding, internal_error, with_findings
 from ..formation.measurement import Pose
 from ..formation.report import Finding
 from ..formation.spectrum.eigenvalues import SPARSE_SIZE
+from .checks.guesses import relays
 from .checks.poses import missing_links
 from .motion.tracker import MotionTracker
 from .timing.fault_tracker import FaultTracker, TooEarly
@@ -32,6 +33,8 @@ class Snapshot:
     trackers: Trackers
     findings: tuple[Finding, ...]
     """What the inputs hold against the report, and hints at why agents may be missing."""
+    unproven: Collection[str]
+    """The agents that may be no robots."""
 
     @property
     def agents(self) -> Sequence[str]:
@@ -84,6 +87,9 @@ class Snapshot:
             cause = finding("one_agent", f"Only one agent is known: {self.agents[0]}.", self.agents)
         else:
             examination, instant = trackers.faults.examine(self.instant, self.now)
+            if self.unproven:
+                critical = [self.agents[k] for k in examination.graph.critical_agents]
+                findings += tuple(relays(self.unproven, critical))
             motion, rates = trackers.motion.observe(instant, examination, self.now)
             assessment = conclude(examination, rates, settings, SPARSE_SIZE, findings, motion)
             report = assessment.report

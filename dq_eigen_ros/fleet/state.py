@@ -6,19 +6,20 @@ Time is an argument, in s. Throughout, a stream that last arrived by `start` has
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from ..formation.findings import finding
-from ..formation.measurement import BadInput, checked_weight, valid_pose
+from ..formation.measurement import BadInput, Pose, checked_weight, valid_pose
 from ..formation.settings import Settings
+from .checks.guesses import Guesses
+from .checks.inspection import Inspection
 from .checks.losses import Losses
-from .checks.poses import OriginWatch, in_two_places
-from .checks.streams import check_streams
 from .frames.chains import ChainTable
-from .frames.names import clean_frame, is_fixed
+from .frames.names import MAX_NAME_LENGTH, clean_frame, is_fixed
 from .frames.roles import Roles
-from .messages.cdr import OWN_POSE_TYPES, Transform
+from .messages.cdr import GPS_FIX, OWN_POSE_TYPES, Transform
+from .messages.gps import LocalFrame
 from .messages.stream import Stream
 from .messages.topics import RELATIVE, TF, Route
 from .motion.tracker import MotionTracker
+from .reading import Reading, reading
 from .snapshot import Snapshot, Trackers
 from .timing.buffer import SampleBuffer
 from .timing.fault_tracker import FaultTracker
@@ -41,12 +42,19 @@ class Fleet:
         # By topic, parent and child. One that has expired stays, as the trace of its agents.
         self._streams: dict[tuple[str, str, str], Stream] = {}
         self._static: dict[tuple[str, str, str], Stream] = {}
+        self._mountings: dict[Stream, object] = {}
+        self._has_measured = False
+        self._mute: dict[Route, float] = {}  # topics that name an agent, and when each was noted
         self.configure(settings)
         self.reset()
 
+    @property
+    def losses(self) -> Losses:
+        return self._inspection.losses
+
     def _invalidate(self, faults: bool = False, motion: bool = False) -> None:
         """Drop the streams' roles, which are cached, and if asked what the trackers remember."""
-        self._roles: tuple[Roles, ChainTable] | None = None
+        self._roles: tuple[ChainTable, Guesses] | None = None
         if faults:
             self._faults = FaultTracker(self.settings)
         if motion:
@@ -58,7 +66,10 @@ class Fleet:
         self._invalidate(faults=True)
 
     def drop_tf_unless(self, is_read: Callable[[Route], bool]) -> None:
-        """Forget the mounts and origins of topics that have left `tf_topics`."""
+        """Forget the mounts and origins of topics that have left `tf_topics`, and mute topics."""
+        self._mute = {route: time for route, time in self._mute.items() if is_read(route)}
+        seen = self.losses.near_misses
+        self.losses.near_misses = {key: time for key, time in seen.items() if is_read(key[0])}
         streams = [*self._static.values(), *self._streams.values()]
         self._remove([s for s in streams if s.route.setting == TF and not is_read(s.route)])
 
@@ -66,8 +77,9 @@ class Fleet:
         """Forget agents and measurements. Static transforms stay, since they are sent only once."""
         self._remove(list(self._streams.values()))
         self._invalidate(faults=True, motion=True)
-        self._mountings: dict[Stream, object] = {}
-        self._origins, self.losses = OriginWatch(), Losses()
+        self._mountings, self._has_measured = {}, False
+        self._mute = {}
+        self._inspection, self._gps = Inspection(), LocalFrame()
         self._prune_at, self._full = 0, False
 
     def advance(self, now: float) -> None:
@@ -76,19 +88,21 @@ class Fleet:
             # The agents stay: the first two to be heard again are not the whole fleet.
             for stream in self._streams.values():
                 stream.void(now)
-            self.losses.rewind(now)
+            self._inspection.rewind(now)
+            self._mute = dict.fromkeys(self._mute, now)
             self._invalidate(faults=True, motion=True)
         self._now = now
 
     def add(self, route: Route, transform: Transform, arrival: float, message: int) -> Stream:
         """Check one transform of the numbered message, and store it. A BadInput changes no link."""
-        childless = route.type_name in OWN_POSE_TYPES or transform is NOBODY
+        childless = route.type_name in OWN_POSE_TYPES or transform.pose is NOBODY.pose
         parent = child = ""
         try:
             frameless = childless or route.latest_only or bool(route.sender and not route.tree)
             parent = clean_frame(transform.parent, "the parent frame", frameless)
             child = clean_frame(transform.child, "the child frame", childless)
-            pose, weight = valid_pose(*transform.pose), checked_weight(transform.weight)
+            pose, unoriented = self._pose(route, transform.pose)
+            weight = checked_weight(transform.weight)
             distance, limit = math.hypot(*pose[0]), self.settings.max_distance
             if distance > limit and self._is_measurement(route, parent):
                 raise BadInput(f"{distance:g} m is over max_distance {limit:g} m", "translation")
@@ -103,12 +117,38 @@ class Fleet:
             if apart > self.settings.max_translation_error:
                 stream.contradicted = arrival
                 raise BadInput(f"{child} is in it twice, {apart:.3g} m apart", "duplicate")
-        was_still = not stream.moved
+        was_still = not stream.changed
+        if unoriented:
+            stream.unoriented = arrival
         checked = Transform(parent, child, pose, weight, transform.stamp)
         stream.add(arrival, message, checked, self.settings.timeout, self.horizon)
-        if route.static or (was_still and stream.moved and route.tree):
+        if route.static or (was_still and stream.changed and route.tree):
             self._invalidate()  # it may have won its child back, or be no landmark after all
         return stream
+
+    def _pose(self, route: Route, pose: Pose) -> tuple[Pose, bool]:
+        """A checked pose, and whether it came as a position alone. That has the world's axes."""
+        if route.type_name == GPS_FIX:
+            return self._gps.pose(route.topic, pose[0]), True
+        if math.isnan(pose[1][3]) and all(map(math.isnan, pose[1])) and route.tracks_bodies:
+            return valid_pose(pose[0], NOBODY.pose[1]), True
+        return valid_pose(*pose), False
+
+    def note_mute(self, route: Route, now: float) -> None:
+        """A topic that names an agent has a publisher, and has brought no transform."""
+        if route not in self._mute:
+            if len(self._mute) >= self.settings.max_agents:
+                return
+            self._invalidate()
+        self._mute[route] = now
+
+    def note_near_miss(self, route: Route, transforms: Iterable[Transform], now: float) -> None:
+        """Keep the frames of a topic that lacks a namespace, to see whether they are a robot's."""
+        seen = self.losses.near_misses
+        for parent, child, *_ in transforms:
+            key = route, parent[:MAX_NAME_LENGTH].strip(" /"), child[:MAX_NAME_LENGTH].strip(" /")
+            if key in seen or len(seen) < self._capacity:
+                seen[key] = now
 
     def note_unusable(
         self, arrival: float, route: Route, error: BadInput, parent: str = "", child: str = ""
@@ -130,23 +170,19 @@ class Fleet:
         self.advance(now)
         settings, start = self.settings, now - self.settings.timeout
         self._expire(now)
-        roles, table = self._current_roles(start)
-        buffer = SampleBuffer(roles.used, start)
+        table, guesses = self._current_roles(start)
+        buffer = SampleBuffer(table.roles.used, start)
         measured, (located, rivals) = table.measured(buffer.fresh), table.located(buffer.fresh)
         streams = self._faults.interpolate(buffer, now)
         instant = Instant(streams, table, measured, located, settings)
-        numbers = set(measured.ends.ravel().tolist())
-        numbers.update(*(each.agents.tolist() for each in located.values()))
-        heard = {table.agents[number] for number in numbers}
+        findings = self._inspection.findings(instant, rivals, guesses, now, unreadable, idle)
+        trackers = Trackers(self._faults, self._motion)
+        return Snapshot(now, instant, trackers, tuple(findings), guesses.unproven)
 
-        findings = (
-            *self.losses.findings(roles, heard, unreadable, settings),
-            *check_streams(roles, heard, now, settings),
-            *in_two_places(instant, rivals),
-            *self._origins.update(instant, now),
-            *(finding("topic_advice", text) for text in idle if not heard),
-        )
-        return Snapshot(now, instant, Trackers(self._faults, self._motion), findings)
+    def reading(self) -> Reading:
+        """How the streams are read now."""
+        table, _ = self._current_roles(self._now - self.settings.timeout)
+        return reading(table.roles, self._now)
 
     def remember(self, snapshot: Snapshot, trackers: Trackers) -> None:
         """Keep the trackers from `snapshot.assess()`, but for one that has been dropped since."""
@@ -156,7 +192,9 @@ class Fleet:
             self._motion = trackers.motion
 
     def _is_measurement(self, route: Route, parent: str) -> bool:
-        return route.setting == RELATIVE and not is_fixed(parent, self.settings.fixed_frames)
+        return route.setting == RELATIVE and not is_fixed(
+            parent, self.settings.fixed_frames, self.settings.base_frames
+        )
 
     def _table(self, route: Route) -> dict[tuple[str, str, str], Stream]:
         return self._static if route.static else self._streams
@@ -179,19 +217,22 @@ class Fleet:
         for stream in streams:
             self._table(stream.route).pop((stream.route.topic, stream.parent, stream.child), None)
             stream.void(self._now)  # for the bulk reader, which may still hold it
+            self._has_measured |= stream in self._mountings
             self._invalidate()
 
-    def _current_roles(self, start: float) -> tuple[Roles, ChainTable]:
+    def _current_roles(self, start: float) -> tuple[ChainTable, Guesses]:
         """The roles, worked out again if need be. What they reject is counted as dropped."""
-        if self._roles and self._roles[0].tree.is_contested(start):
+        if self._roles and self._roles[0].roles.is_outdated(start):
             self._invalidate()
         if self._roles is None:
-            roles = Roles([*self._static.values(), *self._streams.values()], self.settings, start)
+            roles = Roles(
+                [*self._static.values(), *self._streams.values()], self._mute, self.settings, start
+            )
             before, self._mountings = self._mountings, roles.mountings()
             # A link that was wrong for want of a mount is not held against anyone.
             self._invalidate(faults=any(before.get(s, m) != m for s, m in self._mountings.items()))
-            self._roles = roles, ChainTable(roles)
-        for stream, error in self._roles[0].rejected.items():
+            self._roles = ChainTable(roles, self._has_measured), Guesses(roles, self.settings)
+        for stream, error in self._roles[0].roles.rejected.items():
             if stream.count > stream.accounted:
                 self._on_drop(stream.route.topic, error, stream.count - stream.accounted)
                 stream.accounted = stream.count
@@ -208,6 +249,9 @@ class Fleet:
         if self.settings.forget_after:
             start = min(start, now - self.settings.forget_after)
             self._remove([stream for stream in self._streams.values() if stream.heard <= start])
+            for route in [route for route, time in self._mute.items() if time <= start]:
+                del self._mute[route]
+                self._invalidate()
         self.losses.expire(now, self.settings)
 
     def _prune(self, start: float) -> None:
@@ -215,7 +259,7 @@ class Fleet:
 
         If there is no room at all, the rejected streams go too.
         """
-        roles, _ = self._current_roles(start)
+        roles = self._current_roles(start)[0].roles
         traces = {max(each, key=lambda s: s.heard) for each in roles.agents.values() if each}
         chains = [s.chain for s in roles.sources if s.stream in traces or s.stream.heard > start]
         needed = traces.union(stream for chain in chains for stream, _ in chain)

@@ -143,6 +143,12 @@ class Settings:
         "Frames that belong to no robot",
         "stream",
     )
+    base_frames: Sequence[str] = _names(
+        ("base_link", "base_footprint"),
+        lambda name: checked_name(name, "a frame"),
+        "Frames that stand for a whole robot, with any prefix",
+        "stream",
+    )
     only_agents: bool = _flag("Drop every name that is not listed in agents", "stream")
     links: Sequence[str] = _names(
         (), link_ends, "Agents of pose_topics that are always linked, each pair as a:b", "stream"

@@ -92,7 +92,7 @@ def bag(args: Namespace) -> int:
             raise NothingToRead(
                 f"{args.path}: no message on a matching topic.", *survey(source, settings)
             )
-        for line in (*log.summary(), *replay.noise.lines()):
+        for line in (*log.summary(replay.reading()), *replay.noise.lines()):
             say(line)
         if plot:
             picture.save(args.path.resolve().name, *plot)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from tqdm import tqdm
 
 from ..display.news import News
+from ..fleet.reading import Reading
 from ..formation import Report, Settings, Status
 from ..formation.verdict import severity
 from ..formation.wording import link_name, listing
@@ -135,11 +136,12 @@ class StatusLog:
         self._agents.update(report.agents)
         self._status, self._last = report.status, time
 
-    def summary(self) -> Iterator[str]:
+    def summary(self, reading: Reading) -> Iterator[str]:
         shares = [f"{status.name} {seconds:.1f} s" for status, seconds in self._seconds.items()]
         yield ""
         names = listing(sorted(self._agents), MAX_AGENTS_SHOWN) or "none"
         yield f"Agents ({len(self._agents)}): {names}."
+        yield from (f"  {line}" for line in reading.lines(MAX_AGENTS_SHOWN))
         yield f"Read to {self._last:.2f} s{': ' * bool(shares)}{', '.join(shares)}."
         if math.isfinite(self._lowest[0]):
             yield "Lowest algebraic connectivity: {:.6f}, first at {:.2f} s.".format(*self._lowest)

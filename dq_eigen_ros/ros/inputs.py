@@ -20,7 +20,7 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 from ..fleet.bulk import Batch
 from ..fleet.intake import Intake
 from ..fleet.messages.cdr import FOREIGN_TYPES
-from ..fleet.messages.topics import Route
+from ..fleet.messages.topics import TF, Route
 from ..formation.measurement import BadInput
 from .endpoints import check_layout, hears, message_class, qos_mismatch
 from .parameters import overrides
@@ -37,6 +37,7 @@ MAX_BATCH = 5000  # messages decoded per poll, which bounds the time between rep
 TOPICS_PER_AGENT = 4  # subscriptions allowed per agent of `max_agents`
 MAX_COMPLAINTS = 3  # about one topic
 LINGER = 10.0  # s that a subscription outlives its publishers, so that a restart loses nothing
+MATCHING = 2.0  # s that DDS may take to match a new subscription
 
 _OVERRIDABLE = QoSOverridingOptions(
     [
@@ -59,11 +60,13 @@ class _Span(NamedTuple):
     length: float
     start: int
     end: int
+    timed: bool
+    """Whether the receipts are known to be arrivals."""
 
     def arrivals(self, receipts: list[int]) -> list[float]:
         """On the node's clock. Messages that DDS has not timed are spread out."""
-        now, length, start, end = self
-        if start <= min(receipts) and start < end:
+        now, length, start, end, timed = self
+        if timed and start <= min(receipts) and start < end:
             scale = length / (end - start)
             return [now - scale * (end - receipt) if receipt < end else now for receipt in receipts]
         return [now - length * (1 - k / len(receipts)) for k in range(len(receipts))]
@@ -77,6 +80,8 @@ class _Input:
     overridden: bool
     last_publisher: float
     """When it was last known to have a publisher, on the monotonic clock."""
+    mute_at: float
+    """When, on that clock, its agent is missed if no message has come."""
 
     @property
     def suits_any_publisher(self) -> bool:
@@ -90,6 +95,7 @@ class Inputs:
         self._inputs: dict[str, _Input] = {}
         self._unheard: set[str] = set()  # topics with a publisher that should be read, and is not
         self._last_poll = (math.inf, 0)
+        self._timed = False
         self._last_survey = -math.inf
 
     @property
@@ -107,6 +113,10 @@ class Inputs:
                 held.last_publisher = clock
             if clock - held.last_publisher > LINGER:
                 self._unsubscribe(topic)
+            elif clock > held.mute_at:
+                held.mute_at = math.inf
+                if not held.queues[0].heard and self._node.count_publishers(topic):
+                    self._intake.fleet.note_mute(held.route, now)
 
         unreadable, self._unheard = {}, set()
         for topic, types in self._node.get_topic_names_and_types():
@@ -129,7 +139,7 @@ class Inputs:
     def poll(self, now: float) -> None:
         """Hand everything that has arrived to the intake."""
         (before, wall_before), wall = self._last_poll, time.time_ns()
-        span, self._last_poll = _Span(now, max(now - before, 0.0), wall_before, wall), (now, wall)
+        self._last_poll = now, wall
         self._intake.fleet.advance(now)
         self._note_unheard(now)
         static: list[tuple[Route, Taken]] = []
@@ -138,6 +148,9 @@ class Inputs:
             for queue in held.queues:
                 if taken := queue.take_all(count_losses=not held.route.latest_only):
                     (static if held.route.static else moving).append((held.route, taken))
+        # Cyclone DDS notes when a message is taken, so no receipt of its precedes a poll.
+        self._timed = self._timed or any(0 < each.receipts[0] < wall for _, each in moving)
+        span = _Span(now, max(now - before, 0.0), wall_before, wall, self._timed)
         quota = _fair_quota([len(taken.messages) for _, taken in moving], MAX_BATCH)
         batches = [self._batch(*each, CAPACITY, span) for each in static]  # these are not resent
         self._intake.receive(batches + [self._batch(*each, quota, span) for each in moving])
@@ -146,7 +159,7 @@ class Inputs:
         if lost := taken.lost + max(len(taken.messages) - quota, 0):
             error = BadInput("more messages arrive than can be read", "overload")
             self._intake.drop(route.topic, error, lost)
-            if not route.latest_only:
+            if route.is_read and not route.latest_only:
                 self._intake.fleet.losses.unread[route.topic] = span.now
         return Batch(route, taken.messages[-quota:], span.arrivals(taken.receipts)[-quota:])
 
@@ -163,7 +176,7 @@ class Inputs:
         for type_name in types:
             route = self._intake.route(topic, type_name)
             if route is None:
-                yield self._intake.complaint(topic, type_name)
+                yield from filter(None, [self._intake.complaint(topic, type_name)])
                 continue
             try:
                 yield from self._read(route, [p for p in publishers if p.topic_type == type_name])
@@ -219,7 +232,9 @@ class Inputs:
         prefix = f"qos_overrides.{route.topic}.subscription."
         overridden = any(name.startswith(prefix) for name in overrides(self._node))
         queue = self._subscribe(route, qos, overridden)
-        self._inputs[route.topic] = held = _Input(route, [queue], overridden, time.monotonic())
+        clock, patience = time.monotonic(), MATCHING + self._intake.fleet.settings.timeout
+        mute_at = clock + patience if route.sender and route.setting != TF else math.inf
+        self._inputs[route.topic] = held = _Input(route, [queue], overridden, clock, mute_at)
         return held
 
     def _subscribe(self, route: Route, qos: QoSProfile, overridden: bool) -> Queue:

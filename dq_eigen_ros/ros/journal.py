@@ -2,11 +2,12 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
 from ..display.news import News
+from ..fleet.reading import Reading
 from ..formation import Report, Settings, Status
 from ..formation.verdict import cautions
 from ..formation.wording import listing
@@ -15,6 +16,7 @@ PERIOD = 1.0  # s between lines of one kind
 WARNING_PERIOD = 5.0  # s between warnings about one topic
 MAX_WARNINGS = 50  # in that time, about all topics together
 MAX_REASONS = 6
+MAX_READ = 30  # agents whose reading is shown at once
 
 
 def _shown(value: Any) -> str:
@@ -29,6 +31,8 @@ class Journal:
         self._settings: Settings | None = None
         self._found: dict[str, tuple[float, set[str]]] = {}  # by kind: when it was said, and what
         self._warned: dict[str, float] = {}  # by topic, oldest first
+        self._read: set[object] = set()  # the layouts and the causes that have been said
+        self._next_reading = -math.inf
         self._unfollowed_clock = False
         self._news, self._said = News(), -math.inf
         self._status: Status | None = None
@@ -61,6 +65,26 @@ class Journal:
             parts = [f"{word}: {listing(sorted(each))}" for word, each in changes.items() if each]
             self._logger.info(f"{kind} ({len(present)}), {'; '.join(parts)}")
             self._found[kind] = (clock, present)
+
+    def reading(self, read: Callable[[], Reading]) -> None:
+        """Say how the agents are read whose topics or frames have changed, and what is unused."""
+        if time.monotonic() < self._next_reading:
+            return
+        start, found = time.monotonic(), read()
+        agents = [
+            agent
+            for agent in found.agents
+            if agent.layout not in self._read
+            if agent.rate > 0 or agent.age > PERIOD  # or a second message may yet give the rate
+        ]
+        unused = {cause: each for cause, each in found.unused.items() if cause not in self._read}
+        self._read.intersection_update([*(a.layout for a in found.agents), *found.unused])
+        self._read.update([a.layout for a in agents], unused)
+        # At most 0.5% of the time, however large the fleet.
+        self._next_reading = time.monotonic() + 200 * (time.monotonic() - start)
+        if agents or unused:
+            self._logger.info("\n  ".join(["Read as:", *Reading(agents, unused).lines(MAX_READ)]))
+            self._next_reading += WARNING_PERIOD
 
     def clock(self, unfollowed: bool) -> None:
         if unfollowed and not self._unfollowed_clock:

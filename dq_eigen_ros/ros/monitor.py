@@ -142,7 +142,7 @@ class FormationMonitor(Node):
         timeout, busy = self._settings.timeout, self._job and not self._job.done()
         if busy and clock - self._job_start <= timeout:
             return  # Never queue a second one. The tick that finds the worker free has newer data.
-        with self._reading():
+        with self._guarded():
             if self._job and not busy:
                 job, self._job = self._job, None
                 self._intake.fleet.remember(*job.result())
@@ -216,19 +216,19 @@ class FormationMonitor(Node):
             wait([self._job], self._poll_time)
         if time.monotonic() >= self._next_discovery:  # a timer would wake the executor again
             self._next_discovery = time.monotonic() + DISCOVERY_PERIOD
-            with self._reading():
+            with self._guarded():
                 self._inputs.discover(_seconds(self.get_clock().now()))
                 self._journal.found("Topics", self._inputs.topics)
         now, start = self.get_clock().now(), time.monotonic()
         if now != self._clock_moved[0]:
             self._clock_moved = (now, start)
-        with self._reading():
+        with self._guarded():
             self._inputs.poll(_seconds(now))
         self._poll_time = time.monotonic() - start
         return now, start
 
     @contextmanager
-    def _reading(self) -> Iterator[None]:
+    def _guarded(self) -> Iterator[None]:
         """After an error in here, messages may be lost. So the status is NO_DATA for `timeout`."""
         try:
             yield
@@ -246,6 +246,8 @@ class FormationMonitor(Node):
         sim_time = self.get_parameter("use_sim_time").value
         self._journal.clock(unfollowed=not sim_time and self.count_publishers("/clock") > 0)
         self._advice = self._advise() if self._report.status == Status.NO_DATA else []
+        with self._guarded():
+            self._journal.reading(self._intake.fleet.reading)
         name, drops = self.get_fully_qualified_name(), self._intake.drops_by_kind.total()
         new_drops, self._reported_drops = drops - self._reported_drops, drops
         report, age = self._report, time.monotonic() - self._published

@@ -37,6 +37,7 @@ def examples(rng):
     }
     expected = [cdr.Transform(frame, name, pose, 1.0, 7.0) for name, pose in poses.items()]
     yield foreign.named_poses(header(frame, 7), poses), expected
+    yield foreign.named_poses_v2(header(frame, 7), poses), expected
     yield foreign.rigid_bodies(header(frame, 7), poses), expected
     found = [detection(name, [(frame, 0.5, pose)]) for name, pose in poses.items()]
     yield detections(header(frame, 7), *found), expected

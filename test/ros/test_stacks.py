@@ -15,7 +15,7 @@ import stacks
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import serialize_message
 from rosbags import rosbag2
-from stacks import BODIES, CRAZYFLIES, ROBOTS, VEHICLES
+from stacks import BODIES, CRAZYFLIES, ROBOTS, UAVS, VEHICLES
 from std_srvs.srv import Trigger
 
 from dq_eigen_ros.formation import Status
@@ -35,6 +35,11 @@ FLEETS = {
         (stacks.apriltag_ros, ROBOTS),
         (stacks.apriltag_ros_in_namespaces, ROBOTS),
         (stacks.marker_detector, ROBOTS),
+    ],
+    "gps": [
+        (stacks.mavros, UAVS),
+        (stacks.mavros_as_the_namespace, UAVS),
+        (stacks.ardupilot, ["v1", "v2", "v3"]),
     ],
     "px4": [(stacks.px4, VEHICLES)],
 }
@@ -141,6 +146,48 @@ def test_bag(tmp_path, name, fleet, write):
 def test_the_crazyswarm2_simulator(tmp_path, far, verdict):
     bag = record(tmp_path / "run", stacks.crazyswarm2_simulator(far))
     assert verdicts(bag, "crazyswarm2", "--pose-topics", "/tf") == {verdict}
+
+
+@pytest.mark.parametrize(
+    ("name", "fleet", "agents"),
+    [("crazyswarm2", stacks.points, CRAZYFLIES), ("motion_capture", stacks.single_markers, ROBOTS)],
+)
+def test_positions_alone(bench, tmp_path, name, fleet, agents):
+    monitor = bench.monitor("--params-file", str(CONFIG / f"{name}.yaml"))
+    for far, status in [(False, Status.STABLE), (True, Status.DISCONNECTED)]:
+        publish(bench, fleet(far))
+        monitor.expect(status, lambda report: report.agents == agents)
+        assert verdicts(record(tmp_path / str(far), fleet(far)), name) == {
+            (status.name, 3, 2 - far)
+        }
+
+
+def test_a_vehicle_with_no_fix_is_missed(tmp_path, capsys):
+    topics = stacks.mavros(False)
+    topics["/uav3/mavros/global_position/global"][0].status.status = -1
+    assert verdicts(record(tmp_path / "run", topics), "gps") == {("DEGRADED", 2, 1)}
+    assert "Only unusable data comes from uav3" in capsys.readouterr().out
+
+
+def test_gps_is_advised_for_mavros(tmp_path, capsys):
+    assert main(["bag", str(record(tmp_path / "run", stacks.mavros(False)))]) == 2
+    assert "Try --pose-topics '/{agent}/mavros/global_position/global'" in capsys.readouterr().err
+
+
+def test_robots_that_are_mute_or_have_no_namespace_live(bench):
+    monitor = bench.monitor("--params-file", str(CONFIG / "nav2.yaml"), timeout=0.5)
+    topics = stacks.nav2(False)
+    publish(bench, topics)
+    monitor.expect(Status.STABLE, lambda report: report.agents == ROBOTS)
+    publish(bench, {"/tf": topics["/robot1/tf"]})
+    monitor.expect(
+        Status.DEGRADED, lambda report: "A robot on /tf is not read" in report.reasons[0]
+    )
+    bench.publisher("/robot4/tf", type(topics["/robot1/tf"][0]), 10)
+    monitor.expect(Status.DISCONNECTED, lambda report: report.agents == [*ROBOTS, "robot4"])
+    bench.until(
+        lambda: "robot2: /robot2/tf; base frame robot2/base_footprint; pose in map;" in monitor.log
+    )
 
 
 def test_px4_origins_that_are_not_joined_link_nothing(tmp_path):

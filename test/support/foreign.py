@@ -5,9 +5,15 @@ from pathlib import Path
 import live
 import numpy as np
 from mocap4r2_msgs.msg import Marker, RigidBodies, RigidBody
-from motion_capture_tracking_interfaces.msg import NamedPose, NamedPoseArray
+from motion_capture_tracking_interfaces.msg import (
+    LatencyInfo,
+    NamedPose,
+    NamedPoseArray,
+    NamedPoseArrayV2,
+)
 from px4_msgs.msg import VehicleOdometry
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Header
 from vision_msgs.msg import Detection3D, Detection3DArray, ObjectHypothesisWithPose
 
@@ -39,6 +45,19 @@ def named_poses(header, poses):
         header=header,
         poses=[NamedPose(name=name, pose=live.pose(*pose).pose) for name, pose in poses.items()],
     )
+
+
+def named_poses_v2(header, poses):
+    latencies = [LatencyInfo(source=name, latency=900) for name in poses]
+    bodies = named_poses(header, poses).poses
+    return NamedPoseArrayV2(header=header, timestamp=2**60, latencies=latencies, poses=bodies)
+
+
+def gps_fix(latitude, longitude, altitude=480.0, status=0):
+    message = NavSatFix(header=header("base_link"))
+    message.latitude, message.longitude, message.altitude = latitude, longitude, altitude
+    message.status.status, message.status.service = status, 1
+    return message
 
 
 def rigid_bodies(header, poses):

@@ -64,8 +64,8 @@ class Feed:
             if route := self.intake.route(topic, type_name):
                 readings = [Transform(a, b, as_pose(m), 1.0, stamp) for a, b, m in transforms]
                 self.intake.take(route, readings, self.now)
-            elif self.intake.watches(topic):
-                self.intake.unreadable[topic] = self.intake.complaint(topic, type_name)
+            elif complaint := self.intake.complaint(topic, type_name):
+                self.intake.unreadable[topic] = complaint
         return self
 
     def report(self):

@@ -1,4 +1,4 @@
-"""One fleet of three, as five stacks publish it. Each gives messages by topic.
+"""One fleet of three, as each stack publishes it. Each gives messages by topic.
 
 The robots stand in a row, each in reach of the next alone, or with the last one `far` off.
 """
@@ -7,6 +7,7 @@ import foreign
 import live
 import numpy as np
 from foreign import header
+from geometry_msgs.msg import PointStamped
 from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
@@ -36,6 +37,7 @@ def row(names, step, far):
 
 CRAZYFLIES, ROBOTS = ["cf1", "cf2", "cf231"], ["robot1", "robot2", "robot3"]
 BODIES, VEHICLES = ["1", "2", "3"], ["px4_1", "px4_2", "px4_3"]
+UAVS = ["uav1", "uav2", "uav3"]
 OPTICAL = at(0.1, 0, 0.2, yaw=-np.pi / 2, roll=-np.pi / 2)
 
 
@@ -86,6 +88,43 @@ def mocap4r2_vicon(far):
 
 def motion_capture_tracking(far):
     return {"/poses": [foreign.named_poses(header("world"), _bodies(ROBOTS, far))]}
+
+
+def single_markers(far):
+    bodies = {
+        name: (position, [np.nan] * 4) for name, (position, _) in _bodies(ROBOTS, far).items()
+    }
+    return {"/poses": [foreign.named_poses_v2(header("world"), bodies)]}
+
+
+def points(far):
+    return {
+        f"/{name}/pose": [
+            PointStamped(header=header("world"), point=live.pose(*split(m)).pose.position)
+        ]
+        for name, m in row(CRAZYFLIES, 1.5, far).items()
+    }
+
+
+def _fixes(topic, names, far):
+    """On the equator, across the date line."""
+    east = {name: 179.9999 + pose[0, 3] / 111_319.5 for name, pose in row(names, 15, far).items()}
+    return {topic.format(n): [foreign.gps_fix(0.0, (e + 180) % 360 - 180)] for n, e in east.items()}
+
+
+def mavros(far):
+    local = {
+        f"/{name}/mavros/local_position/pose": [live.pose((0, 0, 0), frame="map")] for name in UAVS
+    }
+    return local | _fixes("/{}/mavros/global_position/global", UAVS, far)
+
+
+def mavros_as_the_namespace(far):
+    return _fixes("/{}/global_position/global", UAVS, far)
+
+
+def ardupilot(far):
+    return _fixes("/ap/{}/navsat", ["v1", "v2", "v3"], far)
 
 
 def vrpn_mocap(far):

@@ -14,16 +14,20 @@ from ...formation.wording import listing
 from ..frames.names import is_base, is_fixed, is_sensor
 from ..messages.cdr import (
     FRAME_TYPES,
+    GPS_FIX,
     NAMED_POSE_TYPES,
     ODOMETRY,
     OWN_POSE_TYPES,
+    POSITION_TYPES,
     RELATIVE_TYPES,
     Transform,
 )
 from ..messages.topics import POSES, RELATIVE, TopicPattern, leaf, prefix
 
 # Where a robot is to go, or where it was told that it is.
-_NOT_A_ROBOT = re.compile(r"goal|initial|setpoint|target|desired|reference|cmd|command|plan|/in/")
+_NOT_A_ROBOT = re.compile(
+    r"goal|initial|setpoint|target|desired|reference|cmd|command|plan|clicked|/in/"
+)
 
 Spell = Callable[[str, Sequence[str]], str]
 """A setting and its patterns, as the user would type them."""
@@ -49,9 +53,13 @@ def advice(
         return spell(POSES, list(_one_for_each_agent(kinds[kind], types)))
 
     # The best first. A tree joins origins, and unlike amcl_pose is sent by a robot at rest.
-    order = ["relative", "named", "own", "tf", "transform"]
+    order = ["relative", "named", "own", "tf", "transform", "gps", "point"]
     if any(prefix(topic) for topic in kinds["tf"]) or any("amcl" in t for t in kinds["own"]):
-        order = ["relative", "named", "tf", "own", "transform"]
+        order = ["relative", "named", "tf", "own", "transform", "gps", "point"]
+    if any(
+        "mavros" in topic or "/ap/" in topic for topic in kinds["gps"]
+    ):  # each has its own `map`
+        order.insert(2, order.pop(order.index("gps")))
     sure = [kind for kind in order if kinds[kind]]
     lines = [f"Try {spelt(kind)}" for kind in sure[:1]]
     if sure[1:]:
@@ -75,18 +83,21 @@ def _kind(topic: str, type_name: str, seen: Sequence[Transform] | None, settings
     parents = {transform.parent.strip("/") for transform in seen or ()}
     if type_name in NAMED_POSE_TYPES:
         return "named"
+    if type_name in POSITION_TYPES:
+        return "" if _NOT_A_ROBOT.search(topic) else "gps" if type_name == GPS_FIX else "point"
     if type_name in OWN_POSE_TYPES:
         bare_odom = not parents.isdisjoint(("", "odom")) if seen else type_name == ODOMETRY
         local = bare_odom or "mavros" in topic or "local_position" in topic
         return "" if _NOT_A_ROBOT.search(topic) else "local" if local else "own"
     if type_name not in FRAME_TYPES:
         return "relative" if type_name in RELATIVE_TYPES else ""
-    fixed = {frame for frame in parents if is_fixed(frame, settings.fixed_frames)}
+    bases = settings.base_frames
+    fixed = {frame for frame in parents if is_fixed(frame, settings.fixed_frames, bases)}
     children = {transform.child.strip("/") for transform in seen or ()}
     if not seen or fixed:
         # As poses, a transform from any frame but a fixed one places nobody, so this is safe.
         return "tf" if leaf(topic) == "tf" else "transform"
-    observers = all(is_sensor(frame) or is_base(frame) for frame in parents)
+    observers = all(is_sensor(frame) or is_base(frame, bases) for frame in parents)
     if observers or (leaf(topic) != "tf" and parents & children):
         return "relative"
     return "unclear"

@@ -9,6 +9,7 @@ from ...formation.settings import Settings
 from ...formation.wording import MAX_LISTED, listing
 from ..frames.roles import Roles
 from ..messages.topics import TF, Route
+from .guesses import near_misses
 
 
 class Losses:
@@ -17,6 +18,8 @@ class Losses:
         """By route, parent and child frame: when a bad transform last came, and its fault."""
         self.unread: dict[str, float] = {}
         """By topic, when some of its messages last went unread."""
+        self.near_misses: dict[tuple[Route, str, str], float] = {}
+        """By route, parent and child frame: when a transform last came with no namespace."""
         self.refusal: tuple[float, str] | None = None
         """When a name or a stream was last refused for want of room, and the cause."""
 
@@ -25,6 +28,7 @@ class Losses:
         start = now - settings.timeout
         self.unusable = {key: entry for key, entry in self.unusable.items() if entry[0] > start}
         self.unread = {topic: time for topic, time in self.unread.items() if time > start}
+        self.near_misses = {key: time for key, time in self.near_misses.items() if time > start}
         forgotten = min(start, now - settings.forget_after)
         if settings.forget_after and self.refusal and self.refusal[0] <= forgotten:
             self.refusal = None
@@ -32,6 +36,7 @@ class Losses:
     def rewind(self, now: float) -> None:
         """The clock has jumped back to `now`."""
         self.unusable, self.unread = {}, {}
+        self.near_misses = dict.fromkeys(self.near_misses, now)
         self.refusal = self.refusal and (now, self.refusal[1])
 
     def findings(
@@ -42,6 +47,7 @@ class Losses:
         def is_wanted(agent: str | None) -> bool:
             return agent is not None and (agent in roles.agents or not settings.only_agents)
 
+        yield from near_misses(self.near_misses, roles)
         if self.refusal:
             yield finding("over_capacity", f"The picture is incomplete: {self.refusal[1]}.")
         if self.unread:

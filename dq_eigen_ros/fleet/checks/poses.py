@@ -1,22 +1,31 @@
 """Poses that cannot all be true, and why poses make no links."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 from scipy.spatial import cKDTree
 
-from ... import algebra
 from ...formation.findings import finding
 from ...formation.report import Finding
+from ...formation.settings import Settings
 from ...formation.wording import link_name, listing
 from ..frames.chains import RivalPoses
+from ..frames.names import is_odometry
+from ..frames.roles import Roles
+from ..messages.gps import GPS_FRAME
+from ..messages.topics import TopicPattern
 from ..timing.instant import Instant
 
 MILLIMETRES = 50  # times sensing_radius: a nearest pair further apart than this suggests them
-ONE_SPOT = 0.04  # m from their centre, root mean square; the smallest robots are 0.1 m wide
 TOP_SPEED = 10.0  # m/s
 TWO_PLACES = 1.0  # m
+
+
+def on_tf_static(settings: Settings) -> str:
+    """Where to publish a static transform so that it is read, for advice."""
+    is_read = any(TopicPattern(text).sender("/tf_static") for text in settings.tf_topics)
+    return "on /tf_static" if is_read else "on /tf_static, with that added to tf_topics"
 
 
 def in_two_places(instant: Instant, rivals: Iterable[RivalPoses]) -> list[Finding]:
@@ -36,19 +45,28 @@ def in_two_places(instant: Instant, rivals: Iterable[RivalPoses]) -> list[Findin
 def missing_links(instant: Instant) -> Iterator[Finding]:
     """Why agents that have poses may be unlinked."""
     settings, radius = instant.settings, instant.settings.sensing_radius
-    members = {f: [instant.agents[k] for k in g.agents] for f, g in instant.located.items()}
+    members = {
+        frame: [instant.agents[k] for k in each.agents[each.linking]]
+        for frame, each in instant.located.items()
+        if each.linking.any()
+    }
+    if (radius or settings.links) and not all(g.linking.all() for g in instant.located.values()):
+        yield finding(
+            "topic_advice",
+            "This fleet measures its links, so the poses on relative_pose_topics make none. If "
+            "your controller uses those too, add their topics to pose_topics.",
+        )
     if members and not (radius or settings.links):
         text = "Poses are arriving, but neither sensing_radius nor links is set."
         yield finding("no_link_rule", text)
     elif len(members) > 1:
-        frames = listing([f"{frame!r} ({listing(names)})" for frame, names in members.items()])
-        others = chain(*sorted(members.values(), key=len, reverse=True)[1:])
-        text = "Transforms on tf_topics can join the frames of poses; add /tf if they move."
-        yield finding("topic_advice", text)
-        text = f"Poses in different frames are not linked: {frames}."
-        yield finding("separate_frames", text, others)
+        frames = sorted(members, key=lambda frame: -len(members[frame]))
+        yield finding("topic_advice", _how_to_join(frames, instant.table.roles, settings))
+        listed = listing([f"{frame!r} ({listing(names)})" for frame, names in members.items()])
+        text = f"Poses in different frames are not linked: {listed}."
+        yield finding("separate_frames", text, chain(*(members[frame] for frame in frames[1:])))
     for frame, names in members.items():
-        position = instant.poses[frame].position
+        position = instant.poses[frame].position[instant.located[frame].linking]
         distances, nearest = cKDTree(position).query(position, 2)
         row = int(distances[:, 1].argmin())
         if 0 < radius < (distance := distances[row, 1]) < math.inf:
@@ -59,44 +77,26 @@ def missing_links(instant: Instant) -> Iterator[Finding]:
                 f"{radius:g} m.{units}"
             )
             yield finding("out_of_range", text, names)
-        if pairs := [(names[a], names[b]) for a, b in instant.pose_links[frame].too_long.T]:
+        ends = instant.located[frame].agents[instant.pose_links[frame].too_long]
+        if pairs := [(instant.agents[a], instant.agents[b]) for a, b in ends.T]:
             links = listing(list(map(link_name, pairs)))
             text = f"Longer than max_distance {settings.max_distance:g} m: {links}."
             yield finding("out_of_range", text, chain(*pairs))
 
 
-class OriginWatch:
-    """Robots that each call their own starting place `map` all start on one spot.
-
-    They leave it as they move, and their poses are no more comparable than before. So the doubt
-    stays, unless they were seen apart first, or jump apart as when a tracker finds them.
-    """
-
-    def __init__(self) -> None:
-        self._last: dict[str, tuple[float, float, bool]] = {}  # by frame: time, spread, doubt
-
-    def update(self, instant: Instant, now: float) -> Iterator[Finding]:
-        for frame, (agents, *_) in instant.located.items():
-            position, names = instant.poses[frame].position, instant.agents
-            if len(agents) < 2:
-                continue
-            spread = math.sqrt(position.var(axis=0).sum())
-            together = spread < ONE_SPOT
-            time, before, doubt = self._last.pop(frame, (now, spread, together))
-            if before < ONE_SPOT and spread > 0.25 * max(1.0, TOP_SPEED * (now - time)):
-                doubt = False
-            self._last[frame] = (now, spread, doubt)
-            # Nor can two be on the origin, wherever the others have gone by now.
-            at_origin = agents[algebra.length(position) < ONE_SPOT]
-            crowd = agents if together or doubt else at_origin
-            if len(crowd) > 1:
-                verb = "began" if doubt and not together else "stand"
-                who = [names[k] for k in crowd]
-                text = (
-                    f"{listing(who)} {verb} on "
-                    f"one spot in the frame {frame!r}, so each seems to have its own origin: join "
-                    f"the origins, as <agent>/{frame or 'odom'}, on /tf_static."
-                )
-                yield finding("shared_origin", text, who)
-        while len(self._last) > 1000:
-            del self._last[next(iter(self._last))]
+def _how_to_join(frames: Sequence[str], roles: Roles, settings: Settings) -> str:
+    """`frames` are those that have poses, the one with the most first."""
+    if GPS_FRAME in frames:
+        return "No transform joins GPS to another frame, so every robot needs a GPS topic."
+    names, as_sent = roles.names, {roles.tree.as_sent(frame) for frame in frames}
+    is_own = is_odometry(frames[0]) or not names.is_fixed(frames[0])
+    common, others = ("map", frames) if is_own else (frames[0], frames[1:])
+    joins = listing([f"{common} -> {frame or '<agent>/odom'}" for frame in others], 3)
+    text = (
+        f"Say where they lie, as {joins} {on_tf_static(settings)}. If one moves, add its topic to "
+        "tf_topics."
+    )
+    unknown = sorted(f for f in as_sent if not (names.is_fixed(f) or names.is_base(f) or "/" in f))
+    if unknown and len(as_sent) < len(frames):
+        return f"If {listing(unknown)} is one place for all, add it to fixed_frames. If not: {text}"
+    return text

@@ -3,8 +3,10 @@
 A stream's row is its place in `Roles.used`, and an agent's number its place in the sorted names.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,10 @@ import numpy as np
 from ... import algebra
 from ...algebra import Floats, conjugate, quaternion_product
 from ...formation.graph import Flags, Ints
+from ..messages.gps import GPS_FRAME
 from .roles import Chain, PoseSource, Roles
+
+_COMMON = ("map", "odom")  # what a robot that is alone so far will have in common with the next
 
 
 class Poses(NamedTuple):
@@ -81,6 +86,20 @@ class Located(NamedTuple):
     chains: Chains
     streams: Ints
     """The row of the stream that tracks each."""
+    linking: Flags
+    """False for a pose that only rides along on a relative topic, and so makes no link."""
+    oriented: Flags
+    """False for a position alone."""
+
+
+class Origins(NamedTuple):
+    """Poses in the first frame that their agents have, or may come to have, in common."""
+
+    keys: list[tuple[str, str]]
+    """That frame, and the agent."""
+    chains: Chains
+    streams: Ints
+    """The row of the stream that tracks each."""
 
 
 RivalPoses = tuple[PoseSource, PoseSource, Chains]
@@ -88,7 +107,9 @@ RivalPoses = tuple[PoseSource, PoseSource, Chains]
 
 
 class ChainTable:
-    def __init__(self, roles: Roles) -> None:
+    def __init__(self, roles: Roles, has_measured: bool) -> None:
+        """`has_measured` says that measurements have come, and have been forgotten since."""
+        self.roles = roles
         self.agents = sorted(roles.agents)
         self._number = {name: number for number, name in enumerate(self.agents)}
         self.row = {stream: row for row, stream in enumerate(roles.used)}
@@ -103,6 +124,32 @@ class ChainTable:
         self._tracking = np.array([self.row[s.stream] for s in roles.poses], dtype=np.intp)
         self._length = np.count_nonzero(self._poses.steps, axis=1)
         self._optional = np.array([len(s.frames) - 1 for s in roles.poses], dtype=np.intp)
+        self._linking = np.array([s.stream.route.gives_poses for s in roles.poses], dtype=bool)
+        if not (self._linking.all() or has_measured or roles.measurements or roles.has_tags):
+            self._linking[:] = True
+
+    @cached_property
+    def source_rows(self) -> Ints:
+        """The rows of the streams that measure or track an agent, and are no mount or origin."""
+        return np.union1d(self._measured.streams, self._tracking)
+
+    @cached_property
+    def origins(self) -> Origins:
+        """For the poses that make links. GPS has no origin that a robot could mistake."""
+        sources = [s for s in compress(self._sources, self._linking) if s.direct]
+        users = Counter(frame for frame, _ in {(f, s.agent) for s in sources for f in s.frames})
+        found: dict[tuple[str, str], tuple[Chain, int]] = {}
+        for source in sources:
+            frames, chain = source.frames, source.chain
+            common = [f for f in frames if users[f] > 1] or [f for f in frames if f in _COMMON]
+            if (frame := common[0] if common else frames[-1]) != GPS_FRAME:
+                steps = chain[: len(chain) - len(frames) + 1 + frames.index(frame)]
+                found.setdefault((frame, source.agent), (steps, self.row[source.stream]))
+        return Origins(
+            list(found),
+            self._chains([chain for chain, _ in found.values()]),
+            np.array([row for _, row in found.values()], dtype=np.intp),
+        )
 
     def _chains(self, chains: Sequence[Chain]) -> Chains:
         steps = np.zeros((len(chains), max(map(len, chains), default=1)), dtype=np.intp)
@@ -124,16 +171,20 @@ class ChainTable:
         usable = np.logical_and.accumulate(self._poses.each(fresh, True), axis=1)
         climbed = np.minimum(usable.sum(axis=1), self._length) - self._length + self._optional
         chains, rows = Chains(self._poses.steps * usable), np.flatnonzero(climbed >= 0).tolist()
-        rows.sort(key=lambda row: (sources[row].direct, sources[row].stream.arrival))
+        linking = self._linking.tolist()
+        rows.sort(key=lambda row: (linking[row], sources[row].direct, sources[row].stream.arrival))
         chosen: dict[str, dict[int, int]] = defaultdict(dict)
         rivals = []
         for row in reversed(rows):
             source = sources[row]
             best = chosen[source.frames[climbed[row]]].setdefault(self._number[source.agent], row)
-            if best != row and source.direct:
+            if best != row and source.direct and linking[row]:
                 rivals.append((sources[best], source, chains.take(np.array([best, row]))))
         located = {}
         for frame in sorted(chosen):
             agents, picked = np.array(sorted(chosen[frame].items()), dtype=np.intp).T
-            located[frame] = Located(agents, chains.take(picked), self._tracking[picked])
+            oriented = np.array([sources[row].stream.oriented for row in picked.tolist()])
+            located[frame] = Located(
+                agents, chains.take(picked), self._tracking[picked], self._linking[picked], oriented
+            )
         return located, rivals

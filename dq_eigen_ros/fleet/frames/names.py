@@ -1,17 +1,16 @@
 """What a frame's name alone says about it."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from functools import lru_cache
 
 from ...formation.measurement import BadInput, checked_name
 from ..messages.topics import leaf
 
 MAX_NAME_LENGTH = 256
-BASE_FRAMES = ("base_link", "base_footprint")
 
 # Words in frame names. They settle only what neither the tree nor the settings do.
-_ORIGINS = {"map", "odom", "world"}
+_ORIGINS = {"map": "map", "world": "world", "odom": "odom", "init": "odom"}  # and what each is like
 _SENSORS = {
     *("cam", "camera", "optical", "lens", "depth", "rgb", "color", "realsense", "zed", "oakd"),
     *("lidar", "laser", "scan", "radar", "sonar", "sensor", "imu", "gps", "antenna"),
@@ -20,7 +19,11 @@ _PARTS = _SENSORS | {
     *("wheel", "caster", "steering", "rotor", "prop", "propeller", "chassis", "link", "joint"),
     *("gimbal", "mast", "turret", "pan", "tilt", "arm", "mount", "footprint"),
 }
-_TAGS = {"tag", "apriltag", "aruco", "marker"}
+_TAGS = {"tag", "apriltag", "aruco", "marker", "fiducial"}
+_THINGS = {
+    *("dock", "charger", "station", "home", "goal", "waypoint", "setpoint", "landmark"),
+    *("object", "obstacle", "person", "shelf"),
+}
 
 
 def clean_frame(frame: str, role: str, optional: bool = False) -> str:
@@ -38,26 +41,48 @@ def words(frame: str) -> tuple[str, ...]:
     return tuple(re.findall("[a-z]+", leaf(frame).lower()))
 
 
-def is_fixed(frame: str, fixed_frames: Container[str]) -> bool:
+def is_fixed(frame: str, fixed_frames: Container[str], base_frames: Sequence[str]) -> bool:
     """Whether it is listed, with or without a prefix, or is a variant such as `robot1_odom`."""
     if frame in fixed_frames or leaf(frame) in fixed_frames:
         return True
-    ends = words(frame)[:1] + words(frame)[-1:]
-    return any(word in _ORIGINS and word in fixed_frames for word in ends) and not is_base(frame)
+    origins = (_ORIGINS.get(word) for word in words(frame)[:1] + words(frame)[-1:])
+    return any(each in fixed_frames for each in origins) and not is_base(frame, base_frames)
 
 
-def is_base(frame: str) -> bool:
-    """True for `base_link`, `robot1/base_link` and `robot1_base_link`."""
-    return frame.endswith(BASE_FRAMES)
+def is_odometry(frame: str) -> bool:
+    """Whether it is named as a robot's starting place: `odom`, or FAST-LIO's `camera_init`."""
+    return any(_ORIGINS.get(word) == "odom" for word in words(frame))
+
+
+def is_base(frame: str, base_frames: Sequence[str]) -> bool:
+    """True for `base_link`, `robot1/base_link` and `robot1_base_link`, if that one is listed."""
+    return any(
+        frame.endswith(name) and ("_" in name or not frame.removesuffix(name)[-1:].isalpha())
+        for name in base_frames
+    )
+
+
+def is_trunk(frame: str) -> bool:
+    """Whether it is named as base frames are that `base_frames` does not have by default."""
+    return not {"base", "body", "chassis", "trunk"}.isdisjoint(words(frame))
+
+
+def is_tag(frame: str) -> bool:
+    return not _TAGS.isdisjoint(words(frame))
+
+
+def is_thing(frame: str) -> bool:
+    """Whether it is named as a place or an object is, and no robot."""
+    return not _THINGS.isdisjoint(words(frame))
 
 
 def is_sensor(frame: str) -> bool:
-    return not _SENSORS.isdisjoint(words(frame)) and _TAGS.isdisjoint(words(frame))
+    return not _SENSORS.isdisjoint(words(frame)) and not is_tag(frame)
 
 
 def is_part(frame: str) -> bool:
     """Whether it is named as a robot's sensors, wheels and joints are."""
-    return not _PARTS.isdisjoint(words(frame)) and _TAGS.isdisjoint(words(frame))
+    return not _PARTS.isdisjoint(words(frame)) and not is_tag(frame)
 
 
 def alike(first: str, second: str) -> bool:

@@ -4,7 +4,7 @@ The roles are worked out from all the streams at once, and again whenever one co
 order of arrival does not matter: a tag that was heard before its mount does not stay an agent.
 """
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -13,9 +13,10 @@ from ...formation.settings import Settings
 from ...formation.wording import listing
 from ..messages.cdr import NAMED_POSE_TYPES, OWN_ORIGIN_TYPES, OWN_POSE_TYPES
 from ..messages.stream import Stream
-from ..messages.topics import POSES, RELATIVE, TF, Route
-from .agents import AgentFrames, AgentNames, Mount
-from .names import alike, is_base, is_sensor
+from ..messages.topics import POSES, RELATIVE, TF, Route, prefix
+from .agents import AgentNames
+from .mounts import AgentFrames, Mount
+from .names import alike, is_sensor, is_tag
 from .tree import FrameTree, TreeEdge
 
 Chain = tuple[tuple[Stream, bool], ...]
@@ -30,6 +31,8 @@ class MeasurementSource(NamedTuple):
     stream: Stream
     chain: Chain
     """From the target's base frame to the observer's."""
+    bodies: tuple[str, str]
+    """Those two frames, the observer's first."""
 
 
 class PoseSource(NamedTuple):
@@ -43,10 +46,20 @@ class PoseSource(NamedTuple):
     """Where the chain stands after `stream` and after each later step. It may end at any."""
     direct: bool
     """False if the stream is a measurement of a landmark, or from one."""
+    body: str
+    """The frame that the chain begins in. Empty if the message names none."""
+
+
+def agents_of(source: MeasurementSource | PoseSource) -> tuple[str, ...]:
+    return (source.agent,) if isinstance(source, PoseSource) else source[:2]
 
 
 def _up(streams: Iterable[Stream]) -> Chain:
     return tuple((stream, False) for stream in streams)
+
+
+def upwards(edges: Iterable[TreeEdge]) -> Chain:
+    return tuple((edge.stream, edge.inverted) for edge in edges)
 
 
 def _down(mount: Mount) -> Chain:
@@ -54,8 +67,13 @@ def _down(mount: Mount) -> Chain:
 
 
 class Roles:
-    def __init__(self, streams: Collection[Stream], settings: Settings, start: float) -> None:
-        """A stream that last arrived by `start` has expired."""
+    def __init__(
+        self, streams: Collection[Stream], mute: Collection[Route], settings: Settings, start: float
+    ) -> None:
+        """`mute` are topics that name an agent, and may have brought no transform yet.
+
+        A stream that last arrived by `start` has expired.
+        """
         self._settings = settings
         self.names = names = AgentNames(streams, settings)
         self.agents: dict[str, list[Stream]] = {name: [] for name in names.listed}
@@ -65,10 +83,10 @@ class Roles:
         self.unmounted: dict[str, set[str]] = {}
         """The sensor frames that are taken for a base frame, each with its agents."""
 
-        edges = {stream: names.tree_edge(stream) for stream in streams}
-        self.tree = FrameTree(filter(None, edges.values()), names.is_fixed, start)
-        self._frames = AgentFrames(self.tree, names)
-        tracked, untracked, self.unknown_frames, self.rejected = self._frames.bodies()
+        self.streams, self.edges = streams, (edges := names.tree_edges(streams))
+        self.tree = FrameTree(edges.values(), names.is_fixed, start)
+        self.frames = AgentFrames(self.tree, names)
+        tracked, untracked, self.unknown_frames, self.rejected = self.frames.bodies()
         for stream, agent in untracked.items():
             self._try(self._admit, stream, agent)
         for frame, stream in sorted(tracked.items(), key=lambda item: item[1].since):
@@ -76,23 +94,50 @@ class Roles:
         for edge, winner in self.tree.displaced:
             if edge.parent != winner.parent:
                 self._try(self._add_displaced, edge.stream, edge, winner)
-        for parent, child, stream in self.tree.looping:
+        for parent, child, stream, _ in self.tree.looping:
             self.rejected[stream] = BadInput(f"{parent} -> {child} closes a loop of frames", "loop")
         for stream in sorted(streams, key=lambda stream: not stream.child):
-            if not edges[stream] and stream.route.setting == RELATIVE:
+            if stream not in edges and stream.route.setting == RELATIVE:
                 self._try(self._add_relative_pose, stream)
-            elif stream.route.setting == POSES and not (edges[stream] or stream.route.tree):
+            elif stream.route.setting == POSES and not (stream in edges or stream.route.tree):
                 self._try(self._add_own_pose, stream)
 
         self.sources: list[MeasurementSource | PoseSource] = [*self.measurements, *self.poses]
         self.used = list(dict.fromkeys(step for each in self.sources for step, _ in each.chain))
         """The streams on any chain."""
+        self.placed = {name for source in self.sources for name in agents_of(source)}
+        """The agents that a pose or a measurement is about."""
+        for stream, agent in self._traces():
+            if agent not in self.placed and (agent in self.agents or not settings.only_agents):
+                self._try(self._admit, stream, agent)
+        if mute and not settings.only_agents:
+            for route in set(mute).difference(stream.route for stream in streams):
+                self.agents.setdefault(str(route.sender), [])
+
+    @property
+    def has_tags(self) -> bool:
+        """Whether a robot carries a tag, for the others to measure it by."""
+        with suppress(BadInput):
+            return any(
+                is_tag(child)
+                and stream.route.static
+                and self.frames.mount(child).agent in self.agents
+                for _, child, stream, _ in self.tree.edges.values()
+            )
+        return False
+
+    def is_outdated(self, start: float) -> bool:
+        """Whether the streams have gone on in a way that may change their roles."""
+        guesses = (*self.frames.parked, *self.frames.unproven)
+        return self.tree.is_contested(start) or any(
+            not is_tag(frame) and self.tree.edges[frame].stream.has_travelled() for frame in guesses
+        )
 
     def mountings(self) -> dict[Stream, object]:
         """For each measurement, a value that differs once its agents or their mounts do."""
         return {
             stream: (observer, target, chain, [s.pose for s, _ in chain if s.route.static])
-            for observer, target, stream, chain in self.measurements
+            for observer, target, stream, chain, _ in self.measurements
         }
 
     def agents_using(self, streams: Iterable[Stream]) -> set[str]:
@@ -100,7 +145,7 @@ class Roles:
         wanted, agents = set(streams), set[str]()
         for source in self.sources:
             if any(stream in wanted for stream, _ in source.chain):
-                agents.update([source.agent] if isinstance(source, PoseSource) else source[:2])
+                agents.update(agents_of(source))
         return agents
 
     def sender(self, route: Route, parent: str, child: str) -> str | None:
@@ -108,17 +153,22 @@ class Roles:
         if route.sender and (route.setting == POSES or not child):
             return route.sender
         with suppress(BadInput):
-            observer = self._frames.observer(route, parent).agent if parent else None
+            observer = self.frames.observer(route, parent).agent if parent else None
             if child and (observer is None or route.type_name in NAMED_POSE_TYPES):
-                return self._frames.mount(self._frames.find(route, child)).agent
+                return self.frames.mount(self.frames.find(route, child)).agent
             return observer
         return None
 
     def agent_of_topic(self, route: Route) -> str | None:
         """The agent that a topic names, or its namespace if that is named like the agents."""
         agent = self.names.of_topic(route)
-        is_robot = agent and (route.sender or any(alike(agent, name) for name in self.agents))
-        return agent if is_robot else None
+        if route.sender or not agent:
+            return agent
+        likely = (each for each in (agent, *route.scopes) if self._is_named_alike(each))
+        return next(likely, None)
+
+    def _is_named_alike(self, name: str) -> bool:
+        return name in self.agents or any(alike(name, agent) for agent in self.agents)
 
     def _try(self, add: Callable[..., None], stream: Stream, *arguments: Any) -> None:
         try:
@@ -126,70 +176,127 @@ class Roles:
         except BadInput as error:
             self.rejected[stream] = error
 
+    def _traces(self) -> Iterator[tuple[Stream, str]]:
+        """The streams that are on no chain and yet show a robot to exist, each with that robot.
+
+        It is the one that their topic names, or whose own frames they carry.
+        """
+        names, used = self.names, set(self.used)
+        if len(used) == len(self.streams):
+            return
+        on_chains = {frame for source in self.poses for frame in source.frames}
+        # A namespace may hold a robot of another name, or a simulator's whole fleet.
+        of_others = {
+            names.of_topic(stream.route)
+            for source in self.sources
+            if not names.senders.issuperset(agents_of(source))
+            for stream, _ in source.chain
+        }
+        copies = [edge.stream for edge, winner in self.tree.displaced if winner.stream in used]
+        placing = {stream.route.topic for stream in (*used, *copies)}
+        for stream in self.streams:
+            route, edge = stream.route, self.edges.get(stream)
+            if route.static or stream in used:
+                continue
+            found = {self.agent_of_topic(route)} if route.topic not in placing else set()
+            for frame in set(edge[:2] if edge else ()) - on_chains:
+                owner = names.owner(frame)
+                is_robot = names.is_robot(owner) or (
+                    owner != frame and owner in self.frames.with_a_base
+                )
+                if not is_robot or prefix(owner) in self.agents:
+                    continue
+                # `tf_topics` may well carry robots that are none of this fleet.
+                if route.setting != TF or any(alike(owner, name) for name in self.placed):
+                    found.add(owner)
+            yield from ((stream, agent) for agent in found - of_others if agent)
+
     def _add_body(self, stream: Stream, frame: str) -> None:
         """The pose of a frame of the tree, which `stream` tracks from somewhere above it."""
         edges = list(self.tree.above(frame))
-        streams = [edge.stream for edge in edges]
-        top = streams.index(stream)
-        self._add_pose(stream, self.names.owner(frame), _up(streams[: top + 1]), edges[top].parent)
+        top = [edge.stream for edge in edges].index(stream)
+        body = Mount(self.names.owner(frame), frame)
+        self._add_pose(stream, body, upwards(edges[: top + 1]), edges[top].parent)
 
     def _add_displaced(self, stream: Stream, edge: TreeEdge, winner: TreeEdge) -> None:
         """A frame's second parent is an error, unless it tracks a frame that is on a mount."""
-        body = self._frames.mount(edge.child)
+        body = self.frames.mount(edge.child)
         if not (stream.route.setting != TF and winner.stream.route.static and body.agent):
             raise BadInput(
                 f"{edge.child} has the parent {winner.parent}, and not {edge.parent}", "parent"
             )
-        self._add_pose(stream, body.agent, (*_down(body), (stream, False)), edge.parent)
+        self._add_pose(stream, body, (*_down(body), *upwards([edge])), edge.parent)
 
     def _add_relative_pose(self, stream: Stream) -> None:
         """Between two agents it is a measurement. With a fixed end, it is the other's pose."""
         route = stream.route
         if not stream.child:  # an empty message
-            if agent := self.agent_of_topic(route):
+            if agent := self.agent_of_topic(route) or self._blind_observer(stream):
                 self._admit(stream, agent)
             return
-        observer = self._frames.observer(route, stream.parent or str(route.sender))
-        target = self._frames.target(route, stream.child)
+        observer = self.frames.observer(route, stream.parent or str(route.sender))
+        target = self.frames.target(route, stream.child)
         forth = (*_down(target), (stream, False), *_up(observer.streams))
         if observer.agent and target.agent:
             check_ends(observer.agent, target.agent)
             self._admit(stream, observer.agent, target.agent)
-            self.measurements.append(MeasurementSource(observer.agent, target.agent, stream, forth))
+            self.measurements.append(
+                MeasurementSource(
+                    observer.agent, target.agent, stream, forth, (observer.frame, target.frame)
+                )
+            )
         elif target.agent:
-            self._add_pose(stream, target.agent, forth, self._reference(route, stream.parent))
+            self._add_pose(stream, target, forth, self._reference(route, stream.parent))
         elif observer.agent:
-            self._add_pose(stream, observer.agent, (*_down(observer), (stream, True)), target.frame)
+            self._add_pose(stream, observer, (*_down(observer), (stream, True)), target.frame)
         for agent, frame, _ in (observer, target):
-            if agent and is_sensor(frame) and not is_base(frame):
+            if agent and is_sensor(frame) and not self.names.is_base(frame):
                 self.unmounted.setdefault(self.tree.as_sent(frame), set()).add(agent)
+
+    def _blind_observer(self, stream: Stream) -> str | None:
+        """The robot that an empty message's frame is on, if it is named as the agents are."""
+        agent = self.frames.observer(stream.route, stream.parent).agent if stream.parent else None
+        return agent if agent and self._is_named_alike(agent) else None
 
     def _add_own_pose(self, stream: Stream) -> None:
         """The pose of the agent that the topic names."""
-        route, frames = stream.route, self._frames
+        route, frames = stream.route, self.frames
         reference = self._reference(route, stream.parent)
         if route.type_name not in OWN_POSE_TYPES:  # a transform, which may as well be a measurement
             agent = frames.mount(reference).agent
-            if agent and (self.names.is_known(agent) or is_sensor(reference) or is_base(reference)):
+            on_a_robot = is_sensor(reference) or self.names.is_base(reference)
+            if agent and (on_a_robot or self.names.is_known(agent)):
                 cause = f"{stream.parent} is a robot's frame, so the topic belongs in {RELATIVE}"
                 raise BadInput(cause, "name")
-        body = frames.mount(frames.find(route, stream.child))
-        self._add_pose(stream, str(route.sender), (*_down(body), (stream, False)), reference)
+        elif self.names.is_base(reference) and self.names.owner(reference) == route.sender:
+            cause = f"the pose is given in {stream.parent}, which moves with the robot"
+            if any(not edge.stream.route.static for edge in self.tree.above(reference)):
+                raise BadInput(cause, "name")
+        body = frames.mount(frames.find(route, stream.child) if stream.child else "")
+        body = body._replace(agent=route.sender)
+        self._add_pose(stream, body, (*_down(body), (stream, False)), reference)
 
     def _reference(self, route: Route, frame: str) -> str:
         """The frame of the tree that a pose is given in."""
-        found = self._frames.find(route, frame, anywhere=route.setting == RELATIVE)
-        own = route.type_name in OWN_ORIGIN_TYPES and found == frame
-        return f"{route.sender}/{frame}" if own else found
+        found = self.frames.find(route, frame, anywhere=route.setting == RELATIVE)
+        # No two robots share a base frame or a lidar's start. Some simulators do share `odom`.
+        never_shared = (
+            route.type_name in OWN_ORIGIN_TYPES
+            or frame in self.names.base_frames
+            or (frame == "camera_init" and frame not in self._settings.fixed_frames)
+        )
+        return (
+            f"{route.sender}/{frame}" if never_shared and route.sender and found == frame else found
+        )
 
-    def _add_pose(self, stream: Stream, agent: str, chain: Chain, reference: str) -> None:
+    def _add_pose(self, stream: Stream, body: Mount, chain: Chain, reference: str) -> None:
         """`chain` ends in the frame `reference`, and is continued from there to the root."""
-        edges = list(self.tree.above(reference))
+        edges, agent = list(self.tree.above(reference)), str(body.agent)
         self._admit(stream, agent)
-        chain += _up(edge.stream for edge in edges)
+        chain += upwards(edges)
         frames = (reference, *(edge.parent for edge in edges))
         direct = stream.route.setting == POSES or self.names.is_fixed(stream.parent)
-        self.poses.append(PoseSource(agent, stream, chain, frames, direct))
+        self.poses.append(PoseSource(agent, stream, chain, frames, direct, body.frame))
 
     def _admit(self, stream: Stream, *names: str) -> None:
         """Count these as agents, if the settings allow it."""

@@ -17,6 +17,8 @@ class TreeEdge(NamedTuple):
     parent: str
     child: str
     stream: Stream
+    inverted: bool = False
+    """Whether it is sent the other way round, as a legged robot's `body` -> `odom` is."""
 
 
 class FrameTree:
@@ -39,13 +41,18 @@ class FrameTree:
         self.frames = {frame for edge in self.edges.values() for frame in edge[:2]}
         self._copies: dict[str, set[str]] = defaultdict(set)
         for edge in self.edges.values():
-            for frame, as_sent in zip(edge, (edge.stream.parent, edge.stream.child), strict=False):
+            sent = (edge.stream.parent, edge.stream.child)[:: -1 if edge.inverted else 1]
+            for frame, as_sent in zip(edge[:2], sent, strict=True):
                 if frame != as_sent:
-                    self._copies[as_sent].add(str(frame))
+                    self._copies[as_sent].add(frame)
 
     def is_contested(self, start: float) -> bool:
         """Whether an edge that was left out is still being sent, and so might win by now."""
-        losers = [*self.looping, *(edge for edge, _ in self.displaced)]
+        losers = self.looping + [
+            edge
+            for edge, winner in self.displaced
+            if edge.parent != winner.parent or not winner.stream.fresh(start)
+        ]
         return any(e.stream.arrival > start and not e.stream.route.static for e in losers)
 
     def above(self, frame: str) -> Iterator[TreeEdge]:
@@ -78,9 +85,12 @@ class FrameTree:
             kind = (not from_fixed and edge.parent not in moving) - 0.5 if route.static else 0
             fresh, tracked = edge.stream.fresh(self._start), route.setting != TF
             is_pose = from_fixed and not route.static
-            return int(2 * kind), fresh, is_pose, tracked, edge.stream.message
+            return int(2 * kind), fresh, is_pose, tracked
 
-        winner = max(reversed(rivals), key=strength)
+        # Of copies that several topics carry, the choice must not depend on which came last.
+        best = max(reversed(rivals), key=lambda edge: (strength(edge), edge.stream.message))
+        copies = [e for e in rivals if e.parent == best.parent and strength(e) == strength(best)]
+        winner = min(copies, key=lambda e: (not e.stream.route.namespace, e.stream.route.topic))
         self.displaced += [(edge, winner) for edge in rivals if edge is not winner]
         return winner
 

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from ...formation.measurement import BadInput, Pose
 from .cursor import Cursor, StrictCursor, TracingCursor
+from .gps import GPS_FRAME, checked_fix
 from .px4 import ros_pose
 
 TRANSFORM = "geometry_msgs/msg/TransformStamped"
@@ -22,17 +23,22 @@ RELATIVE_POSES = "dq_eigen_ros/msg/RelativePoses"
 POSE = "geometry_msgs/msg/PoseStamped"
 COVARIANT_POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 ODOMETRY = "nav_msgs/msg/Odometry"
+POINT = "geometry_msgs/msg/PointStamped"
+GPS_FIX = "sensor_msgs/msg/NavSatFix"
 DETECTIONS = "vision_msgs/msg/Detection3DArray"
 NAMED_POSES = "motion_capture_tracking_interfaces/msg/NamedPoseArray"
+NAMED_POSES_V2 = f"{NAMED_POSES}V2"
 RIGID_BODIES = "mocap4r2_msgs/msg/RigidBodies"
 OLD_RIGID_BODIES = "mocap_msgs/msg/RigidBodies"  # the package's name until 2024
 VEHICLE_ODOMETRY = "px4_msgs/msg/VehicleOdometry"
 
 RELATIVE_TYPES = (TRANSFORM, TF_MESSAGE, RELATIVE_POSES, DETECTIONS)
 FRAME_TYPES = (TRANSFORM, TF_MESSAGE)
-OWN_POSE_TYPES = (POSE, COVARIANT_POSE, ODOMETRY, VEHICLE_ODOMETRY)
+POSITION_TYPES = (POINT, GPS_FIX)
+"""A position with no orientation."""
+OWN_POSE_TYPES = (POSE, COVARIANT_POSE, ODOMETRY, VEHICLE_ODOMETRY, *POSITION_TYPES)
 """One pose, of the agent that the topic names."""
-NAMED_POSE_TYPES = (NAMED_POSES, RIGID_BODIES, OLD_RIGID_BODIES)
+NAMED_POSE_TYPES = (NAMED_POSES, NAMED_POSES_V2, RIGID_BODIES, OLD_RIGID_BODIES)
 """The poses of many agents, each under its name."""
 OWN_ORIGIN_TYPES = (VEHICLE_ODOMETRY,)
 """Those of OWN_POSE_TYPES whose frame is the sender's own, and never shared."""
@@ -41,7 +47,8 @@ FOREIGN_TYPES = frozenset((DETECTIONS, *NAMED_POSE_TYPES, VEHICLE_ODOMETRY))
 
 MAX_BYTES = 1_000_000
 _BYTE_ORDER = {b"\x00\x01": "<", b"\x00\x00": ">"}
-_NO_POSE: Pose = (math.nan,) * 3, (math.nan,) * 4
+NO_ROTATION = (math.nan,) * 4
+_NO_POSE: Pose = (math.nan,) * 3, NO_ROTATION
 
 
 class Transform(NamedTuple):
@@ -58,6 +65,19 @@ class Transform(NamedTuple):
 def _stamped(cursor: Cursor, has_child: bool, unused: int = 0) -> Transform:
     stamp, parent = cursor.header()
     return Transform(parent, cursor.string() if has_child else "", cursor.pose(unused), 1.0, stamp)
+
+
+def _point(cursor: Cursor) -> list[Transform]:
+    stamp, frame = cursor.header()
+    return [Transform(frame, "", (cursor.doubles(3), NO_ROTATION), 1.0, stamp)]
+
+
+def _gps_fix(cursor: Cursor) -> list[Transform]:
+    """Its position is still latitude, longitude and altitude, for `gps.LocalFrame` to convert."""
+    stamp, _ = cursor.header()  # the frame is the antenna's
+    (status,), _, values = cursor.numbers("b"), cursor.numbers("H"), cursor.doubles(3 + 9)
+    cursor.numbers("B")
+    return [Transform(GPS_FRAME, "", (checked_fix(status, *values[:3]), NO_ROTATION), 1.0, stamp)]
 
 
 def _relative_poses(cursor: Cursor) -> list[Transform]:
@@ -77,8 +97,12 @@ def _relative_poses(cursor: Cursor) -> list[Transform]:
     ]
 
 
-def _named_poses(cursor: Cursor) -> list[Transform]:
+def _named_poses(cursor: Cursor, version: int = 1) -> list[Transform]:
     stamp, frame = cursor.header()
+    if version == 2:
+        cursor.numbers("Q")  # the tracker's own time
+        for _ in range(cursor.count()):  # latencies
+            cursor.string(), cursor.numbers("I")
     return [
         Transform(frame, cursor.string(), cursor.pose(), 1.0, stamp) for _ in range(cursor.count())
     ]
@@ -139,10 +163,13 @@ _LAYOUTS: dict[str, Callable[[Cursor], list[Transform]]] = {
     POSE: lambda c: [_stamped(c, False)],
     COVARIANT_POSE: lambda c: [_stamped(c, False, 36)],
     ODOMETRY: lambda c: [_stamped(c, True, 36 + 6 + 36)],
+    POINT: _point,
+    GPS_FIX: _gps_fix,
 }
 _FOREIGN_LAYOUTS: dict[str, Callable[[StrictCursor], list[Transform]]] = {
     DETECTIONS: _detections,
     NAMED_POSES: _named_poses,
+    NAMED_POSES_V2: lambda c: _named_poses(c, 2),
     RIGID_BODIES: _rigid_bodies,
     OLD_RIGID_BODIES: _rigid_bodies,
     VEHICLE_ODOMETRY: _vehicle_odometry,
@@ -166,6 +193,12 @@ def read(type_name: str, data: bytes) -> Sequence[Transform]:
         raise BadInput(f"cannot be decoded: its {len(data)} bytes end too early") from None
 
 
+def observer_frame(type_name: str, data: bytes) -> str:
+    """The frame that a readable message of detections looks from, though it may have none."""
+    has_one = type_name in (RELATIVE_POSES, DETECTIONS)
+    return Cursor(data, _BYTE_ORDER[data[:2]]).header()[1] if has_one else ""
+
+
 @dataclass(frozen=True, eq=False)
 class Shape:
     """Where a message holds what, by byte. All but `fixed` count from the end of the preamble."""
@@ -184,7 +217,7 @@ _shared_shape = lru_cache(maxsize=1000)(Shape)  # so that shapes can be compared
 
 def shape_of(type_name: str, data: bytes) -> Shape | None:
     """The shape of a readable message. None unless its transforms are copies of its numbers."""
-    if type_name not in _LAYOUTS or _BYTE_ORDER[data[:2]] != "<":
+    if type_name not in _LAYOUTS or type_name in POSITION_TYPES or _BYTE_ORDER[data[:2]] != "<":
         return None
     cursor = TracingCursor(data, "<")
     transforms = _LAYOUTS[type_name](cursor)

@@ -23,6 +23,10 @@ _KNOWN = {
     "Pose": "Point position, Quaternion orientation",
     "PoseWithCovariance": "Pose pose, float64[36] covariance",
     "NamedPoseArray": "Header header, NamedPose[] poses",
+    "NamedPoseArrayV2": (
+        "Header header, uint64 timestamp, LatencyInfo[] latencies, NamedPose[] poses"
+    ),
+    "LatencyInfo": "string source, uint32 latency",
     "NamedPose": "string name, Pose pose",
     "RigidBodies": "Header header, uint32 frame_number, RigidBody[] rigidbodies",
     "RigidBody": "string rigid_body_name, Marker[] markers, Pose pose",

@@ -12,6 +12,7 @@ MAX_SAMPLES = 256
 MIN_SAMPLES = 5
 SPACING = 0.008  # s; of samples that are closer, the one that differs most from the last is kept
 JUMP = 0.25  # s that a stamp may fall back, or run ahead of its arrival, and still be trusted
+TRAVEL = 0.3  # m from its first position, which is more than a standing body's noise
 
 
 class Stream:
@@ -35,8 +36,10 @@ class Stream:
         """How many transforms have arrived."""
         self.accounted = 0
         """How many of those have been used, or counted as dropped."""
-        self.moved = False
-        """Whether its pose has ever changed."""
+        self.changed = False
+        """Whether its pose has ever changed, if only by noise."""
+        self.unoriented = -math.inf
+        """When a pose last came with no orientation."""
         self.stuck = False
         """Whether its stamp did advance, and has stood still for `timeout`."""
         self.contradicted = -math.inf
@@ -47,12 +50,44 @@ class Stream:
         """How many of the last samples have stamps that follow each other."""
         self._bucket = (-math.inf, 0.0)  # the arrival and the stamp that began the last sample
         self._stamp_moved = 0.0
+        self._count_since = 0  # `count` at `since`
+        self._first_position: tuple[float, ...] | None = None  # None once it has travelled
         self._stamp_step = math.inf  # the smallest so far
 
     @property
     def pose(self) -> Pose:
         """The newest pose."""
         return self._pose or (tuple(self.samples[-7:-4]), tuple(self.samples[-4:]))
+
+    @property
+    def rate(self) -> float:
+        """Messages a second in the present run of them; NaN if only one has ever come."""
+        if self.arrival > self.since:
+            return (self.count - 1 - self._count_since) / (self.arrival - self.since)
+        return 1 / self.interval if self.interval > 0 else math.nan
+
+    @property
+    def oriented(self) -> bool:
+        """Whether all of its samples came with an orientation."""
+        return self.unoriented < self.samples[0]
+
+    def has_travelled(self) -> bool:
+        """Whether its last three samples are TRAVEL from its first, or were at an earlier call."""
+        if (first := self._first_position) and len(self.samples) >= 3 * ROW:
+            last = (self.samples[2 - k * ROW : 5 - k * ROW] for k in (1, 2, 3))
+            if all(math.dist(position, first) > TRAVEL for position in last):
+                self._first_position = None
+        return self._first_position is None
+
+    def says_the_same(self, other: "Stream", tolerance: float) -> bool:
+        """Whether both hold still, with one parent and, to `tolerance` in m, one pose."""
+        if self.parent != other.parent or any(
+            s.changed and not s.route.static for s in (self, other)
+        ):
+            return False
+        (here, turn), (there, other_turn) = self.pose, other.pose
+        cosine = abs(sum(a * b for a, b in zip(turn, other_turn, strict=True)))
+        return math.dist(here, there) <= tolerance and cosine > 1 - 1e-6
 
     @property
     def steady(self) -> bool:
@@ -66,9 +101,12 @@ class Stream:
         _, _, pose, self.weight, stamp = transform
         step, self.interval = stamp - self.stamp, arrival - self.heard if self.count else 0.0
         same = pose == (self._pose or self.pose)
-        self.moved = self.moved or not (same or not self.count)
+        if not self.count:
+            self._first_position = pose[0]
+        elif not same:
+            self.changed = True
         if arrival - self.arrival >= timeout or self.route.static:
-            self.since, self._bucket = arrival, (-math.inf, 0.0)
+            self.since, self._count_since, self._bucket = arrival, self.count, (-math.inf, 0.0)
             del self.samples[:]
         if step or not stamp:
             self._stamp_moved, self.stuck = arrival, False
@@ -131,5 +169,5 @@ class Stream:
     def void(self, now: float) -> None:
         """Expire at once, as when the clock jumps back to `now`. Its agents stay known."""
         self._stamp_moved += now - self.heard
-        self.arrival = self.since = self.contradicted = -math.inf
+        self.arrival = self.since = self.contradicted = self.unoriented = -math.inf
         self.heard = now

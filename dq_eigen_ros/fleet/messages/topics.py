@@ -5,7 +5,7 @@ In a pattern, `*` and `{agent}` stand for text within one segment, and `**` for 
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ...formation.settings import Settings, check_pattern
@@ -60,6 +60,14 @@ class TopicPattern:
             return match["agent"]
         return "/".join(filter(None, match.groups())) or prefix(topic[1:]) or topic[1:]
 
+    def without_namespace(self) -> "TopicPattern | None":
+        """The pattern for a robot that has no namespace: `/{agent}/odom` gives `/odom`."""
+        segments = self.text.split("/")
+        rest = [each for each in segments if "*" not in each and "{agent}" not in each]
+        if len(rest) != len(segments) - 1 or rest[-1] != segments[-1]:
+            return None
+        return TopicPattern("/".join(rest))
+
     def namespace(self, topic: str) -> str:
         """A matching topic's name, up to the end of the segment that holds its sender."""
         match = self._regex.fullmatch(topic)
@@ -88,11 +96,22 @@ class Route:
     """Whether it carries a part of the frame tree, as `/tf` does."""
     static: bool = False
     """Whether what it carries is sent once, and holds for ever."""
+    gives_poses: bool = False
+    """Whether `pose_topics` has it, perhaps beside the setting that it is read under."""
+    near_miss: str = ""
+    """The setting whose pattern it would match, if it had a namespace."""
+    is_read: bool = True
+    """False for a near miss that no pattern matches. It is only searched for a robot."""
 
     @property
     def latest_only(self) -> bool:
         """Whether each message is void once the next has come."""
         return self.type_name in OWN_POSE_TYPES + NAMED_POSE_TYPES
+
+    @property
+    def tracks_bodies(self) -> bool:
+        """Whether each transform is a body's pose, so that no frame depends on its orientation."""
+        return self.latest_only or (self.setting == POSES and bool(self.sender) and not self.tree)
 
     @cached_property
     def scopes(self) -> tuple[str, ...]:
@@ -112,9 +131,24 @@ class Router:
             for setting in TYPES
             for text in getattr(settings, setting)
         ]
+        self._near_misses = [
+            (setting, bare.text)
+            for setting, _, pattern in self._patterns
+            if setting != TF and not settings.only_agents and (bare := pattern.without_namespace())
+        ]
 
     def route(self, topic: str, type_name: str) -> Route | None:
-        """None unless the topic matches a pattern for its type."""
+        """None unless the topic matches a pattern for its type, or would with a namespace."""
+        route = self._matching_route(topic, type_name)
+        if route is None or route.setting == TF:
+            for setting, text in self._near_misses:
+                if text == topic and type_name in TYPES[setting]:
+                    tree = type_name in FRAME_TYPES and (setting == POSES or leaf(topic) == "tf")
+                    route = route or Route(topic, type_name, TF, tree=tree, is_read=False)
+                    return replace(route, near_miss=setting)
+        return route
+
+    def _matching_route(self, topic: str, type_name: str) -> Route | None:
         matches = [match for match in self._matches(topic) if type_name in TYPES[match[0]]]
         if not matches:
             return None
@@ -128,15 +162,16 @@ class Router:
             len(names) > 1 or leaf(topic) == "tf" or (setting, type_name) == (POSES, TF_MESSAGE)
         )
         sender, namespace = pattern.sender(topic), pattern.namespace(topic)
+        gives_poses = any(kind == POSES for kind, *_ in matches)
+        route = Route(topic, type_name, setting, tree=tree, gives_poses=gives_poses)
         if pattern.names_agent or type_name in OWN_POSE_TYPES:
-            return Route(topic, type_name, setting, sender, None, namespace, tree)
+            return replace(route, sender=sender, namespace=namespace)
         if tree:
-            namespace = prefix(topic[1:]) if leaf(topic) == "tf" else ""
-            return Route(topic, type_name, setting, None, namespace or None, namespace, tree)
-        return Route(topic, type_name, setting, None, sender if namespace else None, namespace)
+            sender = namespace = prefix(topic[1:]) if leaf(topic) == "tf" else ""
+        return replace(route, likely_sender=sender if namespace else None, namespace=namespace)
 
     def watches(self, topic: str) -> bool:
-        return any(self._matches(topic))
+        return any(self._matches(topic)) or any(text == topic for _, text in self._near_misses)
 
     def owner(self, topic: str) -> Route | None:
         """What a watched topic's name alone says, for one whose messages cannot be read."""
@@ -144,8 +179,10 @@ class Router:
         return self.route(topic, TYPES[setting][0]) if setting else None
 
     def complaint(self, topic: str, type_name: str) -> str:
-        """Why a watched topic has no route."""
-        setting = next(self._matches(topic))[0]
+        """Why a watched topic has no route. Empty if it matches no pattern anyway."""
+        setting = next((setting for setting, *_ in self._matches(topic)), None)
+        if setting is None:
+            return ""
         supported = ", ".join(dict.fromkeys(map(leaf, TYPES[setting])))
         other = next((name for name, types in TYPES.items() if type_name in types), None)
         return f"{topic} matches {setting}, but its type {type_name} is not one of {supported}." + (

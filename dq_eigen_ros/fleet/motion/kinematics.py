@@ -46,8 +46,8 @@ def kinematics(instant: Instant, history: History, now: float) -> tuple[Kinemati
             rates[:2, longer.rows] = range_rates(longer.times, longer.valid, longer.values[..., 0])
         parts.append(rates)
     listed = {frozenset(link_ends(link)) for link in settings.links}
-    flights = []
-    for frame, (agents, chains, rows) in instant.located.items():
+    flights, linkable = [], []
+    for frame, (agents, chains, rows, linking, _) in instant.located.items():
         velocity = velocities(times[rows], valid[rows], chains.product(past).position)
         keys = key(Kind.POSITION, agents[:, None], np.arange(3))
         if longer := history.trends(keys, np.isnan(velocity[:, 0])):
@@ -61,10 +61,12 @@ def kinematics(instant: Instant, history: History, now: float) -> tuple[Kinemati
         parts.append(np.stack([*relative_motion(position, velocity, pairs)[1:], lasting]))
         known = ~np.isnan(velocity[:, 0])
         flights.append(Flight(agents[known], position[known], velocity[known]))
+        if (known := known & linking).any():
+            linkable.append(Flight(agents[known], position[known], velocity[known]))
 
     def links_at(time: float) -> tuple[Ints, Floats]:
         found, ends = [], []
-        for agents, position, velocity in flights:
+        for agents, position, velocity in linkable:
             index = cKDTree(position + time * velocity)
             pairs = index.query_pairs(settings.sensing_radius, output_type="ndarray").T
             found.append(agents[pairs])
@@ -75,7 +77,7 @@ def kinematics(instant: Instant, history: History, now: float) -> tuple[Kinemati
 
     rate, sideways, lasting = np.hstack(parts)
     age = max(now - streams.aligned.common_time, 0.0)
-    return Kinematics(rate, sideways, lasting, links_at if flights else None, age), flights
+    return Kinematics(rate, sideways, lasting, links_at if linkable else None, age), flights
 
 
 def relative_motion(

@@ -93,7 +93,7 @@ def signals_of(
         traits = along(measured.chains, measured.streams, np.nan_to_num(values[:, -1]))
         every = np.ones(len(values), dtype=bool)
         found.append(Signals(key(Kind.RANGE, *measured.ends), values, *traits, every))
-    for frame, (agents, chains, rows) in instant.located.items():
+    for frame, (agents, chains, rows, *_) in instant.located.items():
         position, every = positions[frame], np.ones(len(agents), dtype=bool)
         jumped, spread, period = along(chains, rows, np.full(len(rows), settings.noise_range))
         for axis in range(3):

@@ -52,7 +52,8 @@ class SampleBuffer:
         self.dynamic = self.fresh & np.array([not s.route.static for s in streams], dtype=bool)
         """Fresh, and not static."""
         span = self.rows[self.starts + self.counts - 1, :2] - self.rows[self.starts, :2]
-        sound = np.array([stream.sound_stamps for stream in streams]) >= self.counts
+        self.sound = sound = np.array([stream.sound_stamps for stream in streams]) >= self.counts
+        """Whether a stream's stamps follow each other, at whatever pace."""
         pace = _pace(span[self.dynamic & sound])
         self.stamped = self.dynamic & sound & (span[:, 1] > min(pace, 1) * span[:, 0] / 5 - JUMP)
         """Whether all of a stream's stamps can be trusted to space its samples."""

@@ -64,7 +64,7 @@ class Instant:
 
     @cached_property
     def pose_links(self) -> dict[str, PoseLinks]:
-        return {f: self._link(g.agents, self.poses[f].position) for f, g in self.located.items()}
+        return {f: self._link(g, self.poses[f].position) for f, g in self.located.items()}
 
     @cached_property
     def edges(self) -> Edges:
@@ -72,9 +72,11 @@ class Instant:
         (ends, chains, rows), streams = self.measured, self.streams
         pose, weight = algebra.join(*chains.product(streams.poses)), streams.aligned.buffer.weight
         parts = [Edges.new(ends, pose, weight[rows], True, chains.all(streams.known))]
-        for frame, (agents, chains, _) in self.located.items():
+        for frame, (agents, chains, _, _, oriented) in self.located.items():
             pairs, mutual, _ = self.pose_links[frame]
-            pose, known = _between(self.poses[frame], pairs), chains.all(streams.known)[pairs]
+            # A measurement is in its robot's axes, which a position alone says nothing of.
+            known = (chains.all(streams.known) & (oriented | (len(rows) == 0)))[pairs]
+            pose = _between(self.poses[frame], pairs)
             edges = Edges.new(agents[pairs], pose, np.ones(len(pose)), False, known[0] & known[1])
             parts.append(edges._replace(mutual=mutual))
         return Edges.joined(parts) if self.located else parts[0]
@@ -97,7 +99,7 @@ class Instant:
         several = (chains.each(clock, 0) > 0).sum(axis=1, keepdims=True) > 1
         blur = [np.where(several, chains.each(loose, 0).sum(1), chains.each(sag, 0).sum(1))]
         poses, clocks = [algebra.join(*chains.product(later))], [chains.each(clock, 0).max(axis=1)]
-        for frame, (_, chains, _) in self.located.items():
+        for frame, (_, chains, *_) in self.located.items():
             pairs = self.pose_links[frame].pairs
             poses.append(_between(chains.product(later), pairs))
             clocks.append(chains.each(clock, 0).max(axis=1)[pairs].max(axis=0))
@@ -109,8 +111,8 @@ class Instant:
         kept = np.append(1 - 2 * share * (1 - share), np.ones(len(spread) - len(share)))
         return TimingNoise(np.concatenate(poses), np.concatenate(clocks), spread, kept, LOOKS)
 
-    def _link(self, numbers: Ints, position: Floats) -> PoseLinks:
-        settings, names = self.settings, [self.agents[number] for number in numbers.tolist()]
+    def _link(self, located: Located, position: Floats) -> PoseLinks:
+        settings, names = self.settings, [self.agents[k] for k in located.agents.tolist()]
         row = {name: number for number, name in enumerate(names)}
         listed = [link_ends(link) for link in settings.links]
         pairs = np.array(
@@ -119,7 +121,7 @@ class Instant:
         if settings.sensing_radius > 0:
             near = cKDTree(position).query_pairs(settings.sensing_radius, output_type="ndarray")
             pairs = np.concatenate([pairs, near, near[:, ::-1]])
-        codes = np.unique(pairs @ [len(names), 1])
+        codes = np.unique(pairs[located.linking[pairs].all(axis=1)] @ [len(names), 1])
         ends = np.array(np.divmod(codes, len(names)))
         mutual = np.isin([1, len(names)] @ ends, codes, assume_unique=True)
         once = ~mutual | (ends[0] < ends[1])

@@ -11,14 +11,13 @@ import scipy.linalg
 from ... import algebra
 from ...algebra import Floats, length
 from ..graph import Flags
+from ..vertical import Y, Z, common_direction, may_have_y_up
 from .law import Modes, Subsystem
 
 # A mode this far under one link's own is a flex. Noise of 1% of a link's length lifts one so far.
 FLEX = 1e-4
 SLOW = 1e-2  # a mode under this settles a hundred times more slowly than one link would
 FLAT = 0.02  # of the formation's width
-
-_UP = np.array([0.0, 0.0, 1.0])
 
 
 def distance_modes(system: Subsystem) -> Modes:
@@ -104,8 +103,8 @@ def _plane(position: Floats, poses: Floats) -> Floats:
     """(3, 2): the plane of the positions or, if they are at different heights, the level one."""
     _, extents, axes = np.linalg.svd(position, len(position) < 3)
     if not _is_flat(extents):
-        up = algebra.rotate(poses[:, :4], _UP).mean(axis=0)
-        if length(up) > 0.9:
+        up = common_direction(poses, Y if may_have_y_up(poses) else Z)
+        if up is not None:
             return np.linalg.svd(up[None])[2][1:].T
     return axes[:2].T
 

@@ -11,6 +11,7 @@ from ...fleet.bulk import Batch
 from ...fleet.intake import Intake
 from ...fleet.messages.definitions import change_in_text
 from ...fleet.messages.topics import TF, TYPES, Route, TopicPattern
+from ...fleet.reading import AgentReading, Reading
 from ...formation import Settings
 from ...formation.analysis import Assessment
 from ...formation.measurement import BadInput
@@ -30,6 +31,8 @@ class Replay:
         """The times at which a new run begins."""
         self.noise = NoiseSurvey()
         self._waiting: list[tuple[Route, bytes, float]] = []
+        self._read: dict[str, AgentReading] = {}
+        self._table: object = None
         self._causes: dict[str, str] = {}
         self._listed: set[tuple[str, str]] = set()
         pattern = partial(TopicPattern, namespace=namespace)
@@ -101,13 +104,22 @@ class Replay:
         self._hand_over()
         snapshot = self._intake.snapshot(now)
         self.noise.add(snapshot)
+        if self._settings.forget_after and snapshot.instant.table is not self._table:
+            self._table = snapshot.instant.table
+            self.reading()  # while its agents are known
         return self._intake.assess(snapshot), snapshot.empty
+
+    def reading(self) -> Reading:
+        """How each agent was last read, the forgotten ones too."""
+        agents, unused = self._intake.fleet.reading()
+        self._read.update((each.agent, each) for each in agents)
+        return Reading([self._read[name] for name in sorted(self._read)], unused)
 
     def _note_unreadable(self) -> None:
         intake = self._intake
         for topic, type_name in self._bag.topics - self._listed:
-            if intake.watches(topic) and not self._route(topic, type_name):
-                intake.unreadable[topic] = intake.complaint(topic, type_name)
+            if not self._route(topic, type_name) and (text := intake.complaint(topic, type_name)):
+                intake.unreadable[topic] = text
         self._listed = set(self._bag.topics)
 
     def _seconds(self, time: int) -> float:

@@ -1,0 +1,125 @@
+"""Whether a frame that robots call by one name is really one frame.
+
+A robot that calls its own starting place `map` appears on that frame's origin. It leaves it as it
+moves, and its pose is no more comparable than before. So the doubt stays, unless it leaps away from
+there, as when a tracker or a localiser finds it.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...algebra import Floats, length
+from ...formation.findings import finding
+from ...formation.graph import Flags, Ints
+from ...formation.report import Finding
+from ...formation.settings import Settings
+from ...formation.wording import listing
+from ..frames.chains import ChainTable
+from ..frames.names import words
+from ..messages.cdr import NAMED_POSE_TYPES
+from ..timing.instant import Instant
+from .memory import Memory
+from .poses import TOP_SPEED, TWO_PLACES, on_tf_static
+
+ONE_SPOT = 0.04  # m; the smallest robots are 0.1 m wide
+WANDER = 0.15  # m that a standing robot's own estimate may be off
+BAROMETER = 0.5  # m; the same for its height
+LEAP, LEAP_SPEED = 0.25, 2.5  # m, and m/s more, that a robot cannot cover from a standstill
+
+# The columns of what is remembered of each pose, and the kinds of doubt.
+DOUBT, TIME, LAST, START = 0, 1, slice(2, 5), slice(5, 8)
+NONE, BEGAN_THERE, LEAPT_THERE = 0, 1, 2
+
+
+class OriginWatch:
+    def __init__(self) -> None:
+        self._memory = Memory([NONE, *[math.nan] * 7])
+        self._table: ChainTable | None = None
+
+    def rewind(self) -> None:
+        """The clock has jumped, so each robot appears anew, and may be anywhere."""
+        self._memory.values[:, TIME] = math.nan
+
+    def update(self, instant: Instant) -> Iterator[Finding]:
+        keys, chains, streams = instant.table.origins
+        if not keys:
+            return
+        if instant.table is not self._table:
+            self._prepare(instant.table)
+        aligned, state = instant.streams.aligned, self._memory.of(keys)
+        fresh = chains.all(aligned.buffer.fresh)
+        position = chains.product(aligned.poses_of(aligned.last)).position
+        if (new := fresh & np.isnan(state[:, TIME])).any():
+            first = chains.product(aligned.poses_of(aligned.first)).position
+            state[new, LAST] = state[new, START] = first[new]
+            state[new, TIME] = aligned.times[aligned.first[streams[new]]]
+            state[new & self._is_near(first), DOUBT] = BEGAN_THERE
+        self._follow(state, position, aligned.newest[streams], fresh)
+
+        for frame, rows in self._frames.items():
+            here = rows[fresh[rows]]
+            together = len(here) > 1 and math.sqrt(position[here].var(axis=0).sum()) < ONE_SPOT
+            if together and new[here].any():
+                state[here, DOUBT] = BEGAN_THERE
+            # Nor can two be on the origin, wherever they began.
+            crowd = here if together else here[length(position[here]) < ONE_SPOT]
+            doubted, leapt = (
+                rows[state[rows, DOUBT] > NONE],
+                rows[state[rows, DOUBT] == LEAPT_THERE],
+            )
+            for who, least, verb in [
+                (crowd, 2, "stand on one spot in"),
+                (doubted, 2, "began on one spot in"),
+                (leapt, 1, "leapt onto the origin of"),
+            ]:
+                if len(who) >= least and len(rows) > 1:
+                    yield _shared_origin(
+                        [keys[row][1] for row in who], verb, frame, instant.settings
+                    )
+                    break
+
+    def _prepare(self, table: ChainTable) -> None:
+        """Group the poses by frame, and say for each how near to the origin is on it."""
+        keys, _, streams = table.origins
+        frames, self._table, self._reach = defaultdict(list), table, np.empty((len(keys), 2))
+        for row, ((frame, _), stream) in enumerate(zip(keys, streams, strict=True)):
+            frames[frame].append(row)
+            if table.roles.used[stream].route.type_name in NAMED_POSE_TYPES:  # one tracker
+                self._reach[row] = ONE_SPOT
+            else:  # in a tracker's `world`, z may be level
+                estimated = {"map", "odom"}.intersection(words(frame)) or not frame
+                self._reach[row] = WANDER, BAROMETER if estimated else WANDER
+        self._frames: dict[str, Ints] = {f: np.array(frames[f]) for f in sorted(frames)}
+
+    def _is_near(self, offset: Floats) -> Flags:
+        level, height = self._reach.T
+        return (np.hypot(offset[:, 0], offset[:, 1]) < level) & (np.abs(offset[:, 2]) < height)
+
+    def _follow(self, state: Floats, position: Floats, time: Floats, fresh: Flags) -> None:
+        """Raise the doubt where a pose leaps onto the origin, and end it where one leaps off."""
+        step, elapsed = length(position - state[:, LAST]) * fresh, time - state[:, TIME]
+        if (step > LEAP).any():
+            on_origin, span = self._is_near(position), np.maximum(elapsed, 0)
+            leaving = self._is_near(state[:, LAST] - state[:, START]) & ~on_origin
+            state[leaving & (step > LEAP + LEAP_SPEED * span), DOUBT] = NONE
+            # One that comes back on the origin has restarted, however long it was silent.
+            leaps = step > TWO_PLACES + TOP_SPEED * np.where(np.isinf(span), 0, span)
+            # When all leap at once, a simulator has put them back.
+            alone = leaps.sum() < fresh.sum()
+            state[leaps & on_origin, DOUBT] = LEAPT_THERE if alone else BEGAN_THERE
+            state[leaps & on_origin, START] = position[leaps & on_origin]
+        state[fresh, LAST], state[fresh, TIME] = position[fresh], time[fresh]
+        state[~fresh & ~np.isnan(elapsed), TIME] = -math.inf
+
+
+def _shared_origin(agents: list[str], verb: str, frame: str, settings: Settings) -> Finding:
+    above = "earth" if frame == "world" else "world"
+    text = (
+        f"{listing(sorted(agents))} {verb} the frame {frame!r}, so each robot seems to have its "
+        f"own origin. Say where those lie, as {above} -> <agent>/{frame or 'odom'} "
+        f"{on_tf_static(settings)}. If the frame is shared, add shared_origin to ignore."
+    )
+    return finding("shared_origin", text, agents)

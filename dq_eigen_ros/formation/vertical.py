@@ -1,0 +1,27 @@
+"""Which axis is up. It is z in ROS, and y in an OptiTrack system that is left at its default."""
+
+import numpy as np
+
+from .. import algebra
+from ..algebra import Floats, length
+
+Y, Z = np.eye(3)[1:]
+AGREEMENT = 0.9  # the length of the mean of unit vectors that point one way
+
+
+def common_direction(poses: Floats, axis: Floats) -> Floats | None:
+    """Where this axis of the agents' bodies points, if it points one way in all of them."""
+    mean = algebra.rotate(poses[:, :4], axis).mean(axis=0)
+    return mean / length(mean) if length(mean) > AGREEMENT else None
+
+
+def may_have_y_up(poses: Floats) -> bool:
+    """Whether the bodies share their y axis, and the z axis is not the likelier vertical.
+
+    With one heading they share every axis. A formation is then taken to be wider than it is high.
+    """
+    y, z = common_direction(poses, Y), common_direction(poses, Z)
+    if y is None or z is None:
+        return y is not None
+    position = algebra.to_pose(poses)[0]
+    return bool(np.ptp(position @ y) < np.ptp(position @ z) / 2)

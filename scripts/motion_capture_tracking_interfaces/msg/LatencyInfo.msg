@@ -1,0 +1,2 @@
+string source
+uint32 latency
