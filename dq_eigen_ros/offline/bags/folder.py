@@ -3,19 +3,37 @@
 import re
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...config import read_yaml
 from ...formation.wording import listing
 
 METADATA = "metadata.yaml"
 _STORAGE_NAME = re.compile(r"[^.].*\.(db3|mcap|bag)(\.zstd?|\.active)?")
-# Both recorders number their files from 0. ROS 1 puts each file's date before the number.
-_SPLIT_NAME = re.compile(r"(.*?)(?:_?[0-9]{4}(?:-[0-9]{2}){5})?_([0-9]+)\.(db3|mcap|bag).*")
+_SUFFIX = r"\.(?P<suffix>db3|mcap|bag).*"
+# Every recorder numbers its splits from 0. The dates are each file's own.
+_SPLIT_NAMES = [
+    re.compile(pattern + _SUFFIX, re.ASCII)
+    for pattern in (
+        r"(?P<number>\d+)_(?P<stem>.*)(?P<date>\d{4}_\d\d_\d\d-\d\d_\d\d_\d\d)",  # since Lyrical
+        r"(?P<stem>.*)(?P<date>\d{4}(-\d\d){5})_(?P<number>\d+)",  # ROS 1
+        r"(?P<stem>.*)(?P<date>)_(?P<number>\d+)",
+    )
+]
 
 
-def find_recordings(folder: Path) -> tuple[list[list[Path]], list[str]]:
-    """Each recording's files in order, the missing ones too; and what is amiss."""
+class Part(NamedTuple):
+    """A file, and its place among the splits of a recording."""
+
+    number: int
+    file: Path
+
+
+def find_recordings(folder: Path) -> tuple[list[list[Part]], list[str]]:
+    """Each recording's files in order, with those that are listed and missing; and what is amiss.
+
+    Recorders that use the same name give one list, in which numbers repeat.
+    """
     folders = [folder]
     if not (folder / METADATA).exists():
         bare = not _storage_files(folder)
@@ -31,7 +49,7 @@ def find_recordings(folder: Path) -> tuple[list[list[Path]], list[str]]:
             except (ValueError, KeyError, TypeError):
                 faults.append(f"{metadata} is broken: the recording may be cut short.")
             else:
-                recordings.append(listed)
+                recordings.append([Part(*numbered) for numbered in enumerate(listed)])
                 taken = set(map(_plain, listed))
                 found = {name: file for name, file in found.items() if name not in taken}
                 if found:
@@ -68,17 +86,20 @@ def _listed(folder: Path, found: dict[str, Path]) -> list[Path]:
     return list(dict.fromkeys(f if f.is_file() else found.get(_plain(f), f) for f in files))
 
 
-def _by_name(folder: Path, files: list[Path]) -> list[list[Path]]:
-    groups: dict[tuple[str, str], list[tuple[int, Path]]] = defaultdict(list)
+def _by_name(folder: Path, files: list[Path]) -> list[list[Part]]:
+    groups: dict[tuple[str, str, bool], list[Part]] = defaultdict(list)
     for file in files:
-        split = _SPLIT_NAME.fullmatch(file.name)
-        key, number = ((split[1], split[3]), int(split[2])) if split else ((file.name, ""), 0)
-        groups[key].append((number, file))
-    recordings = []
-    for (stem, _), group in groups.items():
-        numbers, members = [number for number, _ in group], [file for _, file in group]
-        if len(set(numbers)) == len(numbers) and (0 in numbers or stem == folder.resolve().name):
-            recordings.append([file for _, file in sorted(group)])
+        if split := next(filter(None, (name.fullmatch(file.name) for name in _SPLIT_NAMES)), None):
+            key = split["stem"], split["suffix"], bool(split["date"])
+            groups[key].append(Part(int(split["number"]), file))
         else:
-            recordings += [[file] for file in members]
+            groups[file.name, "", False].append(Part(0, file))
+    recordings = []
+    for (stem, _, dated), parts in groups.items():
+        parts.sort()
+        # A recorder may delete its oldest splits. But robot_1 and robot_2 are no splits at all.
+        if dated or parts[0].number == 0 or stem == folder.resolve().name:
+            recordings.append(parts)
+        else:
+            recordings += [[part] for part in parts]
     return recordings

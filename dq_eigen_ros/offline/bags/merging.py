@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .runs import SLACK, Run, append
+from .runs import NEVER, SLACK, Run, append
 
 
 class Series(NamedTuple):
@@ -16,18 +16,54 @@ class Series(NamedTuple):
         return {topic for run in self.runs for topic in run.topics}
 
 
-def chain(files: list[Series]) -> list[Series]:
-    """Join files that are listed or named as the parts of one recording, if they can be that."""
-    chained = files[:1]
-    for file in files[1:]:
-        last, first = chained[-1].runs[-1], file.runs[0]
-        ours, theirs = last.topics.keys(), first.topics.keys()
-        if first.start < last.end - SLACK and ours - theirs and theirs - ours:
+def unread() -> Run:
+    """Stands for a missing file. Its neighbours bound the hole when they are joined to it."""
+    return Run(holes=[(-NEVER, NEVER)])
+
+
+def chain(files: list[tuple[int, Series]]) -> tuple[list[Series], list[str]]:
+    """Join files that are listed or named as the splits of a recording, if they can be that.
+
+    They come in the order of their numbers. Where recorders share a name, a file continues the one
+    that it is most like. Returns each recorder's series, and a sentence for each missing stretch.
+    """
+    numbers = {number for number, _ in files}
+    shared = len(numbers) < len(files)
+    chained: list[Series] = []
+    ends: dict[int, tuple[int, str]] = {}  # the last file's number and name, by place in `chained`
+    faults = []
+    for number, file in files:
+        first = file.runs[0]
+        choices = [
+            (len(series.topics ^ file.topics), -ends[k][0], _pause(series, first), k)
+            for k, series in enumerate(chained)
+            if ends[k][0] < number and not _side_by_side(series.runs[-1], first)
+        ]
+        if not choices:
+            ends[len(chained)] = number, file.name
             chained.append(file)
-        else:
-            append(chained[-1].runs, first)
-            chained[-1].runs.extend(file.runs[1:])
-    return chained
+            continue
+        k = min(choices)[-1]
+        runs, (previous, name) = chained[k].runs, ends[k]
+        skipped = range(previous + 1, number)
+        absent = bool(skipped) and (shared or any(n not in numbers for n in skipped))
+        if absent and (first.repeats(runs[-1]) or not first.overlaps(runs[-1])):
+            faults.append(f"A split is missing between {name} and {file.name}.")
+            append(runs, unread())
+        append(runs, first)
+        runs.extend(file.runs[1:])
+        ends[k] = number, file.name
+    return chained, faults
+
+
+def _pause(series: Series, later: Run) -> int:
+    return abs(later.start - series.runs[-1].end)
+
+
+def _side_by_side(earlier: Run, later: Run) -> bool:
+    """Whether the later begins before the earlier ends, and each has topics of its own."""
+    ours, theirs = earlier.topics.keys(), later.topics.keys()
+    return later.start < earlier.end - SLACK and bool(ours - theirs and theirs - ours)
 
 
 def separate_trials(recordings: list[Series]) -> list[Series]:

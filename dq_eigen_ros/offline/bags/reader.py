@@ -12,8 +12,8 @@ from tqdm import tqdm
 
 from ...formation.wording import listing
 from . import mcap, ros1, sqlite
-from .folder import METADATA, find_recordings
-from .merging import Series, chain, merge, separate_trials
+from .folder import METADATA, Part, find_recordings
+from .merging import Series, chain, merge, separate_trials, unread
 from .runs import NEVER, Run, split
 from .serialization import to_cdr
 from .serialization import typestore as typestore
@@ -76,10 +76,10 @@ class Bag:
         if path.is_dir():
             self._recordings, self._faults = find_recordings(path)
         elif _magic(path):
-            self._recordings, self._faults = [[path]], []
+            self._recordings, self._faults = [[Part(0, path)]], []
         else:
             raise ValueError(f"{path}: not a bag; expected rosbag2 (sqlite3, MCAP) or ROS 1")
-        self.files = [file for files in self._recordings for file in files if file.is_file()]
+        self.files = [file for parts in self._recordings for _, file in parts if file.is_file()]
         if not self.files:
             raise ValueError(f"{path}: the folder has no .db3, .mcap or .bag file")
 
@@ -103,13 +103,12 @@ class Bag:
         return to_cdr(record.channel, record.data)
 
     def _gather(self, wanted: Wanted, spool: Spool) -> list[Run]:
-        recordings = separate_trials(
-            [
-                series
-                for files in self._recordings
-                for series in chain([self._spool(file, wanted, spool) for file in files])
-            ]
-        )
+        recordings = []
+        for parts in self._recordings:
+            chained, gaps = chain([(n, self._spool(file, wanted, spool)) for n, file in parts])
+            recordings += chained
+            self.damage += gaps
+        recordings = separate_trials(recordings)
         measuring = [series for series in recordings if series.topics]
         names = listing([series.name for series in measuring])
         if len(measuring) > 1:
@@ -122,7 +121,7 @@ class Bag:
         name = str(file.relative_to(self._folder))
         if not file.is_file():
             self.damage.append(f"{name} is missing.")
-            return Series(name, [Run(holes=[(-NEVER, NEVER)])])
+            return Series(name, [unread()])
         causes: dict[str, None] = {}
 
         def noted() -> Iterator[Message | Lost]:
