@@ -2,11 +2,14 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...config import read_yaml
 from ...formation.wording import listing
+from .storage import Channel
 
 METADATA = "metadata.yaml"
 _STORAGE_NAME = re.compile(r"[^.].*\.(db3|mcap|bag)(\.zstd?|\.active)?")
@@ -22,6 +25,10 @@ _SPLIT_NAMES = [
 ]
 
 
+Topic = tuple[str, str]
+"""A name and a type."""
+
+
 class Part(NamedTuple):
     """A file, and its place among the splits of a recording."""
 
@@ -29,27 +36,35 @@ class Part(NamedTuple):
     file: Path
 
 
-def find_recordings(folder: Path) -> tuple[list[list[Part]], list[str]]:
-    """Each recording's files in order, with those that are listed and missing; and what is amiss.
+class Contents(NamedTuple):
+    recordings: list[list[Part]]
+    """Each one's files in order, with those that are listed and missing. Recorders that use the
+    same name give one list, in which numbers repeat."""
+    faults: list[str]
+    topics: dict[Topic, bool]
+    """Those that the metadata lists, and whether it counts messages on each."""
 
-    Recorders that use the same name give one list, in which numbers repeat.
-    """
+
+def find_recordings(folder: Path) -> Contents:
     folders = [folder]
     if not (folder / METADATA).exists():
         bare = not _storage_files(folder)
         inner = (path for path in folder.iterdir() if path.is_dir() and path.name[0] != ".")
         folders += sorted((p for p in inner if bare or (p / METADATA).exists()), key=_natural_order)
-    recordings, faults = [], []
+    recordings, faults, topics = contents = Contents([], [], {})
     for place in folders:
         found = _storage_files(place)
         if (place / METADATA).exists():
             metadata = (place / METADATA).relative_to(folder)
             try:
-                listed = _listed(place, found)
+                about = read_yaml(place / METADATA)["rosbag2_bagfile_information"]
+                listed = _listed(place, about["relative_file_paths"], found)
             except (ValueError, KeyError, TypeError):
                 faults.append(f"{metadata} is broken: the recording may be cut short.")
             else:
                 recordings.append([Part(*numbered) for numbered in enumerate(listed)])
+                for topic, counted in _topics(about):
+                    topics[topic] = counted or topics.get(topic, False)
                 taken = set(map(_plain, listed))
                 found = {name: file for name, file in found.items() if name not in taken}
                 if found:
@@ -58,7 +73,32 @@ def find_recordings(folder: Path) -> tuple[list[list[Part]], list[str]]:
                         f"{metadata} does not list {names}: read too, but maybe of another run."
                     )
         recordings += _by_name(place, list(found.values()))
-    return recordings, faults
+    return contents
+
+
+def renamed(listed: dict[Topic, bool], found: set[Topic]) -> list[str]:
+    """A sentence if the files have one topic in place of another, as after a garbled name.
+
+    A topic that is only absent may have been deleted on purpose.
+    """
+    absent = sorted(topic for topic, counted in listed.items() if counted and topic not in found)
+    unlisted = sorted(found - listed.keys())
+    if not (absent and unlisted):
+        return []
+    ours, theirs = (
+        listing([f"{name!r:.200} ({type_name!r:.200})" for name, type_name in topics])
+        for topics in (absent, unlisted)
+    )
+    return [f"{METADATA} lists {ours}, but the files have {theirs} instead."]
+
+
+def _topics(about: Any) -> Iterator[tuple[Topic, bool]]:
+    """The reader does not depend on this list, so one in another form is passed over."""
+    with suppress(KeyError, TypeError, AttributeError):
+        for entry in about["topics_with_message_count"]:
+            topic = entry["topic_metadata"]
+            channel = Channel.of(topic["name"], topic["type"], "")
+            yield (channel.topic, channel.type_name), entry["message_count"] != "0"
 
 
 def _natural_order(path: Path) -> list[Any]:
@@ -80,8 +120,7 @@ def _storage_files(folder: Path) -> dict[str, Path]:
     return files
 
 
-def _listed(folder: Path, found: dict[str, Path]) -> list[Path]:
-    names = read_yaml(folder / METADATA)["rosbag2_bagfile_information"]["relative_file_paths"]
+def _listed(folder: Path, names: list[str], found: dict[str, Path]) -> list[Path]:
     files = (folder / Path(name).name for name in names)
     return list(dict.fromkeys(f if f.is_file() else found.get(_plain(f), f) for f in files))
 

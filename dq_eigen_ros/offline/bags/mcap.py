@@ -2,14 +2,30 @@
 
 import struct
 import zlib
+from collections import Counter
 from collections.abc import Iterator
-from typing import BinaryIO
+from itertools import product
+from typing import BinaryIO, NamedTuple
 
-from .chunked import ChunkedFile, Frame, Indexed
-from .storage import Channel, Lost, Message, Wanted, sized, unpack
+from .chunked import (
+    ANY_TIME,
+    OUT_OF_BOUNDS,
+    UNDESCRIBED,
+    UNREADABLE,
+    ChunkedFile,
+    Frame,
+    Indexed,
+    Listing,
+    Span,
+    Stored,
+)
+from .copies import Copy
+from .doubts import Doubted, Item
+from .storage import GARBLED, Channel, Damage, Lost, Wanted, sized, unpack
 
 MAGIC = b"\x89MCAP0\r\n"
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK_INDEX, _DATA_END = 0x02, 0x03, 0x04, 0x05, 0x08, 0x0F
+_STATISTICS = 0x0B
 _PRIVATE = 0x80  # and above
 _HEAD = struct.Struct("<BQ")  # kind, size
 _MESSAGE_HEAD = struct.Struct("<H4xQ8x")  # channel, time of recording
@@ -23,7 +39,7 @@ def _records(data: bytes) -> Iterator[tuple[int, int, int]]:
         kind, size = _HEAD.unpack_from(data, end)
         start, end = end + _HEAD.size, end + _HEAD.size + size
         if end > len(data) or not kind:
-            raise ValueError("a record is garbled")
+            raise Damage(GARBLED)
         yield kind, start, end
 
 
@@ -32,77 +48,162 @@ def _text(data: bytes, at: int) -> tuple[str, int]:
     return text.decode(errors="replace"), end
 
 
+def _pairs(data: bytes) -> list[tuple[bytes, bytes]]:
+    """A map of strings, sorted: a writer need not keep to one order."""
+    pairs, at = [], 0
+    while at < len(data):
+        key, at = sized(data, at)
+        value, at = sized(data, at)
+        pairs.append((key, value))
+    return sorted(pairs)
+
+
+class _Schema(NamedTuple):
+    name: str
+    encoding: str
+    text: str
+    vouched: bool
+
+    @property
+    def definition(self) -> str:
+        return self.text if self.encoding in ("ros1msg", "ros2msg", "ros2idl") else ""
+
+
+_NO_SCHEMA = _Schema("unknown", "", "", vouched=True)
+
+
+class _Channel(NamedTuple):
+    number: int
+    topic: str
+    encoding: str
+    metadata: list[tuple[bytes, bytes]]
+    vouched: bool
+
+
 class Mcap(ChunkedFile):
-    FIRST, CHUNK = len(MAGIC), 0x06
+    FIRST, CHUNK, LISTING = len(MAGIC), 0x06, 0x07
 
     def __init__(self, file: BinaryIO, wanted: Wanted) -> None:
         super().__init__(file, wanted)
-        self._schemas: dict[int, tuple[str, str]] = {0: ("unknown", "")}  # name and definition
+        # The records of both kinds, by whether they are of the summary and by the schema's number.
+        self._schemas: dict[tuple[bool, int], list[_Schema]] = {}
+        self._users: dict[tuple[bool, int], list[_Channel]] = {}
+        self._summary = self._size  # its position
+        # What the statistics promise, for a file without chunks, and what it has.
+        self._bounds: Span = ANY_TIME
+        self._promised: Counter[int] = Counter()
+        self._found: Counter[int] = Counter()
 
     def _read_index(self) -> None:
         footer = self._size - _TAIL.size
         tail = self._read(max(footer, 0), self._size).rjust(_TAIL.size)
         kind, start, checksum, magic = _TAIL.unpack(tail)
         if (kind, magic) != (_FOOTER, MAGIC):
-            raise ValueError("its end is missing")
+            raise Damage("its end is missing")
         self._data_end = footer
         if not start:
             return
         summary = self._read(min(start, footer), footer)
         if checksum not in (0, zlib.crc32(tail[:-12], zlib.crc32(summary))):
-            raise ValueError("its summary fails its checksum")
-        # By kind, so that schemas come before their channels.
-        for kind, first, last in sorted(_records(summary)):
+            raise Damage("its summary fails its checksum")
+        for kind, first, last in list(_records(summary)):
             body = summary[first:last]
             if kind == _CHUNK_INDEX:
                 begin, end, position = struct.unpack_from("<QQQ", body)
                 channels = [c for (c,) in struct.iter_unpack("<H8x", sized(body, 32)[0])]
-                self._chunks[position] = Indexed(begin, end, channels)
+                self._chunks[position] = Indexed((begin, end), channels)
+            elif kind == _STATISTICS:
+                chunks, begin, end = struct.unpack_from("<IQQ", body, 22)
+                if not chunks:
+                    self._bounds = (begin, end) if end else ANY_TIME
+                    self._promised.update(dict(struct.iter_unpack("<HQ", sized(body, 42)[0])))
             else:
-                self._describe(kind, body)
+                self._describe(kind, body, indexed=True, vouched=bool(checksum))
+        self._summary = start
 
     def _frame(self, at: int) -> Frame:
         kind, size = _HEAD.unpack(self._read(at, at + _HEAD.size))
         if not kind or _DATA_END < kind < _PRIVATE:
-            raise ValueError("a record is garbled")
+            raise Damage(GARBLED)
         return Frame(kind, at + _HEAD.size, at + _HEAD.size + size)
 
-    def _record(self, frame: Frame) -> Message | Lost | None:
+    def _record(self, frame: Frame) -> Item | None:
         if frame.kind == _MESSAGE:
             start = frame.body + _MESSAGE_HEAD.size
             number, time = _MESSAGE_HEAD.unpack(self._read(frame.body, min(start, frame.end)))
-            wanted = number in self._channels and self._channels[number][1]
-            data = self._read(start, frame.end) if wanted else b""
-            return self._message(number, time, data, 0, len(data))
-        if frame.kind in (_SCHEMA, _CHANNEL):
-            self._describe(frame.kind, self._read(frame.body, frame.end))
+            if not (known := self._channels.get(number) or self._adopt(number)):
+                return UNDESCRIBED
+            self._found[number] += 1
+            message = known[0], time, self._read(start, frame.end) if known[1] else None
+            if time and not self._bounds[0] <= time <= self._bounds[1]:
+                return Doubted(message, OUT_OF_BOUNDS)
+            return message
+        if frame.kind in (_SCHEMA, _CHANNEL) and frame.body < self._summary:
+            self._describe(frame.kind, self._read(frame.body, frame.end), False, False)
         return None
 
-    def _unchunk(self, frame: Frame, whole: bool) -> Iterator[Message | Lost]:
+    def _totals(self) -> Iterator[Lost]:
+        if self._found and self._promised - self._found:
+            yield Lost("a topic has fewer messages than its statistics say", hole=False)
+
+    def _listing(self, frame: Frame) -> Listing:
+        body = self._read(frame.body, frame.end)
+        entries = sized(body, 2)[0]
+        values = struct.unpack(f"<{len(entries) // 16 * 2}Q", entries)
+        return Listing(struct.unpack_from("<H", body)[0], values[::2], values[1::2])
+
+    def _span(self, frame: Frame, listings: list[Listing]) -> Span | None:
+        start, end = struct.unpack("<QQ", self._read(frame.body, frame.body + 16))
+        return (start, end) if end else None
+
+    def _unpack(self, frame: Frame, whole: bool) -> tuple[bytes, bool]:
         head = self._read(frame.body, min(frame.body + 256, frame.end))
         size, checksum = struct.unpack_from("<QI", head, 16)
         compression, at = _text(head, 28)
         start = frame.body + at + 8
         end = min(start + struct.unpack_from("<Q", head, at)[0], frame.end)
         data = unpack(compression, self._read(start, end), size)
-        if whole and (len(data) != size or (checksum and checksum != zlib.crc32(data))):
-            raise ValueError("a chunk fails its checksum")
+        vouched = bool(checksum) and checksum == zlib.crc32(data)
+        if whole and checksum and not vouched:
+            raise Damage("a chunk fails its checksum")
+        if whole and len(data) != size:
+            raise Damage("a chunk has the wrong size")
+        return data, vouched
+
+    def _unchunk(self, data: bytes, vouched: bool) -> Iterator[Stored]:
         for kind, start, end in _records(data):
             if kind == _MESSAGE:
                 number, time = _MESSAGE_HEAD.unpack_from(data, start)
-                yield self._message(number, time, data, start + _MESSAGE_HEAD.size, end)
-            else:
-                self._describe(kind, data[start:end])
+                yield number, time, start - _HEAD.size, start + _MESSAGE_HEAD.size, end
+            elif kind in (_SCHEMA, _CHANNEL):
+                try:
+                    self._describe(kind, data[start:end], False, vouched)
+                except (Damage, struct.error):
+                    self._flaws.add(UNREADABLE)
 
-    def _describe(self, kind: int, body: bytes) -> None:
+    def _describe(self, kind: int, body: bytes, indexed: bool, vouched: bool) -> None:
+        """Take in a schema or a channel. They are paired in whichever order they come."""
         if kind == _SCHEMA:
             name, at = _text(body, 2)
             encoding, at = _text(body, at)
-            text = _text(body, at)[0] if encoding in ("ros1msg", "ros2msg", "ros2idl") else ""
-            self._schemas.setdefault(struct.unpack_from("<H", body)[0], (name, text))
+            key = indexed, struct.unpack_from("<H", body)[0]
+            schema = _Schema(name, encoding, _text(body, at)[0], vouched)
+            if schema not in self._schemas.setdefault(key, []):
+                self._schemas[key].append(schema)
+                self._pair(self._users.get(key, []), [schema], indexed)
         elif kind == _CHANNEL:
-            number, schema = struct.unpack_from("<HH", body)
+            number, schema_number = struct.unpack_from("<HH", body)
             topic, at = _text(body, 4)
-            if schema in self._schemas:
-                ros1 = _text(body, at)[0] == "ros1"
-                self._declare(number, Channel.of(topic, *self._schemas[schema], ros1))
+            encoding, at = _text(body, at)
+            key = indexed, schema_number
+            channel = _Channel(number, topic, encoding, _pairs(sized(body, at)[0]), vouched)
+            if channel not in self._users.setdefault(key, []):
+                self._users[key].append(channel)
+                schemas = self._schemas.get(key, []) if schema_number else [_NO_SCHEMA]
+                self._pair([channel], schemas, indexed)
+
+    def _pair(self, channels: list[_Channel], schemas: list[_Schema], indexed: bool) -> None:
+        for (number, topic, encoding, metadata, vouched), schema in product(channels, schemas):
+            channel = Channel.of(topic, schema.name, schema.definition, encoding == "ros1")
+            details = encoding, metadata, schema.encoding, schema.text
+            self._declare(number, Copy(channel, details, indexed, vouched and schema.vouched))

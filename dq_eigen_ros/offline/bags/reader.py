@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from ...formation.wording import listing
 from . import mcap, ros1, sqlite
-from .folder import METADATA, Part, find_recordings
+from .folder import METADATA, Part, find_recordings, renamed
 from .merging import Series, chain, merge, separate_trials, unread
 from .runs import NEVER, Run, split
 from .serialization import to_cdr
@@ -74,9 +74,9 @@ class Bag:
         path = path.parent if path.name == METADATA and path.is_file() else path
         self._folder = path if path.is_dir() else path.parent
         if path.is_dir():
-            self._recordings, self._faults = find_recordings(path)
+            self._recordings, self._faults, self._listed = find_recordings(path)
         elif _magic(path):
-            self._recordings, self._faults = [[Part(0, path)]], []
+            self._recordings, self._faults, self._listed = [[Part(0, path)]], [], {}
         else:
             raise ValueError(f"{path}: not a bag; expected rosbag2 (sqlite3, MCAP) or ROS 1")
         self.files = [file for parts in self._recordings for _, file in parts if file.is_file()]
@@ -108,6 +108,7 @@ class Bag:
             chained, gaps = chain([(n, self._spool(file, wanted, spool)) for n, file in parts])
             recordings += chained
             self.damage += gaps
+        self.damage += renamed(self._listed, self.topics)
         recordings = separate_trials(recordings)
         measuring = [series for series in recordings if series.topics]
         names = listing([series.name for series in measuring])
@@ -129,6 +130,8 @@ class Bag:
             for item in tqdm(_read(file, wanted), name, **_BAR):
                 if isinstance(item, Lost):
                     causes[item.cause] = None
+                    if not item.hole:
+                        continue
                 elif (channel := item[0]) not in channels:
                     channels.add(channel)
                     self.topics.add((channel.topic, channel.type_name))

@@ -7,16 +7,27 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from .doubts import NEAR, Doubted, Item, settle
+from .sqlite_index import TimeIndex
 from .sqlite_pages import Pages
 from .storage import Channel, Lost, Message, Wanted
 
 MAGIC = b"SQLite format 3"
 _ENCODINGS = ("ros2msg", "ros2idl")
+_ROWS_LOST = Lost("a page has lost messages")
+_LEAP = 3600 * 10**9  # ns; a salvaged time that far from the last may be garbled
 
 
 def read_sqlite(path: Path, wanted: Wanted) -> Iterator[Message | Lost]:
     """The rows in the order of writing. Where SQLite gives up, they are taken from the pages."""
-    done = 0
+    yield from settle(_rows(path, wanted))
+    log = path.with_name(f"{path.name}-wal")
+    if log.is_file() and log.stat().st_size:
+        yield Lost(f"the last messages are still in {log.name}, which was not read")
+
+
+def _rows(path: Path, wanted: Wanted) -> Iterator[Item]:
+    done, cause = 0, "its list of tables or of topics is garbled"
     try:
         uri = f"{path.resolve().as_uri()}?immutable=1"
         with closing(sqlite3.connect(uri, uri=True)) as database:
@@ -24,21 +35,37 @@ def read_sqlite(path: Path, wanted: Wanted) -> Iterator[Message | Lost]:
             channels = _channels(
                 database.execute("SELECT id, name, type FROM topics"), _definitions(database)
             )
+            yield from _garbled_names(channels.values())
             chosen = ",".join(str(number) for number in channels if wanted(channels[number]))
-            for number, topic, time, data in database.execute(
+            rows = database.execute(
                 f"SELECT id, topic_id, timestamp, CASE WHEN topic_id IN ({chosen}) "
                 "THEN ifnull(CAST(data AS BLOB), x'') END FROM messages ORDER BY id"
-            ):
-                if topic in channels and type(time) is int:
-                    done = number
+            )
+            index, count, last, cause = TimeIndex(database), 0, 0, "a page is garbled"
+            for count, (number, topic, time, data) in enumerate(rows, 1):  # noqa: B007
+                if topic not in channels or type(time) is not int:
+                    yield Lost("a message has no topic or no time")
+                    continue
+                if number != done + 1 and not index.gaps_are_deletions:
+                    yield _ROWS_LOST
+                done = int(number)
+                if -NEAR <= time - last <= NEAR or index.confirms(number, time):
+                    last = time
                     yield channels[topic], time, data
                 else:
-                    yield Lost("a message has no topic or no time")
+                    message = channels[topic], time, data
+                    yield Doubted(message, "a message's time differs from its index")
+            yield from index.shortfall(count, done)
     except (sqlite3.Error, ValueError, TypeError, MemoryError) as error:
-        yield from _salvage(path, wanted, done, Lost.to(error))
-    log = path.with_name(f"{path.name}-wal")
-    if log.is_file() and log.stat().st_size:
-        yield Lost(f"the last messages are still in {log.name}, which was not read")
+        yield from _salvage(path, wanted, done, Lost.to(error, cause))
+
+
+def _garbled_names(channels: Iterable[Channel]) -> Iterator[Lost]:
+    """The file holds a name only once, so all that shows is a character that no name has."""
+    for channel in channels:
+        for name in channel.topic, channel.type_name:
+            if not name.isprintable() or "\N{REPLACEMENT CHARACTER}" in name:
+                yield Lost(f"the name {name!r:.200} is garbled", hole=False)
 
 
 def _definitions(database: sqlite3.Connection) -> Iterable[Sequence[Any]]:
@@ -64,8 +91,8 @@ def _is_message(row: list[Any]) -> bool:
     return [type(value) for value in row[1:]] == [int, int, bytes]
 
 
-def _salvage(path: Path, wanted: Wanted, done: int, lost: Lost) -> Iterator[Message | Lost]:
-    """The messages after row `done`. Rows are numbered without gaps, so a gap is a loss."""
+def _salvage(path: Path, wanted: Wanted, done: int, lost: Lost) -> Iterator[Item]:
+    """The messages after row `done`. A gap in their numbers is taken for a loss."""
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         pages = Pages(data)
         topics, definitions, leaves = [], [], []
@@ -78,12 +105,15 @@ def _salvage(path: Path, wanted: Wanted, done: int, lost: Lost) -> Iterator[Mess
                     topics.append((number, row[1], row[2]))
                 elif len(row) > 3:
                     definitions.append(row[1:4])
-        channels = _channels(topics, definitions)
+        channels, last = _channels(topics, definitions), 0
         for _, page in sorted(leaves):
             for number, row in pages.rows(page):
                 if number > done and _is_message(row) and row[1] in channels:
                     if number > done + 1:
                         yield lost
                     done, channel = number, channels[row[1]]
-                    yield channel, row[2], row[3] if wanted(channel) else None
+                    message = channel, row[2], row[3] if wanted(channel) else None
+                    leaps = last and abs(row[2] - last) > _LEAP
+                    yield Doubted(message, lost.cause) if leaps else message
+                    last = row[2]
     yield lost

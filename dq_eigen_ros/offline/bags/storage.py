@@ -17,6 +17,7 @@ else:
     from backports import zstd
 
 MAX_UNPACKED = 1 << 30  # bytes of one chunk or message
+GARBLED = "a record is garbled"
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _DECOMPRESSORS: dict[str, Any] = {
     "zstd": zstd.ZstdDecompressor,
@@ -42,14 +43,23 @@ class Channel(NamedTuple):
         return cls(f"/{topic.lstrip('/')}", type_name, definition * bool(definition.strip()), ros1)
 
 
+class Damage(ValueError):
+    """What is wrong with a file, in words for the user."""
+
+
 class Lost(NamedTuple):
-    """Stands where messages could not be read."""
+    """Stands where damage was found."""
 
     cause: str
+    hole: bool = True
+    """Whether messages are missing here. Otherwise it only casts doubt on the file."""
 
     @classmethod
-    def to(cls, error: Exception) -> "Lost":
-        return cls(str(error).rstrip(".") or type(error).__name__)
+    def to(cls, error: Exception, otherwise: str) -> "Lost":
+        """The words of a library's error mean nothing to the user, so `otherwise` replaces them."""
+        if isinstance(error, OSError) and error.strerror:
+            return cls(f"reading it failed: {error.strerror}")
+        return cls(str(error) if isinstance(error, Damage) else otherwise)
 
 
 Message = tuple[Channel, int, bytes | None]
@@ -61,7 +71,7 @@ def sized(data: bytes, at: int) -> tuple[bytes, int]:
     """The bytes after a 32-bit length, and where they end."""
     end = at + 4 + struct.unpack_from("<I", data, at)[0]
     if end > len(data):
-        raise ValueError("a field is longer than its record")
+        raise Damage(GARBLED)
     return data[at + 4 : end], end
 
 
@@ -70,14 +80,17 @@ def unpack(compression: str, data: bytes, size: int = MAX_UNPACKED) -> bytes:
     if compression in ("", "none"):
         return data
     if compression not in _DECOMPRESSORS:
-        raise ValueError(f"unknown compression {compression!r:.40}")
+        raise Damage(f"the compression {compression!r:.40} is unknown")
     if compression == "lz4":  # it allocates the whole limit, and packs 255 to 1 at best
         size = min(size, 256 * len(data))
     frames, room = [], min(size, MAX_UNPACKED)
     while data and room:
         decompressor = _DECOMPRESSORS[compression]()
         # One byte more, so that it gets to the checksum at the frame's end.
-        frames.append(decompressor.decompress(data, max_length=room + 1))
+        try:
+            frames.append(decompressor.decompress(data, max_length=room + 1))
+        except (OSError, RuntimeError, zstd.ZstdError):  # of bz2, lz4 and zstd
+            raise Damage("compressed data is garbled") from None
         data, room = decompressor.unused_data, max(room - len(frames[-1]), 0)
     return b"".join(frames)
 
