@@ -11,7 +11,6 @@ from abc import ABC, abstractmethod
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import repeat
 from typing import BinaryIO, NamedTuple
 
 from .copies import Copy, believed, disagreement
@@ -190,27 +189,31 @@ class ChunkedFile(ABC):
     def _checked(
         self, stored: Iterable[Stored], data: bytes, span: Span, listings: list[Listing]
     ) -> Iterator[Item]:
-        """A chunk's messages, held against its span and its listings."""
+        """A chunk's messages, held against its span and its listings.
+
+        The time 0 passes any span, since early MCAP writers took it for "not yet set".
+        """
         earliest, latest = span
-        listed: dict[int, tuple[int, int]] = {}
-        for number, times, offsets in listings:
-            listed.update(zip(offsets, zip(repeat(number), times), strict=True))
+        numbers: dict[int, int] = {}  # both by offset
+        times: dict[int, int] = {}
+        for listing in listings:
+            numbers.update(dict.fromkeys(listing.offsets, listing.channel))
+            times.update(zip(listing.offsets, listing.times, strict=True))
         for number, time, offset, start, end in stored:
             known = self._channels.get(number) or self._adopt(number)
-            listed_number, listed_time = listed.pop(offset, (number, time))
-            if not known:
-                yield UNDESCRIBED
-            elif listed_number != number:
+            if numbers.pop(offset, number) != number:
                 yield Lost("a message's topic differs from its index")
+            elif not known:
+                yield UNDESCRIBED
             else:
                 message = known[0], time, data[start:end] if known[1] else None
                 if time and not earliest <= time <= latest:
                     yield Doubted(message, OUT_OF_BOUNDS)
-                elif listed_time != time:
+                elif times.get(offset, time) != time:
                     yield Doubted(message, "a message's time differs from its index")
                 else:
                     yield message
-        if listed:
+        if numbers:
             yield Lost(_MISINDEXED, hole=False)
 
     def _declare(self, number: int, copy: Copy) -> None:

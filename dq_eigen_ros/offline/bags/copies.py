@@ -20,8 +20,8 @@ class Copy(NamedTuple):
     """All else that the records say. It is only compared."""
     indexed: bool
     """Whether it is from the index."""
-    vouched: bool
-    """Whether a checksum, or a repeat of the name in the same record, speaks for it."""
+    witnesses: int
+    """How much else speaks for it: a checksum, or a repeat of its name in the file."""
 
 
 def believed(copies: Sequence[Copy], wanted: Wanted, others: Iterable[str]) -> Channel:
@@ -33,7 +33,7 @@ def believed(copies: Sequence[Copy], wanted: Wanted, others: Iterable[str]) -> C
     def plausibility(copy: Copy) -> tuple[int, ...]:
         channel = copy.channel
         return (
-            copy.vouched,
+            copy.witnesses,
             sum(other.channel == channel for other in copies),
             wanted(channel),  # garbling seldom makes a name or a type match
             not change_in_text(channel.type_name, channel.definition),

@@ -24,23 +24,23 @@ def settle(items: Iterable[Item]) -> Iterator[Message | Lost]:
     """Report each doubt, and keep its message if the time fits between its neighbours'."""
     before, held = 0, None
     for item in items:
-        if isinstance(item, Lost):
-            if held and item.hole:
-                yield from _judge(held, before, 0)
-                held = None
-            yield item
-        elif isinstance(item, Doubted):
-            if held:
-                verdict = _judge(held, before, item.message[1])
-                before = held.message[1] if held.message in verdict else before
-                yield from verdict
-            held = item
-        else:
+        if len(item) == 3:  # a message; isinstance would slow the reading
             if held:
                 yield from _judge(held, before, item[1])
                 held = None
             before = item[1]
             yield item
+        elif isinstance(item, Lost):
+            if held and item.hole:
+                yield from _judge(held, before, 0)
+                held = None
+            yield item
+        else:
+            if held:
+                verdict = _judge(held, before, item.message[1])
+                before = held.message[1] if held.message in verdict else before
+                yield from verdict
+            held = item
     if held:
         yield from _judge(held, before, 0)
 

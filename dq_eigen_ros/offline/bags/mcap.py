@@ -1,8 +1,9 @@
 """MCAP files, as specified at https://mcap.dev/spec."""
 
+import re
 import struct
 import zlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import product
 from typing import BinaryIO, NamedTuple
@@ -25,8 +26,9 @@ from .storage import GARBLED, Channel, Damage, Lost, Wanted, sized, unpack
 
 MAGIC = b"\x89MCAP0\r\n"
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK_INDEX, _DATA_END = 0x02, 0x03, 0x04, 0x05, 0x08, 0x0F
-_STATISTICS = 0x0B
+_STATISTICS, _METADATA_INDEX = 0x0B, 0x0D
 _PRIVATE = 0x80  # and above
+_MAX_METADATA = 1 << 24  # bytes
 _HEAD = struct.Struct("<BQ")  # kind, size
 _MESSAGE_HEAD = struct.Struct("<H4xQ8x")  # channel, time of recording
 _TAIL = struct.Struct("<B8xQ8xI8s")  # the footer's kind, the summary's position and CRC, magic
@@ -34,11 +36,12 @@ _TAIL = struct.Struct("<B8xQ8xI8s")  # the footer's kind, the summary's position
 
 def _records(data: bytes) -> Iterator[tuple[int, int, int]]:
     """The kind of each, and where its body starts and ends."""
-    end = 0
-    while end < len(data):
-        kind, size = _HEAD.unpack_from(data, end)
-        start, end = end + _HEAD.size, end + _HEAD.size + size
-        if end > len(data) or not kind:
+    end, length, head, read_head = 0, len(data), _HEAD.size, _HEAD.unpack_from
+    while end < length:
+        kind, size = read_head(data, end)
+        start = end + head
+        end = start + size
+        if end > length or not kind:
             raise Damage(GARBLED)
         yield kind, start, end
 
@@ -88,11 +91,12 @@ class Mcap(ChunkedFile):
         # The records of both kinds, by whether they are of the summary and by the schema's number.
         self._schemas: dict[tuple[bool, int], list[_Schema]] = {}
         self._users: dict[tuple[bool, int], list[_Channel]] = {}
+        self._named: set[str] = set()  # the topics in the copy of metadata.yaml that rosbag2 adds
         self._summary = self._size  # its position
-        # What the statistics promise, for a file without chunks, and what it has.
+        # What the statistics promise of the messages outside the chunks, and what is there.
         self._bounds: Span = ANY_TIME
         self._promised: Counter[int] = Counter()
-        self._found: Counter[int] = Counter()
+        self._found: dict[int, int] = defaultdict(int)
 
     def _read_index(self) -> None:
         footer = self._size - _TAIL.size
@@ -106,16 +110,21 @@ class Mcap(ChunkedFile):
         summary = self._read(min(start, footer), footer)
         if checksum not in (0, zlib.crc32(tail[:-12], zlib.crc32(summary))):
             raise Damage("its summary fails its checksum")
-        for kind, first, last in list(_records(summary)):
+        # By kind, so that the metadata comes before the channels.
+        for kind, first, last in sorted(_records(summary), key=lambda record: -record[0]):
             body = summary[first:last]
             if kind == _CHUNK_INDEX:
                 begin, end, position = struct.unpack_from("<QQQ", body)
                 channels = [c for (c,) in struct.iter_unpack("<H8x", sized(body, 32)[0])]
                 self._chunks[position] = Indexed((begin, end), channels)
+            elif kind == _METADATA_INDEX and _text(body, 16)[0] == "rosbag2":
+                position, size = struct.unpack_from("<QQ", body)
+                text = self._read(position, position + min(size, _MAX_METADATA))
+                self._named.update(re.findall(r"name: (/\S+)", text.decode(errors="replace")))
             elif kind == _STATISTICS:
                 chunks, begin, end = struct.unpack_from("<IQQ", body, 22)
+                self._bounds = (begin, end) if end else ANY_TIME
                 if not chunks:
-                    self._bounds = (begin, end) if end else ANY_TIME
                     self._promised.update(dict(struct.iter_unpack("<HQ", sized(body, 42)[0])))
             else:
                 self._describe(kind, body, indexed=True, vouched=bool(checksum))
@@ -143,7 +152,7 @@ class Mcap(ChunkedFile):
         return None
 
     def _totals(self) -> Iterator[Lost]:
-        if self._found and self._promised - self._found:
+        if self._found and self._promised - Counter(self._found):
             yield Lost("a topic has fewer messages than its statistics say", hole=False)
 
     def _listing(self, frame: Frame) -> Listing:
@@ -171,10 +180,11 @@ class Mcap(ChunkedFile):
         return data, vouched
 
     def _unchunk(self, data: bytes, vouched: bool) -> Iterator[Stored]:
+        head, message_head, read_head = _HEAD.size, _MESSAGE_HEAD.size, _MESSAGE_HEAD.unpack_from
         for kind, start, end in _records(data):
             if kind == _MESSAGE:
-                number, time = _MESSAGE_HEAD.unpack_from(data, start)
-                yield number, time, start - _HEAD.size, start + _MESSAGE_HEAD.size, end
+                number, time = read_head(data, start)
+                yield number, time, start - head, start + message_head, end
             elif kind in (_SCHEMA, _CHANNEL):
                 try:
                     self._describe(kind, data[start:end], False, vouched)
@@ -206,4 +216,5 @@ class Mcap(ChunkedFile):
         for (number, topic, encoding, metadata, vouched), schema in product(channels, schemas):
             channel = Channel.of(topic, schema.name, schema.definition, encoding == "ros1")
             details = encoding, metadata, schema.encoding, schema.text
-            self._declare(number, Copy(channel, details, indexed, vouched and schema.vouched))
+            witnesses = (vouched and schema.vouched) + (topic in self._named)
+            self._declare(number, Copy(channel, details, indexed, witnesses))

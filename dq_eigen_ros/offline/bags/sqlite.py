@@ -2,6 +2,7 @@
 
 import mmap
 import sqlite3
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -35,7 +36,7 @@ def _rows(path: Path, wanted: Wanted) -> Iterator[Item]:
             channels = _channels(
                 database.execute("SELECT id, name, type FROM topics"), _definitions(database)
             )
-            yield from _garbled_names(channels.values())
+            yield from _garbled_names(database, channels.values())
             chosen = ",".join(str(number) for number in channels if wanted(channels[number]))
             rows = database.execute(
                 f"SELECT id, topic_id, timestamp, CASE WHEN topic_id IN ({chosen}) "
@@ -60,8 +61,12 @@ def _rows(path: Path, wanted: Wanted) -> Iterator[Item]:
         yield from _salvage(path, wanted, done, Lost.to(error, cause))
 
 
-def _garbled_names(channels: Iterable[Channel]) -> Iterator[Lost]:
-    """The file holds a name only once, so all that shows is a character that no name has."""
+def _garbled_names(database: sqlite3.Connection, channels: Iterable[Channel]) -> Iterator[Lost]:
+    """A name has no second copy. It shows as garbled by an odd character, or by being another's."""
+    topics = Counter(row[1:] for row in database.execute("SELECT * FROM topics"))
+    for (name, *_), count in topics.items():
+        if count > 1:
+            yield Lost(f"two topics are called {str(name)!r:.200}", hole=False)
     for channel in channels:
         for name in channel.topic, channel.type_name:
             if not name.isprintable() or "\N{REPLACEMENT CHARACTER}" in name:
