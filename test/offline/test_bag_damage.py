@@ -198,6 +198,14 @@ def test_a_recorder_may_delete_its_oldest_splits(cli):
     for k in 4, 5:
         write_split(NAMINGS[0], k, fleet())
     assert read(Path("bag")) == (2 * heads(fleet()), "")
+    write_split(NAMINGS[0], 7, fleet(12))
+    assert read(Path("bag"))[1].startswith("A split is missing between 5_run")
+
+
+def test_recorders_with_the_same_name_and_topics_are_told_apart_by_time(cli):
+    for k, minute, start in (0, 1, 0), (0, 2, 60), (1, 3, 66), (1, 4, 6):
+        write("mcap", fleet(start), f"bag/{k}_rosbag2_2026_06_01-10_0{minute}_00.mcap")
+    assert read(Path("bag")) == (heads(fleet(0, 12) + fleet(60, 12)), "")
 
 
 @pytest.mark.parametrize("names", [("left", "right"), ("rosbag2", "rosbag2")])
@@ -267,11 +275,12 @@ def test_the_metadata_in_an_mcap_file_decides_between_two_good_names(cli):
     assert (found, "also called '/robot7/pose'" in damage) == ([(EPOCH, "/robot3/pose")], True)
 
 
-def test_a_garbled_definition_gives_way_to_the_known_layout():
-    name, text = "motion_capture_tracking_interfaces/msg/NamedPoseArray", "Header header\n{} poses"
-    channels = [Channel.of("/poses", name, text.format(t)) for t in ("NamedPosd[]", "NamedPose[]")]
-    copies = [Copy(channel, None, bool(k), 0) for k, channel in enumerate(channels)]
-    assert believed(copies, bool, []) == channels[1]
+@pytest.mark.parametrize("garbled", [{"topic": "/po#es"}, {"definition": "NamedPosd[] poses"}])
+def test_a_valid_name_and_the_known_layout_are_believed(garbled):
+    name = "motion_capture_tracking_interfaces/msg/NamedPoseArray"
+    sound = Channel.of("/poses", name, "Header header\nNamedPose[] poses")
+    copies = [Copy(sound._replace(**garbled), None, False, 0), Copy(sound, None, True, 0)]
+    assert believed(copies, bool, []) == sound
 
 
 @pytest.mark.parametrize("form, field, back", [("mcap", b"/robot3/pose", 2), ("bag", b"type=", 0)])

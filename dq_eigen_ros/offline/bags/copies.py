@@ -34,7 +34,6 @@ def believed(copies: Sequence[Copy], wanted: Wanted, others: Iterable[str]) -> C
         channel = copy.channel
         return (
             copy.witnesses,
-            sum(other.channel == channel for other in copies),
             wanted(channel),  # garbling seldom makes a name or a type match
             not change_in_text(channel.type_name, channel.definition),
             bool(_TOPIC.fullmatch(channel.topic)),
