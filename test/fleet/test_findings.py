@@ -6,7 +6,7 @@ from dataclasses import replace
 import fleets
 import numpy as np
 import pytest
-from layouts import NAMED_POSES, Feed, at, pose, tf
+from layouts import NAMED_POSES, Feed, anywhere, at, pose, tf
 
 from dq_eigen_ros.formation import Finding, Measurement, Settings, Status, analyze
 from dq_eigen_ros.formation.findings import CODES
@@ -96,6 +96,21 @@ def moving(length, seconds):
 def leaving():
     measurements = [*links("ab"), Measurement("b", "c", (2, 0, 0), range_rate=1)]
     return analyze(measurements, Settings(sensing_radius=3, min_time_to_disconnect=2))
+
+
+def lost_body():
+    rng, feed = np.random.default_rng(0), Feed(**POSES)
+    places = [at(*rng.normal(2, 1e-3, 3)) @ anywhere(rng, 0) for _ in range(12)]
+    return feed.run(
+        3, lambda t: [*poses(a=2), pose("/b/pose", "world", places[min(round(10 * t), 11)])]
+    )[-1]
+
+
+def backlog():
+    feed = Feed(**POSES)
+    for _ in range(30):
+        report = feed.send(*poses(c=3), stamp=1 + feed.now / 5).run(0.1, poses(a=1, b=2))[0]
+    return report
 
 
 AB, GIMBAL = sees("a", "b"), tf("/tf", ("a/base_link", "a/camera", at()))
@@ -221,6 +236,16 @@ CASES = [
             *[sees("a", target) for target in ("b", "c", "tag")],
         ),
     ),
+    ("DEGRADED", "zero_measurement:ab", lambda: sent(sees("a/camera", "b", 0))),
+    ("DEGRADED", "pose_frozen:b", lost_body),
+    ("DEGRADED", "falling_behind:c", backlog),
+    (
+        "DEGRADED",
+        "unused_stream: unknown_frame:",
+        lambda: sent(AB, sees("lab", "c", topic="/tf"), **ON_TF),
+    ),
+    ("DEGRADED", "missing_namespace:", lambda: sent(AB, pose("/pose", "map", at()), **POSES)),
+    ("DEGRADED", "guessed_frame:tag", lambda: sent(sees("a", "tag"), sees("b", "tag"))),
     ("DEGRADED", "too_close:ab", lambda: judged("ab ae", min_separation=1.5)),
     ("DEGRADED", "oscillation:ab", lambda: moving(lambda t: 2 + 0.15 * math.sin(5 * t), 8)),
     ("DEGRADED", "drifting_apart:ab", lambda: moving(lambda t: 2 + 0.2 * t, 17)),

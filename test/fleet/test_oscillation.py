@@ -257,7 +257,11 @@ UPSETS = {
 @pytest.mark.parametrize("upset", UPSETS)
 def test_a_localiser_that_jumps_is_no_oscillation(upset, relative):
     run = swinging(UPSETS[upset])._replace(links=np.array([(0, 0), (1, 2)]))
-    assert verdicts(watch(run, {"relative": relative})) == {("STABLE",)}
+    seen = watch(run, {"relative": relative})
+    if "sample" in upset:  # no robot is in two places by turns
+        assert verdicts(seen, 1) == {("DEGRADED", "duplicate_name")}
+    else:
+        assert verdicts(seen) == {("STABLE",)}
 
 
 @either_way

@@ -130,6 +130,20 @@ def test_two_senders_on_one_topic(rates, phase, apart, speed):
     assert all("duplicate_name:c" in verdict(report)[1] for report in found[5:])
 
 
+@pytest.mark.parametrize("rate", [1, 1.5, 2, 3])
+def test_two_slow_senders_on_one_topic(rate):
+    rng = np.random.default_rng(0)
+    feed, statuses = Feed(**POSES), set()
+    for step in range(1, 100):
+        feed.now = step / 10
+        if (turn := int(2 * rate * feed.now)) > int(2 * rate * (feed.now - 0.1)):
+            feed.send(pose("/c/pose", "world", at(2, 2 + 8 * (turn % 2)) @ jitter(rng, 0.01)))
+        report = feed.send(*[pose(f"/{n}/pose", "world", m) for n, m in OTHERS.items()]).report()
+        if step > 60:
+            statuses.add((report.status.name, report.findings and report.findings[0].code))
+    assert statuses == {("UNSTABLE", "oscillation")}
+
+
 @pytest.mark.parametrize(
     "path",
     [

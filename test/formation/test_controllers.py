@@ -239,3 +239,27 @@ def test_a_shape_that_is_only_just_flexible_settles_slowly():
         report = analyze(triangle(height), settings)
         assert report.status == Status.STABLE
         assert any("settles slowly" in each for each in report.assumptions) == slow
+
+
+@pytest.mark.parametrize("turning", [0, 1])
+def test_a_fleet_with_y_up_is_judged_as_with_z_up(turning):
+    """Ground robots with their markers at two heights, with one heading or with many."""
+    angles = 0.4 * np.pi * np.arange(5)
+    places = np.column_stack([np.cos(angles), 1.3 * np.sin(angles), 0.15 * (np.arange(5) % 2)])
+    headings = fleets.Rotation.from_rotvec(np.outer(3 + turning * angles, [0, 0, 1]))
+    reports = []
+    for tilt in fleets.Rotation.from_rotvec([[0, 0, 0], [-np.pi / 2, 0, 0]]):
+        slots = {fleets.name(k): place for k, place in enumerate(tilt.apply(places))}
+        poses = (
+            (tilt * fleets.Rotation.from_rotvec([0, 0, 3])).apply(places),
+            tilt * headings * tilt.inv(),
+        )
+        measurements = fleets.measure(poses, fleets.complete(5))
+        law = {"control_law": "distance", "planar": True, "control_period": 0.1}
+        reports += [
+            analyze(measurements, Settings(**law, target_formation=t)) for t in (None, slots)
+        ]
+    for report in reports:
+        assert report.status == Status.STABLE
+        assert np.allclose(report.modes, reports[0].modes)
+        assert max(report.shape_errors.values(), default=0) < 1e-6

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import time
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ pytest.importorskip("rosbags")
 import foreign
 import live
 import px4_msgs
+import rclpy
 import stacks
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import TransformStamped
@@ -157,3 +159,35 @@ def test_a_publisher_that_was_built_with_other_fields_is_refused(bench):
         publisher.topic_type_hash = other.topic_type_hash
         with pytest.raises(ValueError, match="/bench was built with another layout"):
             check_layout(publisher)
+
+
+@pytest.mark.parametrize("at_the_take", [False, True])
+def test_receipts_that_are_noted_at_the_take_are_not_arrivals(bench, monkeypatch, at_the_take):
+    """Fast DDS notes when a message arrives, and Cyclone DDS when it is taken from the queue."""
+    take_all, batches = Queue.take_all, []
+
+    def as_cyclone(queue, count_losses):
+        taken = take_all(queue, count_losses)
+        return taken and taken._replace(receipts=[time.time_ns()] * len(taken.messages))
+
+    if at_the_take:
+        monkeypatch.setattr(Queue, "take_all", as_cyclone)
+    intake = Intake(Settings())
+    node = rclpy.create_node("reader", context=bench.context)  # which no executor spins
+    monkeypatch.setattr(intake, "receive", batches.extend)
+    inputs, publisher = (
+        Inputs(node, intake),
+        bench.publisher("/relative_poses", TransformStamped),
+    )
+    live.wait_for(lambda: inputs.discover(0.0) or publisher.get_subscription_count())
+    live.wait_for(lambda: publisher.publish(PAIR) or inputs.poll(0.0) or batches)
+    time.sleep(0.2)
+    inputs.poll(10.0)
+    for _ in range(4):
+        publisher.publish(PAIR)
+    time.sleep(1)
+    inputs.poll(11.0)
+    if at_the_take:
+        assert batches[-1].arrivals == [10.0, 10.25, 10.5, 10.75]
+    else:
+        assert len(batches[-1].arrivals) == 4 and max(batches[-1].arrivals) < 10.5

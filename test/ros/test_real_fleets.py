@@ -107,7 +107,7 @@ def test_bad_quaternions_are_dropped_and_each_topic_is_named(bench):
     monitor = bench.monitor(pose_topics=["/mocap/{agent}"], sensing_radius=5.0)
     bench.stream("/mocap/a", live.pose((0, 0, 0)))
     bench.stream("/mocap/b", live.pose((1, 0, 0), (0, 0, 0.71, 0.71)))
-    bad = {"occluded": (0, 0, 0, 0), "marker": (math.nan,) * 4, "vins": (0.1,) * 4}
+    bad = {"occluded": (0, 0, 0, 0), "marker": (0, 0, 0, math.nan), "vins": (0.1,) * 4}
     for name, rotation in bad.items():
         bench.stream(f"/mocap/{name}", live.pose((2, 0, 0), rotation))
     report = monitor.expect(Status.DEGRADED, lambda r: "marker, occluded, vins" in r.reasons[0])

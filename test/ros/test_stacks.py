@@ -185,9 +185,7 @@ def test_robots_that_are_mute_or_have_no_namespace_live(bench):
     )
     bench.publisher("/robot4/tf", type(topics["/robot1/tf"][0]), 10)
     monitor.expect(Status.DISCONNECTED, lambda report: report.agents == [*ROBOTS, "robot4"])
-    bench.until(
-        lambda: "robot2: /robot2/tf; base frame robot2/base_footprint; pose in map;" in monitor.log
-    )
+    monitor.process.wait_for_output("robot2: /robot2/tf; base frame robot2/base_footprint; pose in")
 
 
 def test_px4_origins_that_are_not_joined_link_nothing(tmp_path):

@@ -67,8 +67,8 @@ class OriginWatch:
             # Nor can two be on the origin, wherever they began.
             crowd = here if together else here[length(position[here]) < ONE_SPOT]
             doubted, leapt = (
-                rows[state[rows, DOUBT] > NONE],
-                rows[state[rows, DOUBT] == LEAPT_THERE],
+                here[state[here, DOUBT] > NONE],
+                here[state[here, DOUBT] == LEAPT_THERE],
             )
             for who, least, verb in [
                 (crowd, 2, "stand on one spot in"),

@@ -23,6 +23,7 @@ LEAST_JITTER = 2e-6  # m or rad; the rounding of a float32 is less
 JITTER_SAMPLES = 7, 24  # the least and the most that are looked at
 HOLD = 0.2  # s that a pose is repeated before its past is looked at
 LEAST_HOP, LEAST_HOPS = 0.3, 4  # m, and how many in the buffer
+HOP_TIME = 0.15  # s; slower hops may be a sampled controller's, and count as motion
 BACKLOG_PERIOD = 0.25  # s between two looks at the lags
 CLOCK_DRIFT = 0.005  # s/s that a clock may lose
 
@@ -169,21 +170,24 @@ def hopping(table: ChainTable, buffer: SampleBuffer) -> Iterator[Finding]:
     """Streams that jump back and forth between two places, faster than any robot could."""
     change = np.diff(buffer.rows[:, :5], axis=0, prepend=buffer.rows[:1, :5])
     steps = length(change[:, 2:])
-    impossible = steps > LEAST_HOP + TOP_SPEED * change[:, 0]
+    impossible = (steps > LEAST_HOP + TOP_SPEED * change[:, 0]) & (change[:, 0] < HOP_TIME)
     impossible[buffer.starts] = False
     counts = np.add.reduceat(impossible, buffer.starts, dtype=np.intp)
     rows = np.flatnonzero(2 * counts >= LEAST_HOPS).tolist()
     streams = [table.roles.used[row] for row in rows if _has_two_paths(_samples(buffer, row))]
-    text = "Two senders seem to share a name, since a pose hops between two places"
+    text = "A pose hops between two places, as when two senders share a name"
     return about(streams, table.roles, "duplicate_name", text)
 
 
 def _has_two_paths(samples: Floats) -> bool:
     """Whether the large steps lead from one smooth path to another and back, and are no noise."""
-    steps = length(np.diff(samples[:, 2:5], axis=0))
+    moves = np.diff(samples[:, 2:5], axis=0)
+    steps = length(moves)
     hops = steps > steps.max() / 2
     sides = np.append(0, np.cumsum(hops) % 2)
     if hops.sum() < LEAST_HOPS or np.bincount(sides).min() < 3:
+        return False
+    if ((moves[hops][1:] * moves[hops][:-1]).sum(axis=1) > 0).any():
         return False
     for side in (samples[sides == 0], samples[sides == 1]):
         powers = np.vander(side[:, 0] - side[0, 0], 2 if len(side) < 8 else 3)
