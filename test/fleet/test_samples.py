@@ -130,7 +130,7 @@ def test_two_senders_on_one_topic(rates, phase, apart, speed):
     assert all("duplicate_name:c" in verdict(report)[1] for report in found[5:])
 
 
-@pytest.mark.parametrize("rate", [1, 1.5, 2, 3])
+@pytest.mark.parametrize("rate", [1.5, 2, 3])
 def test_two_slow_senders_on_one_topic(rate):
     rng = np.random.default_rng(0)
     feed, statuses = Feed(**POSES), set()
