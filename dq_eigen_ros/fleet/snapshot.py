@@ -83,7 +83,8 @@ class Snapshot:
         elif len(self.agents) < 2:
             cause = finding("one_agent", f"Only one agent is known: {self.agents[0]}.", self.agents)
         else:
-            examination, instant = trackers.faults.examine(self.instant, self.now)
+            examination, instant, doubts = trackers.faults.examine(self.instant, self.now)
+            findings += doubts
             motion, rates = trackers.motion.observe(instant, examination, self.now)
             assessment = conclude(examination, rates, settings, SPARSE_SIZE, findings, motion)
             report = assessment.report

@@ -41,6 +41,7 @@ class Fleet:
         # By topic, parent and child. One that has expired stays, as the trace of its agents.
         self._streams: dict[tuple[str, str, str], Stream] = {}
         self._static: dict[tuple[str, str, str], Stream] = {}
+        self._faults = FaultTracker(settings)
         self.configure(settings)
         self.reset()
 
@@ -48,7 +49,7 @@ class Fleet:
         """Drop the streams' roles, which are cached, and if asked what the trackers remember."""
         self._roles: tuple[Roles, ChainTable] | None = None
         if faults:
-            self._faults = FaultTracker(self.settings)
+            self._faults = self._faults.restarted(self.settings)
         if motion:
             self._motion = MotionTracker()
 

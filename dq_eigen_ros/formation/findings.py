@@ -33,7 +33,7 @@ CODES = {
         (Code(Status.DEGRADED), "stamp_stopped stale_mount late_report"),
         (Code(Status.DEGRADED, True), "suspect_link weak_connectivity coming_split flexible"),
         (Code(Status.DEGRADED, True), "out_of_position all_leaders undeclared_leader"),
-        (Code(Status.DEGRADED, True), "shared_origin duplicate_name"),
+        (Code(Status.DEGRADED, True), "shared_origin duplicate_name unchecked_loop"),
         (Code(Status.DEGRADED, True), "oscillation drifting_apart too_close"),
         (Code(Status.STABLE, True, ("suspect_link",)), "looks_like_noise suspect_agent"),
         (Code(Status.STABLE, True, ("suspect_link", *_MISSING)), "no_mount"),

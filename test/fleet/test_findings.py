@@ -89,6 +89,12 @@ def slow_topic():
     return [feed.send(*poses(c=3)).run(2, poses(a=1, b=2))[-1] for _ in range(2)][-1]
 
 
+def out_of_turn():
+    """Two links of a triangle, one of them wrong, are never fresh together."""
+    feed, slow = Feed(), [sees("b", "c"), sees("a", "c", 4)]
+    return [feed.send(slow[k % 2]).run(1.1, [AB])[-3] for k in range(8)][-1]
+
+
 def moving(length, seconds):
     return Feed().run(seconds, lambda t: [sees("a", "b", length(t))])[-1]
 
@@ -221,6 +227,7 @@ CASES = [
             *[sees("a", target) for target in ("b", "c", "tag")],
         ),
     ),
+    ("DEGRADED", "unchecked_loop:abc", out_of_turn),
     ("DEGRADED", "too_close:ab", lambda: judged("ab ae", min_separation=1.5)),
     ("DEGRADED", "oscillation:ab", lambda: moving(lambda t: 2 + 0.15 * math.sin(5 * t), 8)),
     ("DEGRADED", "drifting_apart:ab", lambda: moving(lambda t: 2 + 0.2 * t, 17)),

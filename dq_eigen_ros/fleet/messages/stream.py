@@ -12,6 +12,7 @@ MAX_SAMPLES = 256
 MIN_SAMPLES = 5
 SPACING = 0.008  # s; of samples that are closer, the one that differs most from the last is kept
 JUMP = 0.25  # s that a stamp may fall back, or run ahead of its arrival, and still be trusted
+LAPSE = 1.5  # timeouts of silence that samples outlast, so that a link this slow can be interpolated
 
 
 class Stream:
@@ -69,6 +70,7 @@ class Stream:
         self.moved = self.moved or not (same or not self.count)
         if arrival - self.arrival >= timeout or self.route.static:
             self.since, self._bucket = arrival, (-math.inf, 0.0)
+        if arrival - self.arrival >= LAPSE * timeout or self.route.static:
             del self.samples[:]
         if step or not stamp:
             self._stamp_moved, self.stuck = arrival, False

@@ -20,6 +20,7 @@ from ..messages.stream import JUMP, ROW, Stream
 ARRIVAL_NOISE = 0.03  # s, one standard deviation: how much latencies differ
 PATIENCE = 0.3  # s that a report waits for a stream, or longer in a slow fleet
 NEAR = 0.002  # s from a sample, within which that sample will do
+SLACK = 0.02  # s by which a sample's time may move when the lags are measured again
 SHORT_GAP = 0.25  # s; a longer one is bridged only if the stream is always that slow
 BENDING = 0.7  # 1/s: a chord is off by about rate (t - t0) (t1 - t) times this
 TREND_SPAN, TREND_SAMPLES = 1.0, 11  # s; a slow stream gives its last five
@@ -51,6 +52,14 @@ class SampleBuffer:
         self.weight = np.array([stream.weight for stream in streams])
         self.dynamic = self.fresh & np.array([not s.route.static for s in streams], dtype=bool)
         """Fresh, and not static."""
+        self.arrival = self.rows[self.starts + self.counts - 1, 0]
+        """Of each stream's last message; -inf if its stamp has stopped, or the clock jumped back."""
+        self.interval = np.zeros(len(streams))
+        """Between the last two messages of a stream that has only one sample here, and else 0."""
+        for row in np.flatnonzero((self.counts == 1) & (self.dynamic | ~self.fresh)).tolist():
+            stream = streams[row]
+            self.arrival[row] = -np.inf if stream.stuck else stream.arrival
+            self.interval[row] = stream.interval
         span = self.rows[self.starts + self.counts - 1, :2] - self.rows[self.starts, :2]
         sound = np.array([stream.sound_stamps for stream in streams]) >= self.counts
         pace = _pace(span[self.dynamic & sound])
@@ -110,22 +119,23 @@ class AlignedBuffer:
         patience = max(PATIENCE, 1.5 * self._usual_period + 0.1)
         return float(newest[newest >= newest.max() - patience].min()) if len(newest) else 0.0
 
-    def at(self, time: float, rough: float = 0.0) -> "Interpolation":
+    def at(self, time: float, rough: float = 0.0, gap: Floats | float = 0.0) -> "Interpolation":
         """Every stream at `time`: interpolated, or else extrapolated from the nearest sample.
 
         A stream that is extrapolated by less than `rough` s counts as known, with more noise.
+        So does one whose samples around `time` are within `gap` s, whatever its other gaps are.
         """
         passed = np.add.reduceat(self.times <= time, self.first, dtype=np.intp)
         before = np.maximum(self.first + passed - 1, self.first)
         after = np.minimum(self.first + passed, self.last)
         since, until = time - self.times[before], self.times[after] - time
-        gap, dynamic = since + until, self.buffer.dynamic
-        bridged = (after > before) & (gap <= self._longest_gap(before, after))
+        span, dynamic = since + until, self.buffer.dynamic
+        bridged = (after > before) & (span <= np.maximum(self._longest_gap(before, after), gap))
         away = np.minimum(np.abs(since), np.abs(until))
         known = bridged | (away <= NEAR) | ~dynamic
 
         poses = self.poses_of(before)
-        share = np.divide(since, gap, out=np.zeros_like(gap), where=after > before)
+        share = np.divide(since, span, out=np.zeros_like(span), where=after > before)
         if share.any():
             poses = poses.moved(poses.change_to(self.poses_of(after)) * share[:, None, None])
         if (beyond := np.flatnonzero(~known & (after == before))).size:

@@ -2,7 +2,8 @@
 
 import copy
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from itertools import chain, islice
 
 import numpy as np
 
@@ -11,19 +12,22 @@ from ...formation.faults.examination import Examination, Fault, examine
 from ...formation.faults.noise import limits_of, range_factor
 from ...formation.faults.search import misfits
 from ...formation.graph import build_graph
+from ...formation.report import Finding
 from ...formation.settings import Settings
 from ...formation.verdict import severity
-from ..frames.chains import ChainTable
-from .buffer import AlignedBuffer, Interpolation, SampleBuffer
+from .buffer import PATIENCE, SLACK, AlignedBuffer, Interpolation, SampleBuffer
+from .coverage import Coverage
+from .held_faults import HeldFaults
 from .instant import Instant
+from .loops import Search, outcome
+from .traffic import Traffic
 
 # How far, in s, a lag may be from the usual one and still be latency. The first is the default,
 # and under the last no stamp is trusted.
 MAX_LAGS = (0.25, 1.0, -math.inf)
 RETRY = 1.0  # s between tries of the others, while no fault asks for one
-MAX_PROBES = 4  # searches at further times, per report
+MAX_PROBES = 4  # searches per report at samples that stand out, and as many for slow links
 ROUGH = 0.15  # s that a new agent's links may be extrapolated by, or longer in a slow fleet
-SLACK = 0.02  # s by which a sample's time may move when the lags are measured again
 
 
 class TooEarly(Exception):
@@ -45,16 +49,23 @@ class FaultTracker:
         self._settings = settings
         self._max_lag = MAX_LAGS[0]
         self._clocks_tried = self._searched_until = -math.inf
-        self._proven: set[str] = set()  # the agents that have passed a check
-        self._held: dict[tuple[tuple[str, str], ...], tuple[float, Fault]] = {}
-        self._table: ChainTable | None = None
-        self._checked_at = np.empty(0)  # for each stream of that table, when it was last checked
+        self._now = -math.inf  # of the last report
+        self._coverage, self._held = Coverage(), HeldFaults()
 
     def copy(self) -> "FaultTracker":
         twin = copy.copy(self)
-        twin._proven, twin._held = self._proven.copy(), self._held.copy()
-        twin._checked_at = self._checked_at.copy()
+        twin._coverage, twin._held = copy.copy(self._coverage), copy.copy(self._held)
         return twin
+
+    def restarted(self, settings: Settings) -> "FaultTracker":
+        """A new tracker, for after a reset, a clock jump, or a change of settings or mounts.
+
+        None of those mends a link, so it keeps each standing fault until that has passed a search.
+        """
+        tracker = FaultTracker(settings)
+        tracker._now, tracker._held = self._now, copy.copy(self._held)
+        tracker._held.doubt()
+        return tracker
 
     def interpolate(
         self, buffer: SampleBuffer, now: float, max_lag: float | None = None
@@ -68,49 +79,59 @@ class FaultTracker:
         sent_once = buffer.counts.max(initial=0) == 1 and age > self._settings.timeout / 2
         return _all_known(streams) if sent_once else streams
 
-    def examine(self, instant: Instant, now: float) -> tuple[Examination, Instant]:
-        """The links, with the faults of the last `timeout` marked; and the instant that it used."""
+    def examine(
+        self, instant: Instant, now: float
+    ) -> tuple[Examination, Instant, tuple[Finding, ...]]:
+        """Search this instant, and the other recent times that it leaves in doubt.
+
+        Returns the links with the held faults marked, the instant on the clock that was used, and
+        findings about what could not be searched.
+        """
         examination = _examine(instant)
         if (better := self._on_a_better_clock(instant, examination, now)) is not instant:
             instant, examination = better, _examine(better)
 
-        aligned, known = instant.streams.aligned, instant.streams.known
-        if instant.table is not self._table:
-            self._table, self._checked_at = instant.table, np.full(len(known), -np.inf)
-        self._checked_at[known] = aligned.common_time
-        for time in self._probes(instant) if len(instant.measured.streams) else ():
-            self._hold(now, _examine(instant.at(aligned.at(time))).faults)
-        self._hold(now, examination.faults)
-        self._searched_until = aligned.common_time
+        traffic, elapsed = Traffic(instant, now), self._advance(now)
+        self._coverage.advance(traffic, elapsed)
+        for search in self._searches(traffic, examination):
+            self._coverage.note(search, traffic)
+            self._held.note(search, instant, now)
+        self._held.expire(traffic, now, elapsed)
+        self._searched_until = instant.streams.aligned.common_time
 
-        start = now - self._settings.timeout + 1e-9
-        self._held = {key: entry for key, entry in self._held.items() if entry[0] > start}
-        held = [fault._replace(age=now - time) for time, fault in self._held.values()]
-        faults = held[::-1] or self._faults_of_newcomers(instant, examination)
-        return examination.with_faults(faults), instant
+        faults = self._held.faults(instant, now) or self._faults_of_newcomers(instant)
+        examination = examination.with_faults(faults)
+        findings = *self._held.findings(examination), *self._coverage.findings(traffic)
+        return examination, instant, findings
 
-    def _hold(self, now: float, faults: Sequence[Fault]) -> None:
-        for fault in faults:
-            key = tuple(link.agents for link in fault.links)
-            self._proven.difference_update(*key)
-            self._held.pop(key, None)
-            self._held[key] = (now, fault)
+    def _advance(self, now: float) -> float:
+        """The time since the last report. A jump of the clock counts for PATIENCE."""
+        elapsed, self._now = now - self._now, now
+        if elapsed < 0:
+            self._held.rewind(now)
+        return elapsed if 0 <= elapsed < 1.5 / self._settings.rate + PATIENCE else PATIENCE
 
-    def _faults_of_newcomers(self, instant: Instant, examination: Examination) -> list[Fault]:
-        """A rough search, by extrapolation, of the links of agents that have yet to pass a check.
+    def _searches(self, traffic: Traffic, examination: Examination) -> Iterator[Search]:
+        """A report's searches. Each depends on what has been noted of those before it."""
+        instant, aligned = traffic.instant, traffic.instant.streams.aligned
+        jumps = self._at_jumps(instant) if len(instant.measured.streams) else []
+        yield outcome(aligned.common_time, instant, examination)
+        for time, then in chain(jumps, islice(self._coverage.catch_up(traffic), MAX_PROBES)):
+            yield outcome(time, then, _examine(then))
+        if search := self._coverage.last_resort(traffic):
+            yield search
+
+    def _faults_of_newcomers(self, instant: Instant) -> list[Fault]:
+        """A rough search, by extrapolation, of the links of agents that have yet to be searched.
 
         Without it, a robot that joins with a gross fault would be STABLE for a report or two.
         """
         (ends, _, rows), streams, agents = instant.measured, instant.streams, instant.agents
-        for component in examination.graph.components[1:]:
-            self._proven.difference_update(agents[k] for k in component.members.tolist())
-        if not self._proven.issuperset(agents):
-            self._proven.update(*(link.agents for link in examination.links if link.verifiable))
-            self._proven.intersection_update(agents)
-        if streams.known.all() or self._proven.issuperset(agents):
+        if streams.known.all():
             return []
-        could_be = np.bincount(ends.ravel(), minlength=len(agents)) > 1
-        new = (could_be & [name not in self._proven for name in agents])[ends].any(axis=0)
+        is_new = np.bincount(ends.ravel(), minlength=len(agents)) > 1
+        is_new[ends[:, self._coverage.ever_searched[rows]]] = False
+        new = is_new[ends].any(axis=0)
         if not new.any():
             return []
         speed, aligned = streams.usual_speed(streams.rates()), streams.aligned
@@ -152,13 +173,14 @@ class FaultTracker:
                     instant, least, self._max_lag = candidate, found, max_lag
         return instant
 
-    def _probes(self, instant: Instant) -> list[float]:
-        """Further times to search, for samples that the reports' own times would miss."""
-        times = [instant.streams.aligned.common_time]
-        for time in (*self._jumps(instant), *self._overlooked(instant)):
+    def _at_jumps(self, instant: Instant) -> list[tuple[float, Instant]]:
+        """Further times to search, with their instants, for faults in single samples."""
+        aligned = instant.streams.aligned
+        times = [aligned.common_time]
+        for time in self._jumps(instant):
             if all(abs(time - other) > 1e-4 for other in times):
                 times.append(time)
-        return times[1 : 1 + MAX_PROBES]
+        return [(time, instant.at(aligned.at(time))) for time in times[1:]]
 
     def _jumps(self, instant: Instant) -> Iterator[float]:
         """The times of samples that stand out from their neighbours: new and worst first."""
@@ -174,7 +196,7 @@ class FaultTracker:
         rows = np.flatnonzero(size > 1)
         if not rows.size:
             return
-        held = {pair for key in self._held for pair in key}
+        held = self._held.pairs
         pairs = dict(zip(measuring.tolist(), np.sort(ends, axis=0).T.tolist(), strict=True))
         worst = {streams[row]: row for row in rows[np.argsort(size[rows])] if streams[row] in pairs}
 
@@ -184,13 +206,3 @@ class FaultTracker:
 
         for stream in sorted(worst, key=urgency, reverse=True)[: MAX_PROBES // 2]:
             yield from times[worst[stream]].tolist()
-
-    def _overlooked(self, instant: Instant) -> Iterator[float]:
-        """The newest sample times of links that are too slow, late or brief for the common time."""
-        aligned, streams = instant.streams.aligned, instant.measured.streams
-        newest, checked_at = aligned.newest[streams], self._checked_at
-        due = streams[(newest < aligned.common_time) & (newest > checked_at[streams] + 0.25)]
-        order = due[np.argsort(checked_at[due], kind="stable")]
-        for time in list(dict.fromkeys(aligned.newest[order].tolist()))[:MAX_PROBES]:
-            checked_at[order[aligned.newest[order] == time]] = time
-            yield time

@@ -1,6 +1,7 @@
 """From measurements to the graph, the agents' poses, and the links with their errors."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,15 +34,28 @@ class Examination(NamedTuple):
     """Whether a search ran out of rounds."""
 
     def with_faults(self, earlier: Sequence[Fault]) -> "Examination":
-        """Add faults that were found at other times, where their links exist and are unmarked."""
+        """Add faults that were found at other times, where their links exist and are unmarked.
+
+        A tie is settled by any of its links that is known to be wrong, now or from earlier.
+        """
         if not earlier:
             return self
-        links, faults = {link.agents: link for link in self.links}, list(self.faults)
+        links = {link.agents: link for link in self.links}
+        faults, marked = [], set[tuple[str, str]]()
+        alone = {fault.links[0].agents for fault in earlier if len(fault.links) == 1}
+        for fault in self.faults:
+            pairs = {link.agents for link in fault.links}
+            if len(pairs) > 1 and pairs & alone:
+                links.update((pair, replace(links[pair], suspect=False)) for pair in pairs)
+            else:
+                faults.append(fault)
+                marked |= pairs
+        links.update((link.agents, link) for fault in faults for link in fault.links)
         for fault in sorted(earlier, key=lambda fault: len(fault.links)):
             present = tuple(link for link in fault.links if link.agents in links)
-            # A tie is settled by any of its links that is known to be wrong.
-            if present and not any(links[link.agents].suspect for link in present):
+            if present and marked.isdisjoint(link.agents for link in present):
                 links.update((link.agents, link) for link in present)
+                marked.update(link.agents for link in present)
                 faults.append(fault._replace(links=present))
         return self._replace(links=list(links.values()), faults=faults)
 

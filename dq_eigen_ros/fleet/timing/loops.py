@@ -1,0 +1,96 @@
+"""Which measurements lie on a loop, and what one search showed of each.
+
+A measurement is known here by its stream, so arrays have a row for each stream of the buffer.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...formation.faults.examination import Examination, Fault, at_origin, examine
+from ...formation.graph import Edges, Flags, Ints, build_graph
+from ...formation.memo import remembered
+from ...formation.report import Link
+from .buffer import BENDING, SHORT_GAP
+from .instant import Instant
+
+# What a measurement can be held against, weakest first: nothing; other measurements of the same
+# two agents, which may be wrong alike; a loop through a third agent.
+NO_LOOP, OWN_PAIR, THIRD_AGENT = range(3)
+MAX_EXCUSED = 5  # limits. A larger error that is put down to interpolation may hide a fault
+
+
+class Search(NamedTuple):
+    """What the fault search showed at one time."""
+
+    time: float
+    faults: list[Fault]
+    loops: Ints
+    """The kind of loop that each measurement was held against."""
+    passed: Flags
+    """Whether it was on a loop, and was found right."""
+    failed: Flags
+    """Whether it was on a loop, and its link was found wrong. It may be neither."""
+
+
+def loops_of(instant: Instant) -> Ints:
+    """The best kind of loop that each measurement lies on, among the edges known at the instant."""
+    edges, streams = instant.edges, instant.measured.streams
+    loops = np.zeros(len(instant.streams.known), dtype=np.intp)
+    kinds = _kinds(len(instant.agents), edges.first, edges.second, edges.checked)
+    loops[streams] = kinds[: len(streams)]
+    return loops
+
+
+@remembered
+def _kinds(n: int, first: Ints, second: Ints, known: Flags) -> Ints:
+    """For each edge, the best kind of loop that it forms with the `known` ones."""
+    ends = np.stack([first, second])[:, known]
+    graph = build_graph(n, Edges.new(ends, at_origin(ends.shape[1]), np.ones(ends.shape[1])))
+    pairs = np.minimum(first, second) * n + np.maximum(first, second)
+    bridges = known & np.isin(pairs, [a * n + b for a, b in graph.critical_links])
+    _, pair, counts = np.unique(pairs[bridges], return_inverse=True, return_counts=True)
+    kinds = np.where(known, THIRD_AGENT, NO_LOOP)
+    kinds[bridges] = np.where(counts[pair] > 1, OWN_PAIR, NO_LOOP)
+    return kinds
+
+
+def measuring(instant: Instant, links: Iterable[Link]) -> Flags:
+    """The streams that measure these links, in either direction."""
+    (ends, _, streams), n = instant.measured, len(instant.agents)
+    number = {name: k for k, name in enumerate(instant.agents)}
+    wanted = [number[link.agents[0]] * n + number[link.agents[1]] for link in links]
+    flags = np.zeros(len(instant.streams.known), dtype=bool)
+    flags[streams] = np.isin([n, 1] @ np.sort(ends, axis=0), wanted)
+    return flags
+
+
+def outcome(time: float, instant: Instant, examination: Examination) -> Search:
+    """Sort the measurements of an examined instant into right, wrong and undecided."""
+    loops = loops_of(instant)
+    checked, failed = loops > NO_LOOP, np.zeros(len(loops), dtype=bool)
+    if examination.faults:
+        failed = checked & measuring(instant, (k for f in examination.faults for k in f.links))
+    if blurred := _blurred(instant, examination):
+        checked &= ~measuring(instant, blurred)
+    return Search(time, examination.faults, loops, checked & ~failed, failed)
+
+
+def _blurred(instant: Instant, examination: Examination) -> list[Link]:
+    """The links that are far off, and whose only excuse is interpolation over a long gap."""
+    if instant.streams.sag.max() <= BENDING * (SHORT_GAP / 2) ** 2:
+        return []
+    shift = MAX_EXCUSED * instant.settings.max_translation_error
+    turn = min(MAX_EXCUSED * instant.settings.max_rotation_error, math.pi)
+    if not any(
+        (link.translation_error > shift or link.rotation_error > turn) and not link.suspect
+        for link in examination.links
+    ):
+        return []
+    wide = replace(instant.settings, max_translation_error=shift, max_rotation_error=turn)
+    sharp = instant.timing_noise._replace(blur=0 * instant.timing_noise.blur)
+    again = examine(instant.agents, instant.edges, wide, lambda: sharp)
+    return [link for link in again.links if link.suspect]

@@ -1,0 +1,66 @@
+"""Which streams are still being sent, how often, and which loops they form.
+
+That is not the same as being fresh. Under a long `timeout` a link that has left the view is fresh
+for a while, and one that is slower than `timeout` expires between its messages.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ...algebra import Floats
+from ...formation.graph import Flags, Ints
+from .buffer import PATIENCE, Interpolation
+from .instant import Instant
+from .loops import NO_LOOP, loops_of
+
+MAX_PERIOD = 3.0  # timeouts. Messages that are further apart are taken for separate sightings
+LATE = 1.5  # periods, and PATIENCE more, after which a stream is taken to have stopped
+
+
+class Traffic:
+    """The streams at one report. Each figure is worked out only if it is asked for."""
+
+    def __init__(self, instant: Instant, now: float) -> None:
+        self.instant, self._now = instant, now
+        self._buffer = instant.streams.aligned.buffer
+        self.complete = bool((self._buffer.fresh & instant.streams.known).all())
+        """Whether the instant has every stream, as is usual."""
+
+    @cached_property
+    def periods(self) -> Floats:
+        """For each stream, the longest recent time between two arrivals. 0 if it is not known."""
+        buffer = self._buffer
+        gaps = np.diff(buffer.rows[:, 0], prepend=0.0)
+        gaps[buffer.starts] = buffer.interval
+        periods = np.maximum.reduceat(gaps, buffer.starts)
+        return periods * (periods <= MAX_PERIOD * self.instant.settings.timeout)
+
+    @cached_property
+    def sending(self) -> Flags:
+        """The streams whose next message is not late yet, and those that need none."""
+        buffer = self._buffer
+        if self.complete:
+            return buffer.fresh
+        on_time = self._now - buffer.arrival <= LATE * self.periods + PATIENCE
+        has_period = (self.periods > 0) & (buffer.dynamic | ~buffer.fresh)
+        return np.where(has_period, on_time, buffer.fresh)
+
+    @cached_property
+    def loops(self) -> Ints:
+        """The best kind of loop that each measurement forms with the streams that are `sending`."""
+        return loops_of(self.instant if self.complete else self.all_at(self.instant.streams))
+
+    @cached_property
+    def slowest(self) -> float:
+        """The longest period of the streams that are sending, if any form a loop."""
+        steps = self.instant.table.measured(self.sending)
+        used = np.abs(steps.chains.steps[self.loops[steps.streams] > NO_LOOP]).ravel()
+        rows = [used[used > 0] - 1, *(each.streams for each in self.instant.located.values())]
+        return float((self.periods * self.sending)[np.concatenate(rows)].max(initial=0.0))
+
+    def all_at(self, streams: Interpolation) -> Instant:
+        """The instant with every stream that is sending, however far off its samples are."""
+        measured = self.instant.table.measured(self.sending)
+        return replace(self.instant, measured=measured, streams=streams._replace(known=self.sending))
