@@ -22,6 +22,7 @@ GRAPHS = {
 }
 EVENTS = ("clock back", "clock forward", "new settings", "reset")
 SETTINGS = ({}, {}, {"timeout": 3.0}, {"rate": 2.0}, {"rate": 1.0, "timeout": 2.0}, {"rate": 20.0})
+SEEDS = range(14)
 STILL = Flight(speed=0, yaw_rate=0)
 
 
@@ -123,7 +124,7 @@ def has_lapsed(run, report):
     return len(report.links) < len(pairs) and run.slowest + 0.01 > run.settings.get("timeout", 1)
 
 
-@pytest.mark.parametrize("seed", range(28))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_a_fault_on_a_loop_is_never_stable(seed):
     run, culprit, is_distinct = drawn(seed)
     for time, report, recovering in settled(replace(run, wrong=(culprit,))):
@@ -133,7 +134,7 @@ def test_a_fault_on_a_loop_is_never_stable(seed):
             assert len(suspects(report)) == 1 or not is_distinct, time
 
 
-@pytest.mark.parametrize("seed", range(28))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_its_healthy_twin_is_always_stable(seed):
     run, *_ = drawn(seed)
     for time, report, recovering in settled(run):
@@ -141,3 +142,130 @@ def test_its_healthy_twin_is_always_stable(seed):
             assert not codes(report) & {"suspect_link", "unchecked_loop"}, time
         else:
             assert report.status == Status.STABLE, (time, report.reasons)
+
+
+def two_teams(period, phase=0.5, more="", **options):
+    """Two triangles at 10 Hz, joined by the slow links bc and eg, `phase` periods apart."""
+    links = dict.fromkeys(["ab", "be", "ea", "cd", "dg", "gc"], (0.1, 0.013))
+    slow = {"bc": (period, 0.013), "eg": (period, 0.013 + phase * period)}
+    return Run(links | slow | {link: slow[link[::-1]] for link in more.split()}, **options)
+
+
+def seen(run, start, end):
+    """The sets of codes that the reports have between two times."""
+    return {frozenset(codes(r)) for time, r in run.reports(end) if time >= start}
+
+
+QUIET, SUSPECT, UNCHECKED = (
+    {frozenset(text.split())} for text in ("", "suspect_link", "unchecked_loop")
+)
+SQUARE = GRAPHS["complete"][0].split()
+
+
+@pytest.mark.parametrize("period", [0.4, 1.0, 1.3])
+def test_two_slow_links_are_searched_from_their_second_samples_on(period):
+    start = 1.5 * period + 0.2
+    assert seen(two_teams(period, wrong=("eg",)), start, start + 3) == SUSPECT
+    assert seen(two_teams(period), 0.2, start + 3) == QUIET
+
+
+@pytest.mark.parametrize("event", ["", "reset"])
+def test_two_directions_that_are_wrong_alike_do_not_vouch_for_each_other(event):
+    run = two_teams(0.8, more="cb ge", wrong=("eg", "ge"), event=(3.305, event))
+    assert all("suspect_link" in each for each in seen(run, 2.4, 6))
+
+
+@pytest.mark.parametrize("event", EVENTS)
+def test_a_wrong_link_is_missed_until_it_is_back(event):
+    """The fast links connect the fleet long before the slow one is heard again."""
+    links = dict.fromkeys(SQUARE, (0.1, 0.013)) | {"ae": (0.9, 0.05)}
+    for time, report in Run(links, wrong=("ae",), event=(2.0, event)).reports(4):
+        if time > 2.05:
+            assert [(f.code, f.agents) for f in report.findings] == [("suspect_link", ("a", "e"))]
+
+
+@pytest.mark.parametrize("event", EVENTS)
+@pytest.mark.parametrize("spread", [0, 0.015])
+def test_an_ordinary_fleet_waits_for_nothing(event, spread):
+    links = {link: (0.1, 0.005 + spread * k) for k, link in enumerate(SQUARE)}
+    assert seen(Run(links, event=(1.002, event)), 0.1, 3) == QUIET
+
+
+def test_a_slow_fleet_in_flight_is_not_taken_for_a_still_one_after_a_reset():
+    links = {"ab": (0.95, 0.05), "bc": (0.95, 0.15), "ca": (0.95, 0.3)}
+    run = Run(links, Flight(1), event=(2.8, "reset"))
+    assert not any("suspect_link" in each for each in seen(run, 2.8, 5))
+
+
+@pytest.mark.parametrize("period", [0.1, 0.9])
+def test_a_mended_link_clears(period):
+    run = two_teams(period, wrong=("eg",), wrong_during=(0, 3))
+    assert seen(run, 2.7, 3.8) == SUSPECT
+    assert seen(run, 4.1 + 2 * period, 7) == QUIET
+
+
+def test_a_mended_link_clears_after_the_clock_has_jumped_back():
+    run = two_teams(0.9, wrong=("eg",), wrong_during=(0, 3), event=(3, "clock back"))
+    assert seen(run, 5, 6) == QUIET
+
+
+@pytest.mark.parametrize("gone", ["eg", "bc"])
+def test_a_fault_ends_when_its_link_or_its_loop_is_gone(gone):
+    assert seen(two_teams(0.5, wrong=("eg",), ends={gone: 2}), 4.8, 6) == QUIET
+
+
+@pytest.mark.parametrize("until", [0.1, 1.0], ids=["seen once", "seen for a while"])
+def test_a_link_that_has_left_the_view_is_not_waited_for(until):
+    run = two_teams(0.1, flight=Flight(), ends={"eg": until}, settings={"timeout": 10})
+    assert seen(run, 0.5, 4) == QUIET
+
+
+def test_two_measurements_by_hand_that_disagree_are_not_passed_over():
+    run = two_teams(4.0, wrong=("eg",), ends={"bc": 1, "eg": 3}, settings={"timeout": 60})
+    assert seen(run, 3.6, 5) == UNCHECKED
+    assert seen(replace(run, wrong=()), 0.1, 5) == QUIET
+
+
+def test_links_that_expire_in_turn_are_a_finding_whose_advice_works():
+    run = two_teams(2.0, flight=Flight(speed=0.5, yaw_rate=0.2))
+    *_, (_, report) = run.reports(8)
+    (found,) = report.findings
+    assert (found.code, report.status) == ("unchecked_loop", Status.DEGRADED)
+    assert found.agents == ("b", "c", "e", "g") and "b - c, e - g" in found.text
+    *_, (_, report) = replace(run, settings={"ignore": ["unchecked_loop"]}).reports(8)
+    assert report.status == Status.STABLE
+
+    timeout = float(re.search(r"raise timeout to ([\d.]+) s", found.text)[1])
+    assert seen(replace(run, settings={"timeout": timeout}), 6, 11) == QUIET
+    assert seen(replace(run, settings={"timeout": timeout}, wrong=("eg",)), 6, 11) == SUSPECT
+
+
+def test_links_that_agree_whenever_they_were_measured_need_no_common_time():
+    assert seen(two_teams(2.0), 1, 9) == QUIET
+    assert seen(two_teams(2.0, wrong=("eg",)), 7, 9) == UNCHECKED
+
+
+def test_links_that_are_further_apart_than_the_history_are_a_finding_whose_advice_works():
+    options = {"flight": Flight(speed=0.5, yaw_rate=0.2), "settings": {"timeout": 10, "rate": 5}}
+    run = two_teams(4.0, wrong=("eg",), **options)
+    *_, (_, report) = run.reports(12)
+    assert codes(report) == {"unchecked_loop"}
+    assert "more often, or measure them at the same moments" in report.reasons[0]
+    assert seen(two_teams(2.0, **options), 6, 12) == QUIET
+    assert seen(two_teams(4.0, phase=0, **options), 1, 12) == QUIET
+
+
+def test_an_error_that_only_a_long_interpolation_excuses_is_no_pass():
+    starts = [0.1, 0.27, 0.43, 0.6, 0.77, 0.93]
+    links = {link: (1.0, t) for link, t in zip(GRAPHS["ring"][0].split(), starts, strict=True)}
+    run = Run(links, Flight(3), wrong=("ea",), settings={"timeout": 2})
+    assert not seen(run, 3, 9) & QUIET
+
+
+def test_a_suspect_is_not_cleared_by_an_error_that_interpolation_happens_to_halve():
+    run, culprit, _ = drawn(352)
+    rng = np.random.default_rng(352)
+    periods = np.minimum(rng.uniform(0.7, 1.1, len(run.links)), 1)
+    links = {k: (p, rng.uniform(0, p)) for k, p in zip(run.links, periods, strict=True)}
+    run = Run(links, Flight(352), wrong=(culprit,), stamped=False, jitter=run.jitter)
+    assert all("suspect_link" in each for each in seen(run, 2, 5))

@@ -12,7 +12,7 @@ MAX_SAMPLES = 256
 MIN_SAMPLES = 5
 SPACING = 0.008  # s; of samples that are closer, the one that differs most from the last is kept
 JUMP = 0.25  # s that a stamp may fall back, or run ahead of its arrival, and still be trusted
-LAPSE = 1.5  # timeouts of silence that samples outlast, so that a link this slow can be interpolated
+LAPSE = 1.5  # timeouts of silence that samples outlast, so that slow links can be interpolated
 
 
 class Stream:

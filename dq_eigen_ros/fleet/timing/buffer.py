@@ -53,7 +53,7 @@ class SampleBuffer:
         self.dynamic = self.fresh & np.array([not s.route.static for s in streams], dtype=bool)
         """Fresh, and not static."""
         self.arrival = self.rows[self.starts + self.counts - 1, 0]
-        """Of each stream's last message; -inf if its stamp has stopped, or the clock jumped back."""
+        """Of each stream's last message; -inf if its stamp has stopped, or after a clock jump."""
         self.interval = np.zeros(len(streams))
         """Between the last two messages of a stream that has only one sample here, and else 0."""
         for row in np.flatnonzero((self.counts == 1) & (self.dynamic | ~self.fresh)).tolist():

@@ -35,17 +35,19 @@ class Coverage:
         # how long it has been on a loop without a verdict, which is -inf while it is on none.
         self._searched, self._waited = np.zeros(0), np.zeros(0)
 
-    def advance(self, traffic: Traffic, elapsed: float) -> None:
+    def begin(self, instant: Instant, now: float, elapsed: float) -> Traffic:
         """Begin a report, `elapsed` s after the last. A stream that has expired is new again."""
-        table, fresh = traffic.instant.table, traffic.instant.streams.aligned.buffer.fresh
+        table, fresh = instant.table, instant.streams.aligned.buffer.fresh
         if table is not self._table:
             before, self._table = self._table.row if self._table else {}, table
             rows = [before.get(stream, -1) for stream in table.row]
             self._searched = np.append(self._searched, -np.inf)[rows]
             self._waited = np.append(self._waited, -np.inf)[rows]
         self._searched = np.where(fresh, self._searched, -np.inf)
+        traffic = Traffic(instant, now, self.ever_searched)
         waited = np.maximum(self._waited + elapsed, 0)
         self._waited = np.where(traffic.loops > NO_LOOP, waited, -np.inf)
+        return traffic
 
     def note(self, search: Search, traffic: Traffic) -> None:
         """Take in a search. It counts for the measurements that had their best kind of loop."""
@@ -88,7 +90,7 @@ class Coverage:
         """For overdue measurements, a search of the samples as they are, however far apart.
 
         Loops that close even so are right, as in a fleet that stands still. One that does not
-        close may only have moved, so this search finds no faults.
+        close may only have moved, so this search does not count for it.
         """
         if not (overdue := self._overdue(traffic)).any():
             return None
@@ -97,7 +99,8 @@ class Coverage:
         time = float(max(aligned.newest[overdue].min(), oldest[overdue].max()))
         then = traffic.all_at(aligned.at(time))
         search = outcome(time, then, examine(then.agents, then.edges, then.settings))
-        return search._replace(faults=[], failed=np.zeros_like(overdue))
+        loops = np.where(search.passed, search.loops, NO_LOOP)
+        return search._replace(faults=[], loops=loops, failed=np.zeros_like(overdue))
 
     def findings(self, traffic: Traffic) -> Iterator[Finding]:
         """The loops that have waited too long for a verdict."""

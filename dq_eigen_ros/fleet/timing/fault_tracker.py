@@ -20,7 +20,7 @@ from .coverage import Coverage
 from .held_faults import HeldFaults
 from .instant import Instant
 from .loops import Search, outcome
-from .traffic import Traffic
+from .traffic import LATE, Traffic
 
 # How far, in s, a lag may be from the usual one and still be latency. The first is the default,
 # and under the last no stamp is trusted.
@@ -50,6 +50,7 @@ class FaultTracker:
         self._max_lag = MAX_LAGS[0]
         self._clocks_tried = self._searched_until = -math.inf
         self._now = -math.inf  # of the last report
+        self._period = 0.0  # of the slowest stream, when one last had a period
         self._coverage, self._held = Coverage(), HeldFaults()
 
     def copy(self) -> "FaultTracker":
@@ -63,7 +64,11 @@ class FaultTracker:
         None of those mends a link, so it keeps each standing fault until that has passed a search.
         """
         tracker = FaultTracker(settings)
-        tracker._now, tracker._held = self._now, copy.copy(self._held)
+        tracker._now, tracker._period, tracker._held = (
+            self._now,
+            self._period,
+            copy.copy(self._held),
+        )
         tracker._held.doubt()
         return tracker
 
@@ -76,7 +81,8 @@ class FaultTracker:
         aligned = AlignedBuffer(buffer, synchronised, tolerance)
         streams, age = aligned.at(aligned.common_time), now - aligned.common_time
         # What is sent once and not again, as by hand, describes a fleet that stands still.
-        sent_once = buffer.counts.max(initial=0) == 1 and age > self._settings.timeout / 2
+        overdue = age > max(self._settings.timeout / 2, LATE * self._period)
+        sent_once = overdue and buffer.counts.max(initial=0) == 1
         return _all_known(streams) if sent_once else streams
 
     def examine(
@@ -91,13 +97,15 @@ class FaultTracker:
         if (better := self._on_a_better_clock(instant, examination, now)) is not instant:
             instant, examination = better, _examine(better)
 
-        traffic, elapsed = Traffic(instant, now), self._advance(now)
-        self._coverage.advance(traffic, elapsed)
+        elapsed = self._advance(now)
+        traffic = self._coverage.begin(instant, now, elapsed)
         for search in self._searches(traffic, examination):
             self._coverage.note(search, traffic)
             self._held.note(search, instant, now)
         self._held.expire(traffic, now, elapsed)
-        self._searched_until = instant.streams.aligned.common_time
+        aligned = instant.streams.aligned
+        self._searched_until = aligned.common_time
+        self._period = float(aligned.period.max()) or self._period
 
         faults = self._held.faults(instant, now) or self._faults_of_newcomers(instant)
         examination = examination.with_faults(faults)

@@ -67,7 +67,7 @@ class HeldFaults:
         if not (self._held or search.faults):
             return
         names = _stream_names(instant)
-        passed = {names[row]: search.loops[row] for row in np.flatnonzero(search.passed)}
+        passed = {names[row]: search.loops[row] for row in np.flatnonzero(search.cleared)}
         faults = {}
         for key, held in self._held.items():
             accused = {
@@ -105,7 +105,7 @@ class HeldFaults:
         self._held = faults
 
     def faults(self, instant: Instant, now: float) -> list[Fault]:
-        """Newest first. After `timeout`, a tie shrinks to those of its links that have not passed."""
+        """Newest first. After `timeout`, a tie shrinks to its links that have not passed."""
         faults = []
         for held in reversed(self._held.values()):
             links = held.fault.links
@@ -117,12 +117,11 @@ class HeldFaults:
 
     def findings(self, examination: Examination) -> Iterator[Finding]:
         """For faults that stand while none of their links is in the graph to be marked."""
-        standing = [{pair for pair, _ in held.accused.values()} for held in self._held.values()]
-        if standing and not examination.faults:
-            if pairs := sorted(set().union(*standing)):
-                names = listing([link_name(pair) for pair in pairs])
-                text = f"Found wrong, and not measured again yet: {names}."
-                yield finding("suspect_link", text, (name for pair in pairs for name in pair))
+        pairs = sorted({pair for held in self._held.values() for pair, _ in held.accused.values()})
+        if pairs and not examination.faults:
+            names = listing([link_name(pair) for pair in pairs])
+            text = f"Found wrong, and not measured again yet: {names}."
+            yield finding("suspect_link", text, (name for pair in pairs for name in pair))
 
 
 def _is_recent(held: _Held, now: float, instant: Instant) -> bool:

@@ -20,7 +20,9 @@ from .instant import Instant
 # What a measurement can be held against, weakest first: nothing; other measurements of the same
 # two agents, which may be wrong alike; a loop through a third agent.
 NO_LOOP, OWN_PAIR, THIRD_AGENT = range(3)
-MAX_EXCUSED = 5  # limits. A larger error that is put down to interpolation may hide a fault
+# In limits, how much error may be put down to interpolation before it could hide a fault: for any
+# link, and for one that has been found wrong.
+EXCUSED, EXCUSED_SUSPECT = 4, 2
 
 
 class Search(NamedTuple):
@@ -32,6 +34,8 @@ class Search(NamedTuple):
     """The kind of loop that each measurement was held against."""
     passed: Flags
     """Whether it was on a loop, and was found right."""
+    cleared: Flags
+    """Whether it passed by enough to end a suspicion."""
     failed: Flags
     """Whether it was on a loop, and its link was found wrong. It may be neither."""
 
@@ -74,23 +78,22 @@ def outcome(time: float, instant: Instant, examination: Examination) -> Search:
     checked, failed = loops > NO_LOOP, np.zeros(len(loops), dtype=bool)
     if examination.faults:
         failed = checked & measuring(instant, (k for f in examination.faults for k in f.links))
-    if blurred := _blurred(instant, examination):
-        checked &= ~measuring(instant, blurred)
-    return Search(time, examination.faults, loops, checked & ~failed, failed)
+    passed = cleared = checked & ~failed
+    if blurred := _blurred(instant, examination, EXCUSED_SUSPECT):
+        cleared = passed & ~measuring(instant, blurred)
+        passed = passed & ~measuring(instant, _blurred(instant, examination, EXCUSED))
+    return Search(time, examination.faults, loops, passed, cleared, failed)
 
 
-def _blurred(instant: Instant, examination: Examination) -> list[Link]:
-    """The links that are far off, and whose only excuse is interpolation over a long gap."""
+def _blurred(instant: Instant, examination: Examination, limits: float) -> list[Link]:
+    """The links that are this many limits off, with no excuse but a long interpolation."""
     if instant.streams.sag.max() <= BENDING * (SHORT_GAP / 2) ** 2:
         return []
-    shift = MAX_EXCUSED * instant.settings.max_translation_error
-    turn = min(MAX_EXCUSED * instant.settings.max_rotation_error, math.pi)
-    if not any(
-        (link.translation_error > shift or link.rotation_error > turn) and not link.suspect
-        for link in examination.links
-    ):
+    shift = limits * instant.settings.max_translation_error
+    turn = min(limits * instant.settings.max_rotation_error, math.pi)
+    far = [k for k in examination.links if k.translation_error > shift or k.rotation_error > turn]
+    if all(link.suspect for link in far):
         return []
     wide = replace(instant.settings, max_translation_error=shift, max_rotation_error=turn)
     sharp = instant.timing_noise._replace(blur=0 * instant.timing_noise.blur)
-    again = examine(instant.agents, instant.edges, wide, lambda: sharp)
-    return [link for link in again.links if link.suspect]
+    return far if examine(instant.agents, instant.edges, wide, lambda: sharp).faults else []

@@ -16,14 +16,16 @@ from .instant import Instant
 from .loops import NO_LOOP, loops_of
 
 MAX_PERIOD = 3.0  # timeouts. Messages that are further apart are taken for separate sightings
+ONCE = 1.2  # s for which a stream's second message is waited for
 LATE = 1.5  # periods, and PATIENCE more, after which a stream is taken to have stopped
 
 
 class Traffic:
     """The streams at one report. Each figure is worked out only if it is asked for."""
 
-    def __init__(self, instant: Instant, now: float) -> None:
-        self.instant, self._now = instant, now
+    def __init__(self, instant: Instant, now: float, searched: Flags) -> None:
+        """`searched` are the streams that have had a search since they last became fresh."""
+        self.instant, self._now, self._searched = instant, now, searched
         self._buffer = instant.streams.aligned.buffer
         self.complete = bool((self._buffer.fresh & instant.streams.known).all())
         """Whether the instant has every stream, as is usual."""
@@ -39,13 +41,17 @@ class Traffic:
 
     @cached_property
     def sending(self) -> Flags:
-        """The streams whose next message is not late yet, and those that need none."""
+        """The streams whose next message is not late yet, and those that need none.
+
+        One that has sent only once counts until it has been searched.
+        """
         buffer = self._buffer
         if self.complete:
             return buffer.fresh
-        on_time = self._now - buffer.arrival <= LATE * self.periods + PATIENCE
-        has_period = (self.periods > 0) & (buffer.dynamic | ~buffer.fresh)
-        return np.where(has_period, on_time, buffer.fresh)
+        silence, static = self._now - buffer.arrival, buffer.fresh & ~buffer.dynamic
+        on_time = silence <= LATE * self.periods + PATIENCE
+        awaited = buffer.fresh & ((silence <= ONCE) | ~self._searched)
+        return static | np.where(self.periods > 0, on_time, awaited)
 
     @cached_property
     def loops(self) -> Ints:
@@ -63,4 +69,6 @@ class Traffic:
     def all_at(self, streams: Interpolation) -> Instant:
         """The instant with every stream that is sending, however far off its samples are."""
         measured = self.instant.table.measured(self.sending)
-        return replace(self.instant, measured=measured, streams=streams._replace(known=self.sending))
+        return replace(
+            self.instant, measured=measured, streams=streams._replace(known=self.sending)
+        )
