@@ -90,8 +90,8 @@ class HeldFaults:
         if not self._held:
             return
         loops = dict(zip(_stream_names(traffic.instant), traffic.loops.tolist(), strict=True))
-        faults = {}
-        for key, held in self._held.items():
+        faults, newer = {}, {frozenset[StreamName]()}
+        for key, held in reversed(self._held.items()):
             accused = held.accused
             on_loop = {n: (p, loop) for n, (p, loop) in accused.items() if loops.get(n, 0) >= loop}
             lost = len(on_loop) < len(accused)
@@ -100,9 +100,11 @@ class HeldFaults:
             if not lost:
                 grace = max(grace, GRACE * traffic.slowest + PATIENCE)
             held = held._replace(accused=accused if grace > 0 else on_loop, grace=grace, lost=lost)
-            if held.accused or _is_recent(held, now, traffic.instant):
+            # Old ties shrink to the same few links, and one of them says it all.
+            if frozenset(held.accused) not in newer or _is_recent(held, now, traffic.instant):
                 faults[key] = held
-        self._held = faults
+                newer.add(frozenset(held.accused))
+        self._held = dict(reversed(faults.items()))
 
     def faults(self, instant: Instant, now: float) -> list[Fault]:
         """Newest first. After `timeout`, a tie shrinks to its links that have not passed."""
