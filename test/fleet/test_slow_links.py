@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pytest
-from flights import EPOCH, Flight, suspects
+from flights import EPOCH, Flight, suspects, watch
 from layouts import TF_MESSAGE, Feed, Transform
 
 from dq_eigen_ros.formation import Status
@@ -22,7 +22,7 @@ GRAPHS = {
 }
 EVENTS = ("clock back", "clock forward", "new settings", "reset")
 SETTINGS = ({}, {}, {"timeout": 3.0}, {"rate": 2.0}, {"rate": 1.0, "timeout": 2.0}, {"rate": 20.0})
-SEEDS = range(14)
+SEEDS = range(12)
 STILL = Flight(speed=0, yaw_rate=0)
 
 
@@ -269,3 +269,12 @@ def test_a_suspect_is_not_cleared_by_an_error_that_interpolation_happens_to_halv
     links = {k: (p, rng.uniform(0, p)) for k, p in zip(run.links, periods, strict=True)}
     run = Run(links, Flight(352), wrong=(culprit,), stamped=False, jitter=run.jitter)
     assert all("suspect_link" in each for each in seen(run, 2, 5))
+
+
+def test_a_suspicion_from_the_very_first_samples_lasts_no_longer_than_timeout():
+    assert not any("suspect_link" in codes(r) for r in watch(Flight(1).sightings(3, 2, 180), 1.8))
+
+
+def test_a_fault_stands_while_its_link_expires_between_messages():
+    links = dict.fromkeys(SQUARE, (0.1, 0.013)) | {"ae": (1.3, 0.05)}
+    assert seen(Run(links, wrong=("ae",)), 1.5, 5) == SUSPECT

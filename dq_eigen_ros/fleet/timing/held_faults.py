@@ -76,11 +76,13 @@ class HeldFaults:
                 if search.time < held.sampled or passed.get(name, NO_LOOP) < loop
             }
             faults[key] = held._replace(accused=accused)
+        # A fleet's very first samples are taken as still, which may wrong a slow one that moves.
+        is_firm = instant.streams.aligned.buffer.counts.max() > 1
         for fault in search.faults:
             key = tuple(link.agents for link in fault.links)
             before = faults.pop(key, _Held(fault, now, search.time, {}))
             accused = dict(before.accused)
-            for pair, row in _measurements(fault, search, instant):
+            for pair, row in _measurements(fault, search, instant) if is_firm else ():
                 accused[names[row]] = pair, int(search.loops[row])
             faults[key] = _Held(fault, now, max(search.time, before.sampled), accused, before.grace)
         self._held = faults

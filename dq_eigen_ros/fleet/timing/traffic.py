@@ -17,7 +17,7 @@ from .loops import NO_LOOP, loops_of
 
 MAX_PERIOD = 3.0  # timeouts. Messages that are further apart are taken for separate sightings
 ONCE = 1.2  # s for which a stream's second message is waited for
-LATE = 1.5  # periods, and PATIENCE more, after which a stream is taken to have stopped
+LATE = 1.5  # periods, and PATIENCE more, after which a fresh stream is taken to have stopped
 
 
 class Traffic:
@@ -49,7 +49,7 @@ class Traffic:
         if self.complete:
             return buffer.fresh
         silence, static = self._now - buffer.arrival, buffer.fresh & ~buffer.dynamic
-        on_time = silence <= LATE * self.periods + PATIENCE
+        on_time = silence <= np.where(buffer.fresh, LATE, 1) * self.periods + PATIENCE
         awaited = buffer.fresh & ((silence <= ONCE) | ~self._searched)
         return static | np.where(self.periods > 0, on_time, awaited)
 
