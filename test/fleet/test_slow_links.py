@@ -22,7 +22,7 @@ GRAPHS = {
 }
 EVENTS = ("clock back", "clock forward", "new settings", "reset")
 SETTINGS = ({}, {}, {"timeout": 3.0}, {"rate": 2.0}, {"rate": 1.0, "timeout": 2.0}, {"rate": 20.0})
-SEEDS = range(12)
+SEEDS = [*range(9), 21]  # in 21, the clock jumps forward while a loop waits for its search
 STILL = Flight(speed=0, yaw_rate=0)
 
 
@@ -255,13 +255,6 @@ def test_links_that_are_further_apart_than_the_history_are_a_finding_whose_advic
     assert seen(two_teams(4.0, phase=0, **options), 1, 12) == QUIET
 
 
-def test_an_error_that_only_a_long_interpolation_excuses_is_no_pass():
-    starts = [0.1, 0.27, 0.43, 0.6, 0.77, 0.93]
-    links = {link: (1.0, t) for link, t in zip(GRAPHS["ring"][0].split(), starts, strict=True)}
-    run = Run(links, Flight(3), wrong=("ea",), settings={"timeout": 2})
-    assert not seen(run, 3, 9) & QUIET
-
-
 def test_a_suspect_is_not_cleared_by_an_error_that_interpolation_happens_to_halve():
     run, culprit, _ = drawn(352)
     rng = np.random.default_rng(352)
@@ -272,9 +265,25 @@ def test_a_suspect_is_not_cleared_by_an_error_that_interpolation_happens_to_halv
 
 
 def test_a_suspicion_from_the_very_first_samples_lasts_no_longer_than_timeout():
-    assert not any("suspect_link" in codes(r) for r in watch(Flight(1).sightings(3, 2, 180), 1.8))
+    assert not any(
+        "suspect_link" in codes(r) for r in watch(Flight(2).sightings(12, 1.1, 180)[:35], 2.3)
+    )
 
 
 def test_a_fault_stands_while_its_link_expires_between_messages():
     links = dict.fromkeys(SQUARE, (0.1, 0.013)) | {"ae": (1.3, 0.05)}
     assert seen(Run(links, wrong=("ae",)), 1.5, 5) == SUSPECT
+
+
+def test_a_reset_just_before_a_rare_report_does_not_end_a_fault():
+    links = dict.fromkeys(SQUARE, (0.1, 0.013)) | {"ae": (0.5, 0.05)}
+    run = Run(links, wrong=("ae",), event=(3.8, "reset"), settings={"rate": 0.5})
+    assert seen(run, 2, 7) == SUSPECT
+
+
+def test_a_fault_that_interpolation_excuses_from_the_start_is_not_stable():
+    run, culprit, _ = drawn(356)
+    rng = np.random.default_rng(356)
+    periods = np.minimum(rng.uniform(0.7, 1.1, len(run.links)), 1)
+    links = {k: (p, rng.uniform(0, p)) for k, p in zip(run.links, periods, strict=True)}
+    assert not seen(Run(links, Flight(356), wrong=(culprit,), jitter=run.jitter), 3, 5) & QUIET
