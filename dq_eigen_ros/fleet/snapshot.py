@@ -86,7 +86,8 @@ class Snapshot:
         elif len(self.agents) < 2:
             cause = finding("one_agent", f"Only one agent is known: {self.agents[0]}.", self.agents)
         else:
-            examination, instant = trackers.faults.examine(self.instant, self.now)
+            examination, instant, doubts = trackers.faults.examine(self.instant, self.now)
+            findings += doubts
             if self.unproven:
                 critical = [self.agents[k] for k in examination.graph.critical_agents]
                 findings += tuple(relays(self.unproven, critical))

@@ -45,6 +45,7 @@ class Fleet:
         self._mountings: dict[Stream, object] = {}
         self._has_measured = False
         self._mute: dict[Route, float] = {}  # topics that name an agent, and when each was noted
+        self._faults = FaultTracker(settings)
         self.configure(settings)
         self.reset()
 
@@ -56,7 +57,7 @@ class Fleet:
         """Drop the streams' roles, which are cached, and if asked what the trackers remember."""
         self._roles: tuple[ChainTable, Guesses] | None = None
         if faults:
-            self._faults = FaultTracker(self.settings)
+            self._faults = self._faults.restarted(self.settings)
         if motion:
             self._motion = MotionTracker()
 

@@ -34,7 +34,10 @@ CODES = {
         (Code(Status.DEGRADED, True), "suspect_link weak_connectivity coming_split flexible"),
         (Code(Status.DEGRADED, True), "out_of_position all_leaders undeclared_leader"),
         (Code(Status.DEGRADED, True), "shared_origin duplicate_name pose_frozen falling_behind"),
-        (Code(Status.DEGRADED, True), "unused_stream missing_namespace guessed_frame"),
+        (
+            Code(Status.DEGRADED, True),
+            "unused_stream missing_namespace guessed_frame unchecked_loop",
+        ),
         (Code(Status.DEGRADED, True), "oscillation drifting_apart too_close"),
         (Code(Status.STABLE, True, ("suspect_link",)), "looks_like_noise suspect_agent"),
         (Code(Status.STABLE, True, ("suspect_link", *_MISSING)), "no_mount"),

@@ -13,6 +13,7 @@ MIN_SAMPLES = 5
 SPACING = 0.008  # s; of samples that are closer, the one that differs most from the last is kept
 JUMP = 0.25  # s that a stamp may fall back, or run ahead of its arrival, and still be trusted
 TRAVEL = 0.3  # m from its first position, which is more than a standing body's noise
+LAPSE = 1.5  # timeouts of silence that samples outlast, so that slow links can be interpolated
 
 
 class Stream:
@@ -107,6 +108,7 @@ class Stream:
             self.changed = True
         if arrival - self.arrival >= timeout or self.route.static:
             self.since, self._count_since, self._bucket = arrival, self.count, (-math.inf, 0.0)
+        if arrival - self.arrival >= LAPSE * timeout or self.route.static:
             del self.samples[:]
         if step or not stamp:
             self._stamp_moved, self.stuck = arrival, False
