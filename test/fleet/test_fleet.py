@@ -185,6 +185,15 @@ def test_who_observes(pattern, frame, observer):
     assert intake.snapshot(0).agents == [observer, "z"]
 
 
+@pytest.mark.parametrize(("frame", "agents"), [("r3/base_link", "r1 r2 r3"), ("uwb", "r1 r2")])
+def test_an_empty_message_on_a_common_topic_names_its_observer(frame, agents):
+    intake = Intake(Settings())
+    route = intake.route("/relative_poses", RELATIVE_POSES)
+    receive(intake, route, relative_poses(frame, []))
+    receive(intake, route, relative_poses("r1", ["r2"]))
+    assert intake.snapshot(0).agents == agents.split()
+
+
 def test_bad_entries_are_counted_and_the_rest_is_kept():
     intake = Intake(Settings())
     route = intake.route("/relative_poses", RELATIVE_POSES)

@@ -151,9 +151,10 @@ def test_two_slow_senders_on_one_topic(rate):
         lambda t, rng: at(rng.normal(2, 1), 3),
         lambda t, rng: at(2 + 3 * (t > 1), 3),
         lambda t, rng: at(2 + 3 * (round(50 * t) % 60 == 0), 3),
+        lambda t, rng: at(2 + (round(50 * t) % 8 == 0) * rng.uniform(2.5, 4), 3),
         lambda t, rng: at(15 * np.sin(t), 15 * np.cos(t)),
     ],
-    ids=["noise", "noise on one axis", "a localiser's jump", "a rare outlier", "15 m/s"],
+    ids=["noise", "noise on one axis", "a localiser's jump", "a rare outlier", "wild outliers", "15 m/s"],
 )
 def test_large_steps_of_one_sender(path):
     rng = np.random.default_rng(0)
@@ -194,7 +195,7 @@ def test_a_backlog(offset, share):
         (lambda t: 100 + t - 3 * (t > 2), 1, 1),
         (lambda t: 100 + t + 3 * (t > 2), 1, 1),
         (lambda t: 104 + t - 0.5 * min(t, 8), 1, 1),
-        (lambda t: 100 + 0.2 * t, 0.2, 1),
+        (lambda t: 90 + 0.2 * t, 0.2, 1),
         (lambda t: 100 + 0.2 * t, 0.2, 9),
         (lambda t: 100 + 3 * t, 3, 1),
     ],
