@@ -285,6 +285,8 @@ def test_a_robot_on_tf_topics_alone_counts_if_it_is_named_like_the_fleet():
 def test_a_topic_that_carries_other_robots_is_no_agent():
     bodies = tf("/sim/tf", *[("world", f"cf{k}", place) for k, place in enumerate(TRIO.values())])
     assert last(NAV2, [bodies]).agents == ("cf0", "cf1", "cf2")
+    renamed = [nav2("r4", at(2), "tb4/base_link"), tf("/r4/tf", ("lens", "board", at(1)))]
+    assert last(NAV2, THREE + renamed).agents == (*TRIO, "tb4")
     copies = [("/bridge/tf", *message[1:]) for message in THREE_ON_TF]
     assert last(NAV2, THREE + copies).agents == tuple(TRIO)
 
@@ -385,10 +387,9 @@ def test_a_fleet_that_has_gone_blind_is_not_linked_by_its_poses():
 
 def test_poses_that_ride_along_do_not_mend_a_forecast_split():
     def messages(t):
-        places = TRIO | {"r1": at(-1.5 * t) @ TRIO["r1"], "r3": at(-1.5 * t, 2)}
-        seen = [("base_link", f"{n}/base_link", inv(TRIO["r2"]) @ places[n]) for n in ("r1",)]
-        third = ("base_link", "r3/base_link", inv(places["r1"]) @ places["r3"])
-        return [*(nav2(*each) for each in places.items()), tf("/r2/tf", *seen), tf("/r1/tf", third)]
+        places = TRIO | {"r1": at(-1.5 * t) @ TRIO["r1"], "r3": at(0, 2)}
+        seen = [("base_link", f"{n}/base_link", inv(TRIO["r2"]) @ places[n]) for n in ("r1", "r3")]
+        return [*(nav2(*each) for each in places.items()), tf("/r2/tf", *seen)]
 
     report = last(MEASURING, messages, seconds=1)
     assert report.time_to_disconnect == pytest.approx(1 / 3, abs=0.05)

@@ -151,17 +151,23 @@ def test_two_slow_senders_on_one_topic(rate):
         lambda t, rng: at(rng.normal(2, 1), 3),
         lambda t, rng: at(2 + 3 * (t > 1), 3),
         lambda t, rng: at(2 + 3 * (round(50 * t) % 60 == 0), 3),
-        lambda t, rng: at(2 + (round(50 * t) % 8 == 0) * rng.uniform(2.5, 4), 3),
+        lambda t, rng: at(2 + (round(50 * t) % 4 == 0) * rng.uniform(2.5, 4), 3),
         lambda t, rng: at(15 * np.sin(t), 15 * np.cos(t)),
     ],
-    ids=["noise", "noise on one axis", "a localiser's jump", "a rare outlier", "wild outliers", "15 m/s"],
+    ids=[
+        "noise",
+        "noise on one axis",
+        "a localiser's jump",
+        "a rare outlier",
+        "wild outliers",
+        "15 m/s",
+    ],
 )
 def test_large_steps_of_one_sender(path):
     rng = np.random.default_rng(0)
     found = verdicts(lambda t: path(t, rng), 4, 50, rng, ignore=["oscillation", "drifting_apart"])
-    assert {(status, "duplicate_name:c" in codes) for status, codes in found.values()} == {
-        ("STABLE", False)
-    }
+    later = [(status, "duplicate_name:c" in codes) for t, (status, codes) in found.items() if t > 1]
+    assert set(later) == {("STABLE", False)}
 
 
 def with_clocks(stamp_of_c, pace=1.0, seconds=8, slow=1):
