@@ -13,14 +13,16 @@ from pathlib import Path
 from ..config import TRUTHS
 from ..formation import Settings
 from ..solver.backend import METHODS
+from ..version import VERSION
 from . import commands
+from .errors import NothingToRead
 from .text import flag, warn
 
 EXIT_CODES = """exit codes:
-  0  STABLE, or solved
+  0  STABLE, solved or written
   1  any other verdict, or the method did not converge
   2  no verdict: unreadable input or a bad option
-  3  STABLE as far as it was read, but some of the input could not be"""
+  3  as 0, but some of the input could not be read"""
 
 
 def _with_switches_closed(words: Sequence[str]) -> list[str]:
@@ -61,6 +63,7 @@ def _parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {VERSION}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
@@ -89,6 +92,31 @@ def _parser() -> argparse.ArgumentParser:
     )
     _add_settings(bag, "analysis", "stream")
 
+    init = command("init", "write the monitor's parameter file from a recording")
+    init.add_argument("path", type=Path, metavar="PATH", help="a rosbag2 folder or a bag file")
+    init.add_argument(
+        "--output",
+        type=Path,
+        default=Path("fleet.yaml"),
+        metavar="FILE",
+        help="default: fleet.yaml",
+    )
+    init.add_argument("--force", action="store_true", help="replace files that exist")
+    init.add_argument(
+        "--command-topics",
+        nargs="+",
+        action="extend",
+        metavar="PATTERN",
+        help="the topics of the velocity commands (default: /{agent}/cmd_vel)",
+    )
+    init.add_argument(
+        "--shape-at",
+        type=float,
+        metavar="TIME",
+        help="also write the shape at this time of the bag, in s, as the target formation",
+    )
+    _add_settings(init, "analysis", "stream")
+
     solve = command("solve", "print the eigenvalues of a dual quaternion Hermitian matrix")
     solve.add_argument("matrix", type=Path, metavar="MATRIX.npy", help="of shape (n, n, 8)")
     solve.add_argument("--method", choices=METHODS, help="default: three_step")
@@ -114,7 +142,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except commands.NothingToRead as error:
+    except NothingToRead as error:
         lines = list(error.args)
     except OSError as error:
         lines = [f"{error.filename}: {error.strerror}" if error.filename else str(error)]

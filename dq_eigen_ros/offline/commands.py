@@ -28,12 +28,8 @@ GOOD, BAD_VERDICT, NO_VERDICT, INCOMPLETE = 0, 1, 2, 3
 SMALL_INPUT = 1000  # up to this size, LAPACK is done long before the kernels have compiled
 
 
-class NothingToRead(ValueError):
-    """Its arguments are lines of advice."""
-
-
 def analyze(args: Namespace) -> int:
-    settings, _ = _settings(args)
+    settings, *_ = _settings(args)
     with ExitStack() as stack:
         plot = _plot_file(args, stack, [args.file])
         contents = read_snapshot(args.file)
@@ -58,9 +54,9 @@ def bag(args: Namespace) -> int:
     require("bags")
     from .bags.reader import Bag
     from .bags.replay import Replay
-    from .bags.survey import survey
+    from .bags.survey import nothing_matches
 
-    settings, namespace = _settings(args)
+    settings, namespace, _ = _settings(args)
     source = Bag(args.path)
     replay, log = Replay(source, settings, namespace), StatusLog(settings)
     with ExitStack() as stack:
@@ -89,14 +85,43 @@ def bag(args: Namespace) -> int:
             times = listing([f"{time:.2f} s" for time in replay.resets])
             warn(f"The recorded clock goes back after {times}. The runs follow each other.")
         if log.worst is None:
-            raise NothingToRead(
-                f"{args.path}: no message on a matching topic.", *survey(source, settings)
-            )
+            raise nothing_matches(source, settings)
         for line in (*log.summary(replay.reading()), *replay.noise.lines()):
             say(line)
         if plot:
             picture.save(args.path.resolve().name, *plot)
     return _exit_code(log.worst, bool(source.damage))
+
+
+def init(args: Namespace) -> int:
+    require("bags")
+    from .bags.reader import Bag
+    from .init.files import formation_lines, given_values, parameter_lines
+    from .init.steps import COMMAND_TOPICS, Setup
+
+    settings, namespace, given = _settings(args)
+    source, name = Bag(args.path), args.path.resolve().name
+    outputs = [args.output]
+    if args.shape_at is not None:
+        outputs.append(args.output.with_name(f"{args.output.stem}_formation.yaml"))
+        given["target_formation"] = outputs[1]
+    for path in outputs:
+        if path.is_file() and not args.force:
+            raise ValueError(f"{path}: exists already. Choose another --output, or add --force.")
+    with ExitStack() as stack:
+        scratch = [stack.enter_context(replacing(path, source.files)) for path in outputs]
+        stack.enter_context(sparing_the_compiler(SMALL_INPUT))
+        topics, given = args.command_topics or COMMAND_TOPICS, given_values(given, settings)
+        setup = Setup(source, settings, given, namespace, topics, args.shape_at)
+        texts = [list(parameter_lines(setup.draft, name))]
+        texts += [list(formation_lines(*setup.shape, name))] if setup.shape else []
+        for path, lines in zip(scratch, texts, strict=True):
+            path.write_text("\n".join([*lines, ""]), encoding="utf-8")
+    for note in setup.notes:
+        warn(note)
+    for line in (*texts[0], "", *setup.lines(), f"Wrote {' and '.join(map(str, outputs))}."):
+        say(line)
+    return INCOMPLETE if source.damage else GOOD
 
 
 def solve(args: Namespace) -> int:
@@ -127,8 +152,11 @@ def _exit_code(status: Status, incomplete: bool) -> int:
     return BAD_VERDICT if status != Status.STABLE else INCOMPLETE if incomplete else GOOD
 
 
-def _settings(args: Namespace) -> tuple[Settings, str]:
-    """The defaults, then the parameter file, then the flags; and the monitor's namespace."""
+def _settings(args: Namespace) -> tuple[Settings, str, dict[str, Any]]:
+    """The defaults, then the parameter file, then the flags.
+
+    Also returns the monitor's namespace, and the values that those two give.
+    """
     flags = {}
     for setting in fields(Settings):
         given = getattr(args, setting.name, None)
@@ -151,7 +179,7 @@ def _settings(args: Namespace) -> tuple[Settings, str]:
         raise ValueError(f"namespace: expected a name with no wildcards, got {namespace!r}")
     for caution in cautions(settings):
         warn(caution)
-    return settings, namespace or "/"
+    return settings, namespace or "/", values | flags
 
 
 def _inputs(args: Namespace, data: list[Path]) -> list[Path]:

@@ -40,17 +40,35 @@ def advice(
     samples: Mapping[str, Sequence[Transform]] | None = None,
 ) -> list[str]:
     """What to try, given the topics with their types. `samples` are transforms seen on each."""
+    return _advice(topics, settings, spell, samples)[1]
+
+
+def best_patterns(
+    topics: Iterable[tuple[str, str]],
+    settings: Settings,
+    samples: Mapping[str, Sequence[Transform]],
+) -> dict[str, list[str]]:
+    """The setting that `advice` says to try, with its patterns. Empty if it is sure of none."""
+    return _advice(topics, settings, lambda *_: "", samples)[0]
+
+
+def _advice(
+    topics: Iterable[tuple[str, str]],
+    settings: Settings,
+    spell: Spell,
+    samples: Mapping[str, Sequence[Transform]] | None,
+) -> tuple[dict[str, list[str]], list[str]]:
     types = {t: name for t, name in sorted(topics) if not leaf(t).endswith("tf_static")}
     kinds: dict[str, list[str]] = defaultdict(list)
     for topic, type_name in types.items():
         kinds[_kind(topic, type_name, (samples or {}).get(topic), settings)].append(topic)
 
-    def spelt(kind: str) -> str:
+    def patterns(kind: str) -> tuple[str, list[str]]:
         if kind == "relative":
-            return spell(RELATIVE, _all_of(kinds[kind], types))
+            return RELATIVE, _all_of(kinds[kind], types)
         if kind in ("named", "tf"):
-            return spell(POSES, _all_of(kinds[kind], types))
-        return spell(POSES, list(_one_for_each_agent(kinds[kind], types)))
+            return POSES, _all_of(kinds[kind], types)
+        return POSES, list(_one_for_each_agent(kinds[kind], types))
 
     # The best first. A tree joins origins, and unlike amcl_pose is sent by a robot at rest.
     order = ["relative", "named", "own", "tf", "transform", "gps", "point"]
@@ -61,7 +79,8 @@ def advice(
     ):  # each has its own `map`
         order.insert(2, order.pop(order.index("gps")))
     sure = [kind for kind in order if kinds[kind]]
-    lines = [f"Try {spelt(kind)}" for kind in sure[:1]]
+    best = dict(map(patterns, sure[:1]))
+    lines = [f"Try {spell(*each)}" for each in best.items()]
     if sure[1:]:
         lines.append(f"There are also poses on {listing([t for k in sure[1:] for t in kinds[k]])}.")
     if kinds["local"] and not sure:
@@ -76,7 +95,7 @@ def advice(
             "place, add it to fixed_frames and the topic to pose_topics; for a robot, add the "
             "topic to relative_pose_topics."
         )
-    return lines
+    return best, lines
 
 
 def _kind(topic: str, type_name: str, seen: Sequence[Transform] | None, settings: Settings) -> str:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from ...formation.measurement import BadInput, Pose
+from ...formation.measurement import MAX_COORDINATE, BadInput, Pose
 from .cursor import Cursor, StrictCursor, TracingCursor
 from .gps import GPS_FRAME, checked_fix
 from .px4 import ros_pose
@@ -25,6 +25,8 @@ COVARIANT_POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 ODOMETRY = "nav_msgs/msg/Odometry"
 POINT = "geometry_msgs/msg/PointStamped"
 GPS_FIX = "sensor_msgs/msg/NavSatFix"
+TWIST = "geometry_msgs/msg/Twist"
+STAMPED_TWIST = "geometry_msgs/msg/TwistStamped"
 DETECTIONS = "vision_msgs/msg/Detection3DArray"
 NAMED_POSES = "motion_capture_tracking_interfaces/msg/NamedPoseArray"
 NAMED_POSES_V2 = f"{NAMED_POSES}V2"
@@ -191,6 +193,20 @@ def read(type_name: str, data: bytes) -> Sequence[Transform]:
         return transforms
     except struct.error:
         raise BadInput(f"cannot be decoded: its {len(data)} bytes end too early") from None
+
+
+def read_twist(type_name: str, data: bytes) -> tuple[float, ...]:
+    """The linear velocity and the rate of turn about z. Every failure is a BadInput."""
+    try:
+        cursor = Cursor(data, _BYTE_ORDER[data[:2]])
+        if type_name == STAMPED_TWIST:
+            cursor.header()
+        values = cursor.doubles(6)
+    except (KeyError, struct.error):
+        raise BadInput(f"its {len(data)} bytes cannot be decoded") from None
+    if not math.hypot(*values) <= MAX_COORDINATE:
+        raise BadInput(f"the velocity must be finite, got {values}")
+    return *values[:3], values[5]
 
 
 def observer_frame(type_name: str, data: bytes) -> str:

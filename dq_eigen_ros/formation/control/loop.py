@@ -27,21 +27,27 @@ class Loop(NamedTuple):
     delay: float
     """In s; with sampling, a whole number of periods."""
     period: float
+    fraction: float = 0.0
+    """In s: more delay, of under one period. Only a first-order loop has any."""
 
     @staticmethod
     def of(settings: Settings) -> "Loop":
-        """A delay counts as the next whole period, which is cautious."""
-        delay, period = settings.control_delay, settings.control_period
+        """Unless it is exact, a delay counts as the next whole period, which is cautious."""
+        delay, period, fraction = settings.control_delay, settings.control_period, 0.0
         if period <= delay * 1e-12:  # continuous control, or no different from it
             period = 0.0
         else:
             delay = period * math.ceil(delay / period * (1 - 1e-12))  # 0.07 / 0.01 is over 7
+            exact = settings.exact_delay and settings.control_order == 1
+            if exact and delay - settings.control_delay > 1e-9 * period:
+                delay -= period
+                fraction = settings.control_delay - delay
         plant = (
             (settings.response_time, 1.0)
             if settings.control_order == 1
             else (1.0, settings.damping)
         )
-        return Loop(*plant, settings.gain, settings.velocity_gain, delay, period)
+        return Loop(*plant, settings.gain, settings.velocity_gain, delay, period, fraction)
 
     def held(self, period: Any) -> tuple[Any, Any, Any, Any]:
         """The open loop less its delay, `(n0 + n1 d) / (d (a d + b))`, as n0, n1, a and b.
@@ -59,12 +65,29 @@ class Loop(NamedTuple):
 
     def response(self, frequency: Floats) -> tuple[Floats, Floats]:
         """The mode's size that has its crossover at each frequency, and the phase margin there."""
+        if self.fraction:
+            return self._response_between_samples(frequency)
         n0, n1, a, b = self.held(self.period)
         d = np.expm1(1j * self.period * frequency) / self.period if self.period else 1j * frequency
         above, below = n0 + n1 * d, a * d + b
         lag = frequency * (self.delay + self.period / 2)
         margin = np.angle(above) + np.arctan2(below.real, below.imag) - lag
         return np.abs(d * below / above), margin
+
+    def _response_between_samples(self, frequency: Floats) -> tuple[Floats, Floats]:
+        """`response`, by the modified z-transform of the first-order plant's step response."""
+        period, lag, rest = self.period, self.inertia, self.period - self.fraction
+        step = np.expm1(1j * period * frequency)  # z - 1
+        # The open loop less its whole periods is `kp period / (z - 1)` times this.
+        factor = 1 + step * (rest - lag) / period
+        if lag:
+            factor += (
+                lag / period * math.exp(-rest / lag) * step**2 / (step - math.expm1(-period / lag))
+            )
+        factor /= 1 + step
+        phase = (np.angle(factor) - 0.01) % (-2 * math.pi) + 0.01  # it only ever lags
+        margin = math.pi / 2 + phase - frequency * (self.delay + period / 2)
+        return np.abs(step) / np.maximum(self.kp * period * np.abs(factor), 1e-300), margin
 
     def frequencies(self) -> Floats:
         """A grid that resolves the phase. With sampling it ends at the Nyquist frequency."""
@@ -81,7 +104,7 @@ def _phase(loop: Loop) -> tuple[Floats, Floats]:
     frequency = loop.frequencies()
     margin = loop.response(frequency)[1]
     if loop.period and not loop.delay:
-        margin[-1] = 0.0  # but for rounding
+        margin[-1] = min(margin[-1], 0.0) * bool(loop.fraction)  # at most 0, but for rounding
     return frequency, margin
 
 

@@ -23,7 +23,15 @@ class NoiseSurvey:
             self._snapshots.add(snapshot, max(2, min(MAX_INSTANTS, MAX_MEASUREMENTS // size)))
 
     def lines(self) -> Iterator[str]:
-        """The estimate, as lines for a parameter file. None if no measured links form a loop."""
+        """The estimate, as lines for a parameter file."""
+        if model := self.model():
+            yield ""
+            yield "If this recording is healthy, its noise is that of these parameters:"
+            for name, value in model._asdict().items():
+                yield f"    {name}: {calibration.rounded(value)}"
+
+    def model(self) -> calibration.NoiseModel | None:
+        """None if no measured links form a loop."""
         instants, stamped = [], False
         for snapshot in self._snapshots.kept:
             buffer = snapshot.instant.streams.aligned.buffer
@@ -33,11 +41,8 @@ class NoiseSurvey:
                 instants.append(loops)
                 stamped |= bool(instant.streams.aligned.synchronised.any())
         if not instants:
-            return
+            return None
         model = calibration.estimate(instants, ROUNDS)
         # Arrival times have their own allowance, and say nothing of the clocks.
         tolerance = max(model.clock_tolerance * stamped, Settings.clock_tolerance)
-        yield ""
-        yield "If this recording is healthy, its noise is that of these parameters:"
-        for name, value in model._replace(clock_tolerance=tolerance)._asdict().items():
-            yield f"    {name}: {calibration.rounded(value)}"
+        return model._replace(clock_tolerance=tolerance)

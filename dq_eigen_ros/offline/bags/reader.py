@@ -61,6 +61,7 @@ class Bag:
     """A folder, or one storage file. Its attributes fill in before `records` yields its first."""
 
     def __init__(self, path: Path) -> None:
+        self.path = path
         self.topics: set[tuple[str, str]] = set()
         """Names and types of those that have messages."""
         self.definitions: dict[str, str] = {}

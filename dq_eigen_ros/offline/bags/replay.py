@@ -12,6 +12,7 @@ from ...fleet.intake import Intake
 from ...fleet.messages.definitions import change_in_text
 from ...fleet.messages.topics import TF, TYPES, Route, TopicPattern
 from ...fleet.reading import AgentReading, Reading
+from ...fleet.snapshot import Snapshot
 from ...formation import Settings
 from ...formation.analysis import Assessment
 from ...formation.measurement import BadInput
@@ -24,9 +25,27 @@ from .schedule import Schedule
 MAX_WAITING = 1000  # messages
 
 
+class Listener:
+    """Takes what a replay does not give in its reports. This one takes nothing."""
+
+    def wants(self, topic: str, type_name: str) -> bool:
+        return False
+
+    def message(self, record: Record, now: float) -> None:
+        """One that it wants, and that the monitor does not read."""
+
+    def snapshot(self, snapshot: Snapshot) -> None:
+        """The one that the next report is made from."""
+
+    def end_run(self) -> None:
+        """The clock is reset, or the bag ends."""
+
+
 class Replay:
-    def __init__(self, bag: Bag, settings: Settings, namespace: str) -> None:
-        self._bag, self._settings = bag, settings
+    def __init__(
+        self, bag: Bag, settings: Settings, namespace: str, listener: Listener | None = None
+    ) -> None:
+        self._bag, self._settings, self._listener = bag, settings, listener or Listener()
         self.resets: list[float] = []
         """The times at which a new run begins."""
         self.noise = NoiseSurvey()
@@ -43,7 +62,10 @@ class Replay:
     def assessments(self) -> Iterator[tuple[float, Assessment]]:
         """A report every 1 / `rate` s, with its time from the bag's start, run after run."""
         rate, last = self._settings.rate, None
-        for run, records in groupby(self._bag.records(self._route), attrgetter("run")):
+        wanted = self._bag.records(
+            lambda *named: self._route(*named) or self._listener.wants(*named)
+        )
+        for run, records in groupby(wanted, attrgetter("run")):
             shift = 0
             if last is not None:
                 shift = last - math.floor(self._seconds(run.origin) * rate)
@@ -54,6 +76,7 @@ class Replay:
             for tick, assessment in self._play(run, records, schedule):
                 last = tick + shift
                 yield last / rate, assessment
+            self._listener.end_run()
 
     def _play(
         self, run: Run, records: Iterator[Record], schedule: Schedule
@@ -63,11 +86,13 @@ class Replay:
         stale = self._seconds(origin) - self._settings.timeout
         for record in records:
             route = self._route(record.topic, record.type_name)
-            assert route is not None
             now = stale if record.time < origin else self._seconds(record.time)
             if len(bag.topics) > len(self._listed):
                 self._note_unreadable()
             yield from schedule.until(now)
+            if route is None:
+                self._listener.message(record, now)
+                continue
             intake.fleet.advance(now)
             if route.setting != TF:
                 schedule.measured(now)
@@ -104,6 +129,7 @@ class Replay:
         self._hand_over()
         snapshot = self._intake.snapshot(now)
         self.noise.add(snapshot)
+        self._listener.snapshot(snapshot)
         if self._settings.forget_after and snapshot.instant.table is not self._table:
             self._table = snapshot.instant.table
             self.reading()  # while its agents are known
@@ -135,7 +161,11 @@ class Replay:
             yield f"Dropped {drops[topic]} from {topic}: {self._causes[topic]}."
         if len(drops) > MAX_LISTED:
             yield f"Dropped {drops.total()} in all, from {len(drops)} topics."
-        unread = [named for named in sorted(self._bag.topics) if not self._route(*named)]
+        unread = [
+            named
+            for named in sorted(self._bag.topics)
+            if not (self._route(*named) or self._listener.wants(*named))
+        ]
         self._note_unreadable()
         yield from sorted(self._intake.unreadable.values())[:MAX_LISTED]
         types = Counter(name for _, name in unread if not any(name in t for t in TYPES.values()))
