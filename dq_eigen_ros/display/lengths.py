@@ -1,0 +1,54 @@
+"""The links' lengths over a run, in bounded memory."""
+
+import numpy as np
+
+from ..algebra import Floats
+from ..formation.analysis import Assessment
+from .envelope import Envelope
+
+SPARE = 20  # columns that are held back for links that oscillate
+
+
+class LinkLengths:
+    """Follows the first `limit` links that appear, and a few more if they oscillate."""
+
+    def __init__(self, limit: int) -> None:
+        self.complete = True
+        """False once a link has found no room."""
+        self._limit = limit
+        self._columns: dict[tuple[str, str], int] = {}
+        self._table = Envelope(limit + SPARE)
+
+    def __bool__(self) -> bool:
+        return bool(self._columns)
+
+    @property
+    def times(self) -> Floats:
+        return self._table.times
+
+    def add(self, time: float, assessment: Assessment) -> None:
+        report, lengths = assessment.report, assessment.lengths
+        if lengths is None:
+            self.interrupt(time)
+            return
+        rows = np.full((len(lengths.ages), self._limit + SPARE), np.nan)
+        for k, (first, second) in enumerate(np.sort(lengths.pairs.T).tolist()):
+            pair = report.agents[first], report.agents[second]
+            room = self._limit + SPARE * (pair == report.oscillating_agents)
+            if pair in self._columns or len(self._columns) < room:
+                column = rows[:, self._columns.setdefault(pair, len(self._columns))]
+                np.fmin(column, lengths.values[k], out=column)
+            else:
+                self.complete = False
+        self._table.add(time - lengths.ages, rows)
+
+    def interrupt(self, time: float) -> None:
+        """No length is known from this time until the next report."""
+        self._table.add(np.array([time]), np.full((1, self._limit + SPARE), np.nan))
+
+    def ranked(self) -> list[tuple[tuple[str, str], Floats]]:
+        """Each link with its length in m at `times`. Those that have moved most come first."""
+        values = self._table.values
+        travel = np.nansum(np.diff(values[::4], axis=0) ** 2, axis=0)
+        columns = sorted(self._columns.items(), key=lambda item: -travel[item[1]])
+        return [(pair, values[:, column]) for pair, column in columns]
