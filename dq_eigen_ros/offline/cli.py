@@ -87,6 +87,7 @@ def _parser() -> argparse.ArgumentParser:
     bag.add_argument(
         "--plot", type=Path, metavar="FILE", help="draw the series; a .gif is animated"
     )
+    bag.add_argument("--report", type=Path, metavar="FILE", help="write the run as one HTML page")
     _add_settings(bag, "analysis", "stream")
 
     solve = command("solve", "print the eigenvalues of a dual quaternion Hermitian matrix")

@@ -70,6 +70,14 @@ def bag(args: Namespace) -> int:
             from .plots.run import RunPlot
 
             picture = RunAnimation(settings) if plot[1] == "gif" else RunPlot(settings)
+        if args.report:
+            require("report")
+            from .report.outcome import Outcome
+            from .report.page import write_page
+            from .report.record import RunRecord
+
+            page = stack.enter_context(replacing(args.report, _inputs(args, source.files)))
+            record = RunRecord(settings)
         if args.csv:
             scratch = stack.enter_context(replacing(args.csv, _inputs(args, source.files)))
             table = csv.writer(stack.enter_context(scratch.open("w", encoding="utf-8", newline="")))
@@ -82,6 +90,8 @@ def bag(args: Namespace) -> int:
                 table.writerow(map(cell, row))
             if plot:
                 picture.add(row, assessment)
+            if args.report:
+                record.add(row, assessment)
 
         for note in [*source.damage, *source.notes, *replay.notes()]:
             warn(note)
@@ -96,7 +106,10 @@ def bag(args: Namespace) -> int:
             say(line)
         if plot:
             picture.save(args.path.resolve().name, *plot)
-    return _exit_code(log.worst, bool(source.damage))
+        code = _exit_code(log.worst, bool(source.damage))
+        if args.report:
+            write_page(page, record, Outcome.of(args.path, source, replay, log, code))
+    return code
 
 
 def solve(args: Namespace) -> int:

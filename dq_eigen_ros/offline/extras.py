@@ -14,6 +14,7 @@ import numpy as np
 _EXTRAS = {
     "bags": ("Reading bags", "rosbags.rosbag2", "0.11.9"),
     "plot": ("Plotting", "matplotlib", "3.6"),
+    "report": ("Writing a report", "plotly.offline", "5.15"),
 }
 
 

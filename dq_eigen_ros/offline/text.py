@@ -111,6 +111,11 @@ class StatusLog:
         """The worst status so far, but for agents that were not heard in the first `timeout`."""
         return self._status if self._worst is None else self._worst
 
+    @property
+    def seconds(self) -> dict[Status, float]:
+        """How long each status has lasted in all, up to the last report."""
+        return dict(self._seconds)
+
     def add(self, time: float, report: Report) -> None:
         if self._status is None:
             self._start = time
@@ -143,6 +148,9 @@ class StatusLog:
         yield f"Agents ({len(self._agents)}): {names}."
         yield from (f"  {line}" for line in reading.lines(MAX_AGENTS_SHOWN))
         yield f"Read to {self._last:.2f} s{': ' * bool(shares)}{', '.join(shares)}."
+        yield from self.extremes()
+
+    def extremes(self) -> Iterator[str]:
         if math.isfinite(self._lowest[0]):
             yield "Lowest algebraic connectivity: {:.6f}, first at {:.2f} s.".format(*self._lowest)
         if self._swing:
