@@ -14,6 +14,7 @@ EXCUSES = ("launch_ros", "opt-in")
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail tests that would be skipped")
     parser.addoption("--netns", action="store_true", help="run the tests that need root")
+    parser.addoption("--browser", action="store_true", help="run the tests that need Chromium")
     parser.addoption("--soak", type=float, default=25.0, help="length of the soak test, in s")
 
 

@@ -82,7 +82,9 @@ def paths(samples: Sequence[Places]) -> dict[str, list[Floats]]:
     gap = np.full(3, np.nan)
     for places in samples:
         for name, place in places.items():
-            found[name] += [gap, place] if name in found and name not in before else [place]
+            if name in found and name not in before:
+                found[name].append(gap)
+            found[name].append(place)
         before = places
     return dict(sorted(found.items()))
 
