@@ -74,7 +74,7 @@ def test_one_bad_report_in_an_hour_of_flicker_shows_everywhere(tmp_path):
     flicker = troubled(good, "out_of_position")
     bad = troubled(good, "unstable_loop", algebraic_connectivity=0.25, spectral_radius=77.0)
     bad = bad._replace(lengths=good.lengths._replace(values=good.lengths.values + 50))
-    rare = {4937: bad, 9383: bad, 12001: troubled(good, "late_report")}
+    rare = {4937: bad, 9383: bad, 12000: flicker, 12001: troubled(good, "late_report")}
     ticks = ((k, rare.get(k, flicker if k % 2 else good)) for k in range(4 * HOUR))
     page = written(collected(4, ticks), tmp_path / "run.html")
 

@@ -76,7 +76,8 @@ def time_axis(timeline: Timeline) -> str:
     start, length = timeline.start, timeline.end - timeline.start
     unit = 10.0 ** math.floor(math.log10(length / 6))
     step = next(unit * factor for factor in (1, 2, 5, 10) if length / (unit * factor) <= 6)
-    times = (k * step for k in range(math.ceil(start / step), math.ceil(timeline.end / step)))
+    end = start + 0.97 * length  # a later label would stick out
+    times = (k * step for k in range(math.ceil(start / step), math.ceil(end / step)))
     ticks = "".join(
         f'<span style="left:{(time - start) / length:.2%}">{time:.10g} s</span>' for time in times
     )
