@@ -7,6 +7,7 @@ from ..formation.analysis import Assessment
 from .envelope import Envelope
 
 SPARE = 20  # columns that are held back for links that oscillate
+LAG = 4  # rows over which a change is taken, so that motion counts for more than noise
 
 
 class LinkLengths:
@@ -48,7 +49,5 @@ class LinkLengths:
 
     def ranked(self) -> list[tuple[tuple[str, str], Floats]]:
         """Each link with its length in m at `times`. Those that have moved most come first."""
-        values = self._table.values
-        travel = np.nansum(np.diff(values[::4], axis=0) ** 2, axis=0)
-        columns = sorted(self._columns.items(), key=lambda item: -travel[item[1]])
-        return [(pair, values[:, column]) for pair, column in columns]
+        links = [(pair, self._table.values[:, column]) for pair, column in self._columns.items()]
+        return sorted(links, key=lambda link: -np.nansum((link[1][LAG:] - link[1][:-LAG]) ** 2))

@@ -96,6 +96,11 @@ def test_the_slider_changes_the_graph_and_names_stay_text(opened, bags):
         assert links_drawn(page, red) == 0
         page.click("#finding-suspect_link button")
         assert links_drawn(page, red) == 1
+        chart = page.locator("#lengths .chart")
+        chart.hover(position={"x": 150, "y": 12})
+        page.locator("#lengths .hovertext").wait_for()
+        chart.click(position={"x": 150, "y": 12})
+        page.get_by_role("heading", name="STABLE at 0.60 s").wait_for(timeout=5000)
 
         names = sorted(bags.HOSTILE)
         assert page.locator("#graph .textpoint").all_text_contents() == names

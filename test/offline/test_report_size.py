@@ -102,7 +102,7 @@ def test_thirty_robots_that_are_all_linked(tmp_path):
     """A report every 3 s fills the slider and the lengths to their bounds."""
     good = fleet(30, complete(30))
     values = good.lengths.values.copy()
-    values[:7] += 500, 0, -5, 0
+    values[:6] += 0, 500, 0, 0
     values[-1, 1] = 99
     ticks = (
         (k, good._replace(lengths=good.lengths._replace(values=values)) if k == 777 else good)
@@ -111,6 +111,8 @@ def test_thirty_robots_that_are_all_linked(tmp_path):
     page = written(collected(1 / 3, ticks), tmp_path / "run.html")
     assert len(page.data[1]) < 1.01 * moments.MAX_BYTES
     assert page.charts["lengths"]["complete"]
+    named = sorted(curve["label"] for curve in page.charts["lengths"]["named"]["curves"])
+    assert named == [f"robot0000 - robot000{k}" for k in range(1, 7)]
     assert page.curve("robot0028 - robot0029")[1].max() == 99
     assert len(page.moments[0]["links"]["agrees"]) == 2 * 435
 

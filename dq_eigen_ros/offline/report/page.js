@@ -17,7 +17,7 @@ const LINKS = {
 };
 const STATUSES = ["NO_DATA", "DISCONNECTED", "UNSTABLE", "DEGRADED", "STABLE"]; // worst first
 const MARGIN = { l: 52, r: 10, t: 6, b: 24 };
-const NAMED_AGENTS = 40;
+const NAMED_AGENTS = 16; // in a larger fleet, only those in trouble have their name beside them
 const CONFIG = { responsive: true, displayModeBar: false, showTips: false, doubleClick: "reset" };
 
 const timeCharts = [];
@@ -88,11 +88,15 @@ function addTimeChart(section, heading, key, traces, rangemode) {
   frame.append(plot, cursor);
   section.append(caption, frame);
   Plotly.newPlot(plot, [...shading(), ...traces], layout({
+    hoverdistance: -1, // plotly tells of a click only while it shows a point
     xaxis: axis({ range: [run.start, run.end], ticksuffix: " s", exponentformat: "none" }),
     yaxis: { range: [0, 1], visible: false, fixedrange: true },
     yaxis2: axis({ overlaying: "y", fixedrange: true, rangemode, tickmode: "auto", nticks: 6 }),
   }), CONFIG);
-  plot.on("plotly_click", ({ points }) => show(nearest(points[0].x)));
+  plot.on("plotly_click", ({ event }) => {
+    const { left, width } = plot.getBoundingClientRect();
+    show(clicked(event.clientX - left - MARGIN.l, width - MARGIN.l - MARGIN.r, plot.layout.xaxis.range));
+  });
   plot.on("plotly_relayout", () => zoomAll(plot.layout.xaxis.range));
   timeCharts.push({ plot, cursor });
 }
@@ -128,7 +132,7 @@ function drawLengths() {
   }
   if (!complete) key.push(element("span", "Links that appeared after these are left out."));
   addTimeChart(section, "length (m)", key, [
-    ...others.curves.map((each) => curve(others.times, each, { color: GREY, width: 0.6 })),
+    ...others.curves.map((each) => curve(others.times, each, { color: GREY, width: 0.6, shape: "hv" })),
     ...named.curves.map((each, k) => curve(named.times, each, { color: COLOURS[k], width: 1.3 })),
   ], "normal");
 }
@@ -198,7 +202,7 @@ const corners = (() => {
 })();
 
 function drawGraph(moment) {
-  const { agents, x, y } = moment, few = agents.length <= NAMED_AGENTS, key = [];
+  const { agents, x, y } = moment, few = agents.length <= 40, key = [];
   const links = Object.entries(LINKS).map(([kind, { label, mark, line }]) => {
     const ends = moment.links[kind] ?? [];
     const along = (values) => ends.flatMap((end, k) => (k % 2 ? [values[end], null] : [values[end]]));
@@ -214,10 +218,14 @@ function drawGraph(moment) {
   if (adrift.size) {
     key.push(keyEntry("○", INK, "hollow: place unknown, so drawn where last seen, or aside"));
   }
+  const troubled = new Set([...cutOff, ...(moment.links.suspect ?? [])]), names = agents.map(plain);
+  const named = (k) => names.length <= NAMED_AGENTS || (troubled.size <= NAMED_AGENTS && troubled.has(k));
+  if (names.length > NAMED_AGENTS) key.push(element("span", "Point at an agent for its name."));
   const robots = {
-    name: "agents", x, y, text: agents.map(plain), mode: few ? "markers+text" : "markers",
+    name: "agents", x, y, mode: "markers+text", hovertext: names,
+    text: names.map((name, k) => (named(k) ? name : "")),
     textposition: "top center", textfont: { color: INK, size: 12 }, cliponaxis: false,
-    hovertemplate: "%{text}<br>x %{x} m, y %{y} m<extra></extra>",
+    hovertemplate: "%{hovertext}<br>x %{x} m, y %{y} m<extra></extra>",
     marker: {
       size: few ? 12 : 5,
       color: agents.map((name, k) => (cutOff.has(k) ? RED : colourOf(name))),
@@ -301,6 +309,12 @@ function nearest(time, reach = 0) {
   return within.reduce((best, k) => (rank(k) < rank(best) ? k : best), closest[0]);
 }
 
+/** The moment meant by a click `offset` pixels into a time axis that is `width` pixels wide. */
+function clicked(offset, width, [start, end]) {
+  const perPixel = (end - start) / width;
+  return nearest(start + offset * perPixel, 3 * perPixel);
+}
+
 function nextChange() {
   const gist = ({ status, findings }) => [status, ...new Set(findings.map(([code]) => code))].join();
   const now = gist(moments[current]);
@@ -331,12 +345,13 @@ function connect() {
   for (const strip of document.querySelectorAll(".strip")) {
     strip.addEventListener("click", ({ clientX }) => {
       const { left, width } = strip.getBoundingClientRect();
-      visit(nearest(run.start + (length * (clientX - left)) / width, (3 * length) / width));
+      visit(clicked(clientX - left, width, [run.start, run.end]));
     });
   }
   if (moments.length < slider.dataset.reports) {
     byId("thinning").textContent = `The slider stops at ${moments.length} of the ` +
-      `${slider.dataset.reports} reports: the worst of each stretch, and the first of each finding.`;
+      `${slider.dataset.reports} reports: the worst of each stretch, and the first of each finding. ` +
+      "Long curves keep the extremes of each stretch, so a peak may look wider than it was.";
   }
 }
 
