@@ -11,7 +11,7 @@ from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 from launch.logging import get_logger
 from launch_ros.actions import Node
 
-from dq_eigen_ros.ros.launch_plan import ARGUMENTS, Plan, plan_launch
+from dq_eigen_ros.ros.launch_plan import ARGUMENTS, CONSOLE_BESIDE, Plan, plan_launch
 from launch import LaunchContext, LaunchDescription
 
 
@@ -27,6 +27,7 @@ def _monitor(plan: Plan) -> Node:
         namespace=plan.namespace,
         parameters=[file.name] if plan.values else None,
         ros_arguments=["--log-level", f"{logger}:={plan.log_level}"],
+        additional_env={CONSOLE_BESIDE: "1"} if plan.console else None,
         output="screen",
     )
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ..formation.measurement import BadInput
-from ..formation.wording import listing
+from ..formation.wording import counted, listing
 from .frames.names import words
 from .frames.roles import MeasurementSource, PoseSource, Roles
 from .messages.gps import GPS_FRAME
@@ -62,7 +62,7 @@ class Reading(NamedTuple):
         """One for each of up to `limit` agents, and one for each cause."""
         yield from map(str, self.agents[:limit])
         if len(self.agents) > limit:
-            yield f"And {len(self.agents) - limit} more agents."
+            yield f"And {counted(len(self.agents) - limit, 'more agent')}."
         for cause, streams in list(self.unused.items())[:limit]:
             yield f"Unused, since {cause}: {listing(streams, 3)}."
 

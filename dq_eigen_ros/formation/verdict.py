@@ -12,7 +12,7 @@ from .faults.search import MAX_ROUNDS
 from .findings import finding
 from .report import Finding, Link, Report
 from .settings import Settings
-from .wording import MAX_LISTED, link_name, listing
+from .wording import MAX_LISTED, counted, link_name, listing
 
 A_LITTLE = 3.0  # times its limit
 _DEFAULTS = Settings()
@@ -141,7 +141,7 @@ def _suspects(examination: Examination, settings: Settings) -> Iterator[Finding]
         agents = (name for link in links for name in link.agents)
         yield finding("suspect_link", tie if links[1:] else f"Link {names} {error}", agents)
     if rest := faults[MAX_LISTED:]:
-        text = f"{len(rest)} smaller faults are marked in the list of links."
+        text = f"The list of links marks {counted(len(rest), 'smaller fault')} too."
         yield finding("suspect_link", text, (n for f in rest for k in f.links for n in k.agents))
     if len(faults) > 1:
         suspects = {link.agents for fault in faults for link in fault.links}

@@ -11,5 +11,10 @@ def listing(names: Sequence[str], limit: int = MAX_LISTED) -> str:
     return ", ".join(names[:limit]) + more
 
 
+def counted(count: int, noun: str) -> str:
+    """`1 link`, `2 links`."""
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def link_name(agents: tuple[str, str]) -> str:
     return f"{agents[0]} - {agents[1]}"

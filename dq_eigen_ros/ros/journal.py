@@ -10,7 +10,7 @@ from ..display.news import News
 from ..fleet.reading import Reading
 from ..formation import Report, Settings, Status
 from ..formation.verdict import cautions
-from ..formation.wording import listing
+from ..formation.wording import counted, listing
 
 PERIOD = 1.0  # s between lines of one kind
 WARNING_PERIOD = 5.0  # s between warnings about one topic
@@ -94,7 +94,7 @@ class Journal:
             )
         self._unfollowed_clock = unfollowed
 
-    def report(self, report: Report) -> None:
+    def report(self, report: Report, with_reasons: bool) -> None:
         """Say each change of status, and each new kind of finding. Skipped ones come later."""
         if report.status != self._status:
             self._passed.append(report.status)
@@ -103,17 +103,19 @@ class Journal:
             return
         if self._passed:
             self._news = News()
-        if not ((lines := self._news.lines(report)) or self._passed):
+        lines = self._news.lines(report) if with_reasons else []
+        if not (lines or self._passed):
             return
         if report.status == Status.STABLE:
             figures = (
-                f"{len(report.agents)} agents, {len(report.links)} links, algebraic connectivity "
-                f"{report.algebraic_connectivity:.4g}."
+                f"{counted(len(report.agents), 'agent')}, {counted(len(report.links), 'link')}, "
+                f"algebraic connectivity {report.algebraic_connectivity:.4g}."
             )
             lines.insert(0, figures)
         between = dict.fromkeys(passed.name for passed in self._passed[:-1])
         meanwhile = f" (meanwhile also {', '.join(between)})" if between else ""
-        self._logger.info(f"{report.status.name}{meanwhile}: " + "\n  ".join(lines[:MAX_REASONS]))
+        said = "\n  ".join(lines[:MAX_REASONS])
+        self._logger.info(f"{report.status.name}{meanwhile}{': ' * bool(said)}{said}")
         self._said, self._passed = clock, []
 
     def drop(self, topic: str, count: int, cause: object) -> None:

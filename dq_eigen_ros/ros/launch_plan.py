@@ -13,6 +13,8 @@ from ..config.sections import NODE_NAME, check_dropped, meant_for, read_sections
 from ..config.values import parse_setting, parse_truth
 
 LOG_LEVELS = ("debug", "info", "warn", "error", "fatal")
+CONSOLE_BESIDE = "DQ_EIGEN_CONSOLE_BESIDE"
+"""Set in the monitor's environment where a console on the same screen says the reasons."""
 _NAME = "[A-Za-z_][A-Za-z0-9_]*"
 # What launch and launch_ros keep among the arguments.
 _OF_LAUNCH = ("launch-prefix", "emulate_tty", "sigterm_", "sigkill_", "ros_", "global_params")

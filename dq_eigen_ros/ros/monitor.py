@@ -1,6 +1,7 @@
 """The formation_monitor node: snapshot, analyze, publish."""
 
 import gc
+import os
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -41,6 +42,7 @@ from .diagnostics import formation_status, input_status
 from .follower import SpectrumFollower
 from .inputs import HiddenFromExecutor, Inputs
 from .journal import Journal
+from .launch_plan import CONSOLE_BESIDE
 from .markers import marker_array
 from .parameters import declare_settings, warn_of_unknown
 
@@ -197,7 +199,7 @@ class FormationMonitor(Node):
             if publisher.get_subscription_count():
                 publisher.publish(message(report, header))
         if not self._stopping:
-            self._journal.report(report)
+            self._journal.report(report, with_reasons=not os.environ.get(CONSOLE_BESIDE))
         if self._markers.get_subscription_count():
             frame = str(self.get_parameter_or("marker_frame").value)
             poses = arrange(assessment)

@@ -121,7 +121,7 @@ def test_timeline_and_series(cli, form):
     result = cli("bag", record(form), *FLAGS, "--csv", "out.csv")
     assert (result.code, changes(result)) == (1, STORY)
     assert "Cut off from the largest: c." in result.out
-    assert result.err == f"Skipped 1 topics of other types: {CUSTOM} (1).\n"
+    assert result.err == f"Skipped 1 topic of other types: {CUSTOM} (1).\n"
     rows = series()
     assert [float(row["time"]) for row in rows] == pytest.approx(np.arange(1, 101) / 10)
     connectivity = [float(row["algebraic_connectivity"]) for row in rows]

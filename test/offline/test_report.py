@@ -123,7 +123,7 @@ def test_the_page_tells_the_run(report):
     assert np.nanmax(page.curve("a - b")[1]) == 2
     assert set(page.curve("connectivity")[1]) == {0, 1}
     assert "c /mocap/c/pose world 20 Hz 0.00 s" in page.text("agents")
-    assert "Skipped 1 topics of other types" in page.text("notes")
+    assert "Skipped 1 topic of other types" in page.text("notes")
     assert re.findall('"Setting">(.*?)<', page.markup) == ["sensing_radius", "pose_topics"]
     assert str(Path.cwd().parent) not in page.source
     assert "<h1>run</h1>" in page.markup

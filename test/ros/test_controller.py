@@ -43,6 +43,7 @@ def test_the_example_backs_its_gain_off(bench):
     expect(math.pi / 4)
     monitor.process.stop(signal.SIGKILL)
     expect(0)
+    assert (controller.stop(), "Traceback" in controller.output) == (0, False)
 
 
 def fly(bench, monitor, commands):
@@ -95,5 +96,6 @@ def test_the_example_keeps_a_fleet_connected_that_splits_without_it(bench):
         "time_to_disconnect"
     ] == "0"
 
-    bench.start([sys.executable, "-c", EXAMPLES[1]])
+    controller = bench.start([sys.executable, "-c", EXAMPLES[1]])
     assert min(report.status for report in fly(bench, monitor, "cmd_vel")) > Status.DISCONNECTED
+    assert (controller.stop(), "Traceback" in controller.output) == (0, False)

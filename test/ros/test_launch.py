@@ -121,6 +121,14 @@ def test_a_renamed_monitor_with_its_console(bench):
     assert "Ready" not in process.output
 
 
+def test_with_a_console_each_reason_is_printed_once(bench):
+    process = launch(bench, MONITOR, "monitor_console:=true", "control_delay:=9")
+    bench.stream("/relative_poses", live.transform("a", "b", (1, 0, 0)))
+    process.wait_for_output("[unstable_loop]", live.COMPILE_PATIENCE)
+    process.wait_for_output("[formation_monitor]: UNSTABLE")
+    assert process.output.count("[unstable_loop]") == 1
+
+
 def test_a_parent_that_forwards_its_arguments_and_pushes_its_namespace(bench, tmp_path):
     (tmp_path / "parent.launch.py").write_text(NAV2_PARENT % str(MONITOR))
     process = launch(bench, tmp_path / "parent.launch.py")

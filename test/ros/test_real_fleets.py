@@ -136,7 +136,7 @@ def test_the_node_outlives_any_message(bench):
     uneven = live.relative_poses([Measurement("a", "c", (1, 0, 0))])
     uneven.targets.append("d")
     bench.stream("/a/relative_poses", uneven)
-    monitor.process.wait_for_output("2 targets came with 1 poses")
+    monitor.process.wait_for_output("2 targets came with 1 pose and")
     monitor.process.wait_for_output("Dropped from /relative_poses")
     assert monitor.expect(Status.STABLE).agents == ["a", "b"]
 

@@ -141,7 +141,7 @@ class Flight:
                 ahead = 0.3 * traits.unicycles * np.exp(1j * heading)
                 told = self.gain * self._pulls(self.place[k - age] + ahead)
                 if traits.leader:
-                    told[0] = 0.4 * np.exp(0.7j * k * DT)
+                    told[0] = (0.3 + 0.2 * np.sin(k * DT)) * np.exp(0.7j * k * DT)
                 told /= np.maximum(abs(told) / traits.top_speed, 1)
                 if traits.unicycles:  # they steer a point 0.3 m ahead
                     local = told * np.exp(-1j * heading)

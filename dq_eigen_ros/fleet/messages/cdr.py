@@ -13,6 +13,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ...formation.measurement import MAX_COORDINATE, BadInput, Pose
+from ...formation.wording import counted
 from .cursor import Cursor, StrictCursor, TracingCursor
 from .gps import GPS_FRAME, checked_fix
 from .px4 import ros_pose
@@ -88,9 +89,8 @@ def _relative_poses(cursor: Cursor) -> list[Transform]:
     values = cursor.doubles(7 * cursor.count())
     weights = cursor.doubles(cursor.count())
     if len(values) != 7 * len(targets) or len(weights) not in (0, len(targets)):
-        raise BadInput(
-            f"{len(targets)} targets came with {len(values) // 7} poses and {len(weights)} weights"
-        )
+        parts = f"{counted(len(values) // 7, 'pose')} and {counted(len(weights), 'weight')}"
+        raise BadInput(f"{counted(len(targets), 'target')} came with {parts}")
     return [
         Transform(observer, target, (values[k : k + 3], values[k + 3 : k + 7]), weight, stamp)
         for target, k, weight in zip(

@@ -16,7 +16,7 @@ from ...fleet.snapshot import Snapshot
 from ...formation import Settings
 from ...formation.analysis import Assessment
 from ...formation.measurement import BadInput
-from ...formation.wording import MAX_LISTED, listing
+from ...formation.wording import MAX_LISTED, counted, listing
 from .noise import NoiseSurvey
 from .reader import Bag, Record
 from .runs import Run
@@ -171,4 +171,4 @@ class Replay:
         types = Counter(name for _, name in unread if not any(name in t for t in TYPES.values()))
         if types:
             counts = [f"{name} ({count})" for name, count in sorted(types.items())]
-            yield f"Skipped {types.total()} topics of other types: {listing(counts)}."
+            yield f"Skipped {counted(types.total(), 'topic')} of other types: {listing(counts)}."

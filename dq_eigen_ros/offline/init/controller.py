@@ -14,6 +14,7 @@ from .recording import MAX_AGENTS, STEP, Recording
 
 LEAST_INTERVALS = 10
 REGULAR = 0.6  # of the intervals, which have to be near their median
+LEAST_LAG = 0.03  # s; a shorter one cannot be told from a delay
 TRUE_SCALE = 0.15  # by which a robot's speed may differ from its command before the gain counts it
 PERIOD, DELAY, LAW = "control_period", "control_delay and response_time", "control_law and gain"
 
@@ -113,11 +114,13 @@ def _law(recording: Recording, settings: Settings, given: Collection[str]) -> La
 
 def _add_delay(draft: Draft, delay: Delay, law: Law | None) -> None:
     age = law.age if law else 0.0
-    pure, lag = round(max(delay.delay + age, 0.0), 3), delay.lag + min(delay.delay + age, 0.0)
+    uncertainty = delay.uncertainty + (STEP + age / 5) * bool(law)
+    total = max(delay.delay + age + delay.lag, 0.0)
+    lag = min(delay.lag, total) * (delay.lag > LEAST_LAG)
     how = (
-        f"From a command to its effect it takes {pure + max(lag, 0):.2f} +/- "
-        f"{delay.uncertainty:.2f} s, with response_time. The commands, in {delay.frame}, explain "
-        f"{delay.explained:.0%} of how the velocities change."
+        f"From a command to its effect it takes {total:.2f} +/- "
+        f"{uncertainty:.2f} s{', with response_time' * bool(lag)}. The commands, in "
+        f"{delay.frame}, explain {delay.explained:.0%} of how the velocities change."
     )
     if age:
         how += f" That includes the {age:g} s by which the poses are old when they are answered."
@@ -125,8 +128,8 @@ def _add_delay(draft: Draft, delay: Delay, law: Law | None) -> None:
         how += " The controller's own computing time is not included."
     if delay.left_out:
         how += f" Not following their commands, and left out: {listing(delay.left_out)}."
-    draft.add("control_delay", pure, how)
-    if lag > STEP:
+    draft.add("control_delay", round(total - lag, 3), how)
+    if lag:
         how = "The part of that time in which the velocity builds up. The sum is the surer figure."
         draft.add("response_time", round(lag, 3), how)
     if "control_delay" not in draft.given:

@@ -8,6 +8,7 @@ large changes of command count most.
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,8 +26,8 @@ LAGS = np.array(
     [0, 0.02, 0.04, 0.06, 0.08, 0.1, 0.125, 0.15, 0.18, 0.22, 0.27, 0.33, 0.4, 0.5, 0.65]
 )
 LEVER = 0.3  # m that a turn of one radian counts for
-LEAST_EXPLAINED = 0.5
-MAX_UNCERTAINTY = 0.1  # s, or 30% of a long delay
+LEAST_EXPLAINED = 0.45  # commands that only answer gusts explain a third at most
+MAX_UNCERTAINTY = 0.1  # s, or 60% of a long delay
 WORLD, BODY, TURNS = "the world's frame", "each robot's own frame", "rates of turn"
 RECORD_FIRST = (
     "Start recording before the controller, with the robots half a metre or more from their slots."
@@ -79,7 +80,7 @@ def estimate_delay(stretches: Sequence[Stretch], period: float) -> Delay:
 
 def _is_supported(fit: Delay) -> bool:
     in_range = fit.delay < DELAYS[-1] and fit.lag < LAGS[-1] and 0.25 < fit.scale < 2
-    sharp = fit.uncertainty <= max(MAX_UNCERTAINTY, 0.3 * (fit.delay + fit.lag))
+    sharp = fit.uncertainty <= max(MAX_UNCERTAINTY, 0.6 * (fit.delay + fit.lag))
     return in_range and sharp and fit.explained >= LEAST_EXPLAINED
 
 
@@ -215,52 +216,54 @@ def _lagged(rates: Floats, lag: float) -> Floats:
     return rates[0] + lfilter([1 - late, late - kept], [1, -kept], rates - rates[0], axis=0)
 
 
-def _best(pieces: Sequence[_Piece]) -> tuple[tuple[int, int], float, float]:
+def _best(pieces: Sequence[_Piece], scaled: bool) -> tuple[tuple[int, int], float, float]:
     """The indices of the lag and the delay, the scale, and the share that is explained.
 
-    Of fits that are about as good, it takes the one with the least lag, whose margin is smallest.
+    Unless `scaled`, a robot reaches just the velocity that it is told. Of fits that are about as
+    good, this takes the one with the least lag, whose margin is the smallest.
     """
     motion = sum(piece.motion for piece in pieces)
-    mixed, command = sum(p.mixed for p in pieces), sum(p.command for p in pieces)
-    assert isinstance(mixed, np.ndarray)
-    left = 1 - np.maximum(mixed, 0) ** 2 / np.maximum(command * motion, 1e-300)
-    lag = int(np.argmax(left.min(axis=1) <= 1.02 * left.min() + 1e-4))
+    mixed = np.sum([piece.mixed for piece in pieces], axis=0)
+    command = np.maximum(np.sum([piece.command for piece in pieces], axis=0), 1e-300)
+    scale = np.maximum(mixed / command, 0) if scaled else np.ones_like(mixed)
+    left = 1 + scale * (scale * command - 2 * mixed) / max(motion, 1e-300)
+    lag = int(np.argmax(left.min(axis=1) <= 1.005 * left.min() + 1e-4))
     cell = lag, int(left[lag].argmin())
-    return cell, float((mixed / np.maximum(command, 1e-300))[cell]), float(1 - left[cell])
+    return cell, float(scale[cell]), float(1 - left[cell])
+
+
+def _following(pieces: list[_Piece]) -> list[_Piece]:
+    """Without those of a robot on the ground, or one that is flown by hand."""
+    following = pieces
+    for _ in range(2):
+        cell, scale, _ = _best(following, scaled=True)
+        motion, mixed, command = np.array(
+            [(p.motion, p.mixed[cell], p.command[cell]) for p in pieces]
+        ).T
+        left = motion + scale * (scale * command - 2 * mixed)
+        idle = (mixed < 0.25 * command) & (command > np.median(left))
+        wild = (left > 10 * np.median(left)) & (left > motion / 2)
+        following = list(compress(pieces, ~idle & ~wild)) or pieces
+    kept = sum(piece.motion for piece in following) >= sum(piece.motion for piece in pieces) / 4
+    return following if kept else pieces
 
 
 def _solve(pieces: list[_Piece], frame: str) -> Delay | None:
     if not pieces:
         return None
-    # A robot on the ground, or one that is flown by hand, moves in no way as it is told.
-    following = pieces
-    for _ in range(2):
-        cell, _, _ = _best(following)
-        following = [
-            piece
-            for piece in pieces
-            if piece.mixed[cell] > 0.25 * piece.command[cell]
-            and piece.mixed[cell] ** 2 > 0.25 * piece.command[cell] * piece.motion
-        ] or pieces
-    if sum(p.motion for p in following) < 0.5 * sum(p.motion for p in pieces):
-        following = pieces
-    (lag, delay), scale, explained = _best(following)
+    following = _following(pieces)
+    # A free scale trades against the lag, so it has to earn its place.
+    scaled = 1 - _best(following, True)[2] < 0.75 * (1 - _best(following, False)[2])
+    (lag, delay), scale, explained = _best(following, scaled)
 
     rng, sums = np.random.default_rng(0), []
     for _ in range(40):
         drawn = rng.integers(len(following), size=len(following))
-        (other_lag, other_delay), *_ = _best([following[k] for k in drawn])
+        (other_lag, other_delay), *_ = _best([following[k] for k in drawn], scaled)
         sums.append(LAGS[other_lag] + DELAYS[other_delay])
-    total = LAGS[lag] + DELAYS[delay]
+    spread = math.sqrt(np.mean(np.square(sums - LAGS[lag] - DELAYS[delay])))
     # What is not explained may be wind that the commands answer, which no resampling shows.
-    uncertainty = STEP + 2 * math.sqrt(np.mean(np.square(sums - total))) + 0.1 * (1 - explained)
+    uncertainty = STEP + LAGS[lag] / 10 + 2 * spread + 0.15 * (1 - explained)
     left_out = {n for p in pieces for n in p.agents} - {n for p in following for n in p.agents}
-    return Delay(
-        float(DELAYS[delay]),
-        float(LAGS[lag]),
-        uncertainty,
-        scale,
-        explained,
-        frame,
-        sorted(left_out),
-    )
+    found = float(DELAYS[delay]), float(LAGS[lag]), float(uncertainty)
+    return Delay(*found, scale, explained, frame, sorted(left_out))

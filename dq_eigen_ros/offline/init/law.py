@@ -124,12 +124,15 @@ class _Problem:
     def __init__(self, stretches: Sequence[Stretch], settings: Settings, without: str = "") -> None:
         self._stretches, self._settings = stretches, settings
         self.agents = sorted({name for stretch in stretches for name in stretch.agents})
+        self._pose_period = max(stretch.pose_period for stretch in stretches)
         self._numbers = [np.array([self.agents.index(n) for n in s.agents]) for s in stretches]
         tables = [
             np.column_stack([np.tile([k, self.agents.index(name)], (len(table), 1)), table[:, :4]])
             for k, stretch in enumerate(stretches)
-            for name, table in stretch.commands.items()
+            for name, sent in stretch.commands.items()
             if name != without and name not in settings.leaders
+            # One that is sent again answers the same old poses.
+            for table in [sent[np.append(True, np.diff(sent[:, 1:], axis=0).any(axis=1))]]
         ]
         table = np.vstack([np.zeros((0, 6)), *tables])
         ends = STEP * np.array([s.poses.position.shape[1] - 1 for s in stretches])
@@ -186,13 +189,19 @@ class _Problem:
 
     def at_its_best_age(self, fit: _Fit) -> _Fit:
         """Older poses are tried while the fit gets better, and taken if it is clearly so."""
-        law, best = fit.law, fit
+        law, fits = fit.law, [fit]
         for age in AGES[1:].tolist():
-            other = self.fit(law.frame, age, law.name, law.normalize)
-            if other.law.explained <= best.law.explained:
+            fits.append(self.fit(law.frame, age, law.name, law.normalize))
+            if fits[-1].law.explained <= fits[-2].law.explained:
                 break
-            best = other
-        return best if 1 - best.law.explained < 0.7 * (1 - law.explained) else fit
+        best = max(fits, key=lambda each: each.law.explained)
+        # A fleet that swings at every step has one shape at any age, and only the gain differs.
+        slope = abs(fits[1].law.gain - law.gain)
+        is_blurred = slope > 0.05 * abs(law.gain) and best.law.age <= self._pose_period
+        if is_blurred or 1 - best.law.explained > 0.7 * (1 - law.explained):
+            best = fit
+        blur = slope * max(self._pose_period / (2 * STEP), 1)  # from interpolating the poses
+        return best._replace(law=best.law._replace(uncertainty=best.law.uncertainty + blur))
 
     def fit(self, frame: str, age: float, name: str, normalize: bool) -> _Fit:
         (command, neighbour, weight, offset), rotations = self._at(age)

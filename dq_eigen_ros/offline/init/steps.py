@@ -9,7 +9,7 @@ from ...fleet.checks.advice import best_patterns
 from ...fleet.messages.topics import POSES, RELATIVE, TF, Router, TopicPattern
 from ...formation import Settings
 from ...formation.measurement import Pose
-from ...formation.wording import listing
+from ...formation.wording import counted, listing
 from ..bags.reader import Bag
 from ..bags.survey import nothing_matches, samples_of
 from ..errors import NothingToRead
@@ -48,7 +48,9 @@ class Setup:
         if self._find_timeout(first):
             first = self._read(command_topics, shape_at)
         self.notes = [*bag.damage, *bag.notes, *first.replay.notes()]
-        self.notes += [f"Dropped {n} commands from {t}." for t, n in first.bad_commands.items()]
+        self.notes += [
+            f"Dropped {counted(n, 'command')} from {t}." for t, n in first.bad_commands.items()
+        ]
         self.reading = first.replay.reading()
         agents = self._find_agents(first)
         self._find_links(first)

@@ -8,6 +8,7 @@ from string import Template
 
 from plotly.offline import get_plotlyjs
 
+from ...formation.wording import counted
 from . import overview, tables
 from .charts import charts
 from .markup import escaped, script_json
@@ -23,7 +24,7 @@ def write_page(path: Path, record: RunRecord, outcome: Outcome) -> None:
     page = Template(_asset("page.html")).substitute(
         name=escaped(outcome.name),
         status=outcome.verdict.name,
-        extent=f"{agents} agent{'s' * (agents != 1)} · {reports} report{'s' * (reports != 1)}",
+        extent=f"{counted(agents, 'agent')} · {counted(reports, 'report')}",
         reports=reports,
         verdict=overview.verdict(record, outcome),
         strip=overview.status_strip(timeline, outcome.resets),
