@@ -224,8 +224,8 @@ def _best(pieces: Sequence[_Piece], scaled: bool) -> tuple[tuple[int, int], floa
     """
     motion = sum(piece.motion for piece in pieces)
     mixed = np.sum([piece.mixed for piece in pieces], axis=0)
-    command = np.maximum(np.sum([piece.command for piece in pieces], axis=0), 1e-300)
-    scale = np.maximum(mixed / command, 0) if scaled else np.ones_like(mixed)
+    command = np.maximum(np.sum([piece.command for piece in pieces], axis=0), 1e-30)
+    scale = np.clip(mixed / command, 0, 4) if scaled else np.ones_like(mixed)
     left = 1 + scale * (scale * command - 2 * mixed) / max(motion, 1e-300)
     lag = int(np.argmax(left.min(axis=1) <= 1.005 * left.min() + 1e-4))
     cell = lag, int(left[lag].argmin())

@@ -200,7 +200,7 @@ class _Problem:
         is_blurred = slope > 0.05 * abs(law.gain) and best.law.age <= self._pose_period
         if is_blurred or 1 - best.law.explained > 0.7 * (1 - law.explained):
             best = fit
-        blur = slope * max(self._pose_period / (2 * STEP), 1)  # from interpolating the poses
+        blur = slope * max(self._pose_period / STEP, 1)  # from interpolating the poses
         return best._replace(law=best.law._replace(uncertainty=best.law.uncertainty + blur))
 
     def fit(self, frame: str, age: float, name: str, normalize: bool) -> _Fit:
