@@ -8,6 +8,10 @@ receiving the first report that reflects it or a later one.
 
 With --against or --without, the other node runs at the same time on the same messages, since a
 machine's speed can drift by more between two runs than the two nodes differ.
+
+Latency includes up to 100 ms of waiting for the next tick. At 100 agents, about a quarter of the
+CPU is DDS's receiving thread, a third is the analysis and publishing, and the rest is taking,
+checking and storing the messages.
 """
 
 import argparse

@@ -1,4 +1,13 @@
-"""Rerun the experiments of Chen and Zhang's paper with its settings, beside its results."""
+"""Rerun the experiments of Chen and Zhang's paper with its settings, beside its results.
+
+The paper's thresholds are absolute, so they are divided by the standard part's norm. Step 3 scales
+them by the dual part's norm, so there they differ from the paper's by the ratio of the two norms.
+Iterations and errors also depend on the size of the entries, which the paper leaves open.
+
+The power and Rayleigh iterations both stop at a residual of eta, and the latter starts with 20
+power steps. At n = 10 the power method therefore stops earlier than the paper's. At n = 100 it runs
+out of its POWER_STEPS on the closest eigenvalues.
+"""
 
 import tempfile
 import time

@@ -1,6 +1,10 @@
 """Large formations: a report from a bag, where the sparse verdict pays, and 10,000 agents.
 
 OPENBLAS_NUM_THREADS=1 scripts/run python benchmarks/scale.py
+
+A new link has the frames worked out again for all, and the graph factorised again. Where noise puts
+links over their limits, the noise test on 1,000 randomly linked agents adds 1.6 s on the machine of
+docs/performance.md.
 """
 
 import itertools

@@ -1,4 +1,9 @@
-"""Time `eigh` and `eigvalsh` against the NumPy baseline, in turns and with equal threads."""
+"""Time `eigh` and `eigvalsh` against the NumPy baseline, in turns and with equal threads.
+
+Leave OPENBLAS_CORETYPE unset: only the AVX2 column holds OpenBLAS to Haswell's instructions. With
+several threads, the pools' threads are kept off the caller's core, and each turn follows a pause of
+0.1 s, because they spin after use.
+"""
 
 import os
 import platform

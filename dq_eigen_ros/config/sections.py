@@ -1,6 +1,17 @@
 """The sections of a ROS parameter file, and which of them are meant for a monitor.
 
 ROS drops a section without a word unless its key matches the node's full name.
+
+For the node `/team_a/formation_monitor`:
+
+- `/**`, `/*/formation_monitor` and the full name apply, also as nested keys.
+- `formation_monitor`, or another end of the full name, is applied by the launch file and by
+  `dq-eigen`. The node alone refuses it. For a renamed node with no section of its own name, those
+  of `formation_monitor` count as such.
+- Another monitor's key, or a misspelt one, is refused, or warned of if other settings reach the
+  node. A section under any name is taken for a monitor's if it holds settings and nothing else.
+- In a file with a section under the full name, those last two kinds belong to other monitors, and
+  are ignored. So are other nodes' sections in any file.
 """
 
 import re

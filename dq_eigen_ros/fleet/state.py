@@ -1,6 +1,9 @@
 """The fleet as it is known now: its streams, and what is kept from one report to the next.
 
 Time is an argument, in s. Throughout, a stream that last arrived by `start` has expired.
+
+An agent counts as heard once it sends even an empty message, or has a publisher on its own topic.
+What a topic brought is forgotten when it is taken off `tf_topics`.
 """
 
 import math

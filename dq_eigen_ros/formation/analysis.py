@@ -1,4 +1,14 @@
-"""Examine the links, assemble the Laplacian, solve it, judge."""
+"""Examine the links, assemble the Laplacian, solve it, judge.
+
+q and -q are one pose, but give different Laplacians. Six robots on a circle, every edge sent with w
+>= 0, would give 0.268, 0.268, 2, 2, 3.73, 3.73 in place of 0, 1, 1, 3, 3, 4. So each measurement
+gets the sign that agrees with the fitted poses, from the fit that leaves out suspect links.
+Consistent data then has dual parts of 0.
+
+The report does not depend on signs, names, edge directions, order or the world's origin. Names
+break only exact ties: between two mirror-image halves for `weakest_cut`, between groups of equal
+size, and between the two ways round of an error of exactly half a turn.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace

@@ -1,4 +1,7 @@
-"""Work that depends only on the graph, which is often the same from one report to the next."""
+"""Work that depends only on the graph, which is often the same from one report to the next.
+
+Poses change with every report, and links seldom do.
+"""
 
 from collections.abc import Callable
 from functools import wraps

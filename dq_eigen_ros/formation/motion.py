@@ -1,4 +1,10 @@
-"""What a fleet was seen to do, and the findings that follow. `fleet.motion` does the watching."""
+"""What a fleet was seen to do, and the findings that follow. `fleet.motion` does the watching.
+
+In a first-order loop, a swing with the pole `s = growth + i w` has the delay
+`T = (pi - arg s) / w`, which is a quarter of the period in a limit cycle. The gain must then stay
+under `pi / (2 T m)`, where m is the top mode. The finding gives both, unless `control_order` is 2
+or the modes are complex.
+"""
 
 import cmath
 import math

@@ -1,4 +1,8 @@
-"""How far the agents are from their slots in the target formation."""
+"""How far the agents are from their slots in the target formation.
+
+The fit never turns the slots upside down against the agents' z axes, since a flat formation would
+then fit its own mirror image.
+"""
 
 from collections.abc import Mapping, Sequence
 

@@ -1,4 +1,8 @@
-"""Which axis is up. It is z in ROS, and y in an OptiTrack system that is left at its default."""
+"""Which axis is up. It is z in ROS, and y in an OptiTrack system that is left at its default.
+
+Up is the bodies' z axis, or their y axis where only that is common to all, or the fleet is much
+flatter along it.
+"""
 
 import numpy as np
 

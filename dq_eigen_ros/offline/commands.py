@@ -1,4 +1,7 @@
-"""What each command of `dq-eigen` does. Each returns the exit code."""
+"""What each command of `dq-eigen` does. Each returns the exit code.
+
+The solver is compiled only for an input of over 1,000 agents; until then LAPACK stands in.
+"""
 
 import csv
 from argparse import Namespace

@@ -1,4 +1,7 @@
-"""The whole spectrum of a large fleet, worked out at its own pace."""
+"""The whole spectrum of a large fleet, worked out at its own pace.
+
+It runs in its own thread, for at most half of the time, and only for a subscriber.
+"""
 
 import queue
 import threading

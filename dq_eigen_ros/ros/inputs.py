@@ -4,6 +4,11 @@ The executor never sees these subscriptions. SingleThreadedExecutor rebuilds its
 message, which caps 100 topics at a few hundred messages a second, and EventsExecutor is
 experimental and absent from Humble. Emptying the queues from a timer is fast on every distribution.
 It does not see their QoS events either, so the publishers' QoS is read from the graph.
+
+Queues hold 5,000 messages, or 20 where each pose voids the last. A volatile publisher on a
+`tf_static` topic is heard from when it is found, and is named in the log and on /diagnostics until
+it sends. A publisher that a QoS override shuts out is named with both QoS, and the status is at
+best DEGRADED.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""From launch arguments to the monitor's name and parameters. Imports nothing of ROS."""
+"""From launch arguments to the monitor's name and parameters. Imports nothing of ROS.
+
+The prefix `monitor_` keeps arguments apart from a parent launch file's `name`, `log_level` or
+`rviz`. An unknown argument gets a warning. In an include only a near miss does, since other names
+may be the parent's.
+"""
 
 import re
 from collections.abc import Mapping

@@ -1,4 +1,9 @@
-"""The formation for RViz."""
+"""The formation for RViz.
+
+A group with a pose topic is drawn at its real coordinates. Any other is drawn in the frame of its
+first agent, and beside the rest. Markers are built only for a subscriber, and fade if the monitor
+stops.
+"""
 
 from geometry_msgs.msg import Point, Pose, Vector3
 from rclpy.duration import Duration

@@ -1,4 +1,9 @@
-"""The formation_monitor node: snapshot, analyze, publish."""
+"""The formation_monitor node: snapshot, analyze, publish.
+
+Timers run on the steady clock. On simulated time they would stop with a bag, and leave STABLE
+standing. The status is NO_DATA when /clock has stood still for `timeout` of real time, while an
+analysis takes longer than `timeout`, and for `timeout` after reading the topics has failed.
+"""
 
 import gc
 import time

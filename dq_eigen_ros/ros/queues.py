@@ -1,4 +1,9 @@
-"""One subscription's queue: emptying it, and telling what it had no room for."""
+"""One subscription's queue: emptying it, and telling what it had no room for.
+
+Where DDS does not say when a message arrived, as on Humble and with Cyclone DDS, a queue's messages
+are spread over the time since the last poll, and may expire up to that much early. Where DDS does
+not number them (Humble, or several publishers on Jazzy), a full queue counts as one lost message.
+"""
 
 from typing import Any, NamedTuple
 

@@ -1,4 +1,8 @@
-"""Which standard parts count as equal. Plain Python that the kernels also compile."""
+"""Which standard parts count as equal. Plain Python that the kernels also compile.
+
+Differences that the computation cannot resolve always do: (n + 32) rounding errors or, with a loose
+`tol`, sqrt(2) times the off-diagonal norm that it leaves.
+"""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,8 @@
-"""Solving by LAPACK while the kernels are not to be had, for callers that must not wait."""
+"""Solving by LAPACK while the kernels are not to be had, for callers that must not wait.
+
+Another process compiles them, since a compile holds the interpreter's lock for seconds and cannot
+be interrupted. Of several callers that start together, one compiles.
+"""
 
 import contextlib
 import hashlib

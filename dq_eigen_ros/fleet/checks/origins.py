@@ -3,6 +3,10 @@
 A robot that calls its own starting place `map` appears on that frame's origin. It leaves it as it
 moves, and its pose is no more comparable than before. So the doubt stays, unless it leaps away from
 there, as when a tracker or a localiser finds it.
+
+The doubt arises when two robots first appeared, at any time, within WANDER of the origin; in `map`
+and `odom`, also BAROMETER above or below it; in one tracker's message, within ONE_SPOT. It also
+does when one robot leaps onto the origin, two stand on it, or all stand on one spot.
 """
 
 import math

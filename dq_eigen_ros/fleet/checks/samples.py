@@ -1,4 +1,13 @@
-"""What one stream's own samples show to be impossible."""
+"""What one stream's own samples show to be impossible.
+
+- A stamp did advance, and has stood still for `timeout`: a tracker repeats a lost body's last pose,
+  which is no longer used. A stamp that was always the same, or is 0, is fine.
+- A pose jittered along and about all axes, or the others in its message do, and it has repeated to
+  the last bit for `timeout`: the same, under new stamps. Wheel odometry, a simulator with no noise
+  and GPS may stand still.
+- A stream's stamps have fallen `timeout` behind the others': its link is too slow. A clock that is
+  set, and a simulator's pace, do not count.
+"""
 
 import math
 from collections.abc import Iterator

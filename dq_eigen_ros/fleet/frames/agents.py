@@ -1,7 +1,25 @@
-"""The rules from a frame's name to its agent. docs/frames.md states them for users.
+"""The rules from a frame's name to its agent. docs/frames.md has the main ones.
 
 `AgentNames` goes by the names of all topics, frames and settings together, and the tree is built
 with its help. `mounts.py` then follows that tree.
+
+- `robot1`, `/robot1` and `robot1/base_link` are robot1: all before the last slash, or else the
+  whole name. So are `robot1_base_link` and `robot1_camera`, if a topic or a setting has that name.
+- Bodies `vicon/a` and `vicon/b` are a and b, since `vicon` is a fixed frame. `lab/a` and `lab/b`
+  keep their whole names.
+- `{agent}` in a pattern names the pose or the observer, whatever the frame says. Without it, a
+  topic of one pose is named by the segments that have wildcards, or else by its namespace.
+- An observer on `/robot1/relative_poses` is robot1 if its frame is a bare base frame, a sensor with
+  no mount, or one that other robots' namespaces use too. Otherwise the frame says, so
+  `/uwb/relative_poses` can carry everyone's.
+- The agent of a topic that `{agent}` matches is cut off if nothing places it. On `tf_topics` it
+  must be named like the fleet. Live, a publisher that sends nothing counts after 2 s and `timeout`.
+- A fixed frame's child with no base frame below it is an agent, unless it is named as a tag, a dock
+  or a goal is and other things are tracked. Beside base frames it must also be a robot's only body,
+  or have travelled 0.3 m, or have a number and noise.
+- Where `base_footprint` is above `base_link`, it is the base frame.
+- Where nothing else tells a sensor or a wheel from a robot, words in its name do, such as `camera`,
+  `optical`, `wheel` and `link`.
 """
 
 from collections import Counter, defaultdict

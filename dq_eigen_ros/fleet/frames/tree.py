@@ -1,4 +1,11 @@
-"""The frame tree: one parent for each frame, as in tf, and no loops."""
+"""The frame tree: one parent for each frame, as in tf, and no loops.
+
+A transform that would close a loop is dropped and counted, as is one that has lost its child to
+another parent. A static mount outranks a moving one; otherwise the newest parent wins. A legged
+robot's `body` -> `odom` is read the other way round. Any topic of robot1 that names a bare frame,
+such as `camera_init`, means robot1's own if the tree has one. A relative pose topic feeds the tree
+if it is named `tf`, or is also in `tf_topics`.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator

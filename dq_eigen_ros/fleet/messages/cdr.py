@@ -3,6 +3,15 @@
 rclpy takes over 50 microseconds to build the objects of a message with four poses, which would be
 most of the node's load. So the layouts are fixed here. Those of ROS and our own never change; those
 of other projects do, and are checked here by their bytes and in `definitions` by their fields.
+
+A message that cannot be decoded is a counted drop, not an exception in the executor. A body with no
+valid pose is dropped, and so is PX4 odometry with an unknown `pose_frame` or NaN in its position.
+The `timestamp` and `latencies` of NamedPoseArrayV2 are not used.
+
+A detection's target is its `id`. If that is empty, it is the best result's `class_id`, provided it
+has a digit: `7` is one tag, but `person` would link all who see one. The pose is the best result's
+or, if no result in the message has a position, `bbox.center`. The observer and the stamp are those
+of its own header, or the array's where that is empty.
 """
 
 import math

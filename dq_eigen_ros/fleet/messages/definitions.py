@@ -2,6 +2,11 @@
 
 Only the fields count: their order, types and names. Packages, bounds, defaults, constants and
 comments change no byte.
+
+A topic is refused, with the field that differs, if the installed package or the bag's definition
+has other fields. On Jazzy and later, so is one whose publisher announces another type hash. A
+message whose bytes do not fit exactly is dropped. That last check is the only one for a bag with no
+definitions, as Humble records them, and for the sender's side on Humble or from PX4.
 """
 
 import re

@@ -2,6 +2,9 @@
 
 A fix goes from the WGS 84 ellipsoid to earth-centred coordinates, and from there into one frame of
 east, north and up. The second step is a rigid motion, so distances are exact anywhere on earth.
+
+A negative status, or a latitude and a longitude of 0, is no fix. A fix with no altitude gets that
+vehicle's last one, or else the others' mean.
 """
 
 import math

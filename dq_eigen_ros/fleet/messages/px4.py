@@ -1,4 +1,7 @@
-"""PX4's axes in those of ROS (REP 103)."""
+"""PX4's axes in those of ROS (REP 103).
+
+The body goes from FRD to FLU, and the world from NED to ENU, or from FRD to FLU.
+"""
 
 import math
 

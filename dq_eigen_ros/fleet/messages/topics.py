@@ -1,6 +1,9 @@
 """Which topics are read, and what their names say.
 
 In a pattern, `*` and `{agent}` stand for text within one segment, and `**` for any segments.
+
+Unless `only_agents` is set, the topic that lacks only a pattern's namespace, such as `/tf` for
+`/{agent}/tf`, is searched for a robot too.
 """
 
 import re

@@ -2,6 +2,10 @@
 
 The recent past is kept finely and the older past coarsely: each level holds the means of four
 values of the one before. Times are in s since the history began, on the robots' clock.
+
+A signal takes 2 kB. Past MAX_SIGNALS, only an even share is watched. A suspect link and a dropout
+leave a gap. A turning point is an extreme from which the signal comes back by LEAST_SWING and by
+SWING_NOISE times its noise.
 """
 
 import copy

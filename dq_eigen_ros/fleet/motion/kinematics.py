@@ -2,6 +2,8 @@
 
 A velocity comes from a stream's last second. Where that is too noisy or too short, it comes from
 the longer history.
+
+That is at over 3 cm of noise, and takes up to 9 s of the history. A corrected origin is no motion.
 """
 
 from typing import NamedTuple

@@ -2,6 +2,11 @@
 
 Regular turning points suggest a period, and a fitted sinusoid confirms it. Turning points alone
 are regular in half the reports of a healthy flight in gusts.
+
+It takes five turning points. A swing that is small and grows steeply has to explain more than
+EXPLAINED, since two gusts can look like that. One that has grown stays UNSTABLE until its alarm
+ends, also once saturation has made it steady. Each reversal of thrashing is over twice
+`max_oscillation`, eight times the noise and a quarter of the link's length.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,10 @@
-"""How close the agents came between two reports, and how soon they will be too close."""
+"""How close the agents came between two reports, and how soon they will be too close.
+
+The separation of poses is followed along straight lines between the history's times, and that of a
+measured link at them. For other pairs it comes from the fitted poses of each report and, with
+`min_separation` set, from a parabola through the last six or more. Without that setting, a closer
+pass between two reports may show up to 0.25 s late.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

@@ -1,4 +1,10 @@
-"""The streams at evenly spaced times, with each stream's jumps and its own noise."""
+"""The streams at evenly spaced times, with each stream's jumps and its own noise.
+
+A step that is sudden, and over four times the stream's usual one, is a localiser's jump. The noise
+is what linear prediction leaves of the samples, up to MAX_NOISE, or `translation_noise` if that is
+more. Time is told by the stamps where the robots share a clock, so a slow simulator gets the right
+period.
+"""
 
 from typing import NamedTuple
 

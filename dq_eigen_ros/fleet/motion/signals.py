@@ -2,6 +2,8 @@
 
 A link's length is the same in every frame, so it is the main one. It is blind to a swing across
 the link, which poses can still show: in height, and sideways, as in a chain or under a bearing law.
+
+Those two count only where they are twice as large as any change of length.
 """
 
 from collections.abc import Mapping

@@ -1,4 +1,8 @@
-"""Following the fleet's motion from one report to the next."""
+"""Following the fleet's motion from one report to the next.
+
+The history is brought up to date every BATCH_TIME or, with `min_separation` set, at every report.
+An alarm outlasts a dropout and a change of settings.
+"""
 
 import copy
 import math

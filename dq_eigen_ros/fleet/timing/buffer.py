@@ -3,6 +3,15 @@
 A robot's stamps say when it measured, but on its own clock. All that shows of that clock is its
 lag: the least that an arrival follows a stamp, which is latency less skew. Streams whose lags
 are close are taken to share a clock. Any other is placed as if its latency were the usual one.
+
+Close means within 0.25 s and `clock_tolerance` of most others, however far all are from the
+monitor's clock. Stamps that are zero, constant or jumping give way to arrival times. Stamps that
+all run at under half or over twice the pace of their arrival are a simulator's, and are trusted.
+
+A report judges the latest instant that all streams have passed. It waits for none that is over
+PATIENCE behind, or one and a half periods in a slower fleet. A link with no samples around that
+instant stays in the graph until `timeout`, but is not `verifiable` in that report. A pose with none
+is carried on at its last velocity.
 """
 
 from collections.abc import Sequence

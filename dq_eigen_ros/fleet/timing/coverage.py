@@ -2,6 +2,12 @@
 
 A report's own instant leaves out the links that are slow, late or brief. A loop can be searched up
 to the newest sample of whichever of its links is furthest behind, so those are the times to try.
+
+The two directions of a link may be wrong alike, so they check each other only where no longer loop
+exists. A search gives no verdict on a link that is over four limits off with no excuse but a long
+interpolation. After WAIT_PERIODS of the slowest link without a verdict, and at least LEAST_WAIT s,
+the samples are compared as they are. If the loop closes even so, as in a fleet that stands still,
+it has passed. If not, it is an `unchecked_loop`.
 """
 
 from collections.abc import Iterator

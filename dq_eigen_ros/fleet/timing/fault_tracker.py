@@ -1,4 +1,13 @@
-"""The fault search over time: whose stamps to trust, which other times to search, what to hold."""
+"""The fault search over time: whose stamps to trust, which other times to search, what to hold.
+
+Latency and skew look alike. So when links look wrong, it also tries arrival times for all, and
+stamps up to 1 s apart, and keeps whichever closes the loops clearly better.
+
+A robot that has just joined gets a rough check at once, which allows for brisk motion, so that a
+gross fault is not STABLE meanwhile. If the whole fleet is new and its links do not agree yet, that
+is NO_DATA. A sample that stands out from its neighbours gets a search at its own time, once the
+next has come.
+"""
 
 import copy
 import math

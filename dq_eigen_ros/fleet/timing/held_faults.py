@@ -2,6 +2,10 @@
 
 A fault is held for `timeout`, and beyond that until its measurements have passed a later search.
 If they can have none, because the link or its loop is gone, it ends after a few of their periods.
+
+It keeps the errors that it had when it was last found. After a long interpolation, passing takes an
+error within two limits. After a new mount, a changed setting, a clock jump or a reset, a fault is
+cleared by the first search that it passes, and not before.
 """
 
 import math

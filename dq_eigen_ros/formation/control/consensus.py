@@ -1,4 +1,9 @@
-"""The modes of consensus: the eigenvalues of the Laplacian of who listens to whom."""
+"""The modes of consensus: the eigenvalues of the Laplacian of who listens to whom.
+
+The leaders' rows and columns are deleted, and a normalised law scales it by `D^-1/2`. Directed
+links give the real directed Laplacian, which is solved one strongly connected group at a time, and
+whose modes may be complex.
+"""
 
 import numpy as np
 import scipy.linalg

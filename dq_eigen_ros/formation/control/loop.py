@@ -3,6 +3,10 @@
 Only u is delayed, sampled and held. The open loop's gain falls with frequency, with or without
 sampling, so there is one crossover. By Nyquist, the mode `r e^(ip)` is therefore stable while the
 phase there is more than |p| short of half a turn.
+
+For first-order control with a delay of d whole periods h, that is while
+`gain r h < 2 sin((pi/2 - |p|) / (2 d + 1))`, and under continuous control with the delay T while
+`gain r T < pi/2 - |p|`.
 """
 
 import math

@@ -1,6 +1,11 @@
 """The modes of the distance laws: the eigenvalues of `R^T R` at the target or the present shape.
 
 R is the rigidity matrix, with a row for each pair. Rigid motions are no modes.
+
+The row of a link with the offset z, the length d and the weight w is `sqrt(w) z / d`, or
+`sqrt(2 w) z` for the squared law. With a mode under FLEX of a single link's, the shape can flex; if
+the same links are rigid in other shapes, as with three robots in a line, it is said to settle
+slowly. A mode under SLOW changes no status, and is named in `assumptions`.
 """
 
 from collections.abc import Callable

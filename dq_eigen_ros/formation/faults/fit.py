@@ -2,6 +2,9 @@
 
 Every measurement counts the same here, whatever its weight. A weight is a controller gain, not a
 confidence, and a heavy link must not be able to hide its own fault.
+
+That is why the poses do not come from the lowest eigenvector, which follows the weights. The fit
+can also leave out a measurement in O(n^2). An error of over TREE_TOLERANCE needs a slower start.
 """
 
 import numpy as np

@@ -2,6 +2,11 @@
 
 It is linear about a `PoseFit`. Vectors are rotation then translation, in that fit's world frame.
 Since the two are fitted together, rotation noise acts over the length of the links.
+
+Each link has its sensor's noise, its own rate of change times the uncertainty of its time, and the
+error of the interpolation. Its error against all the others is tested by chi-square with six
+degrees of freedom, at 1% over the number of links. A stream is looked at again and again, so there
+it is 0.01%.
 """
 
 from collections.abc import Callable

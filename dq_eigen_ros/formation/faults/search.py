@@ -2,6 +2,15 @@
 
 What is tried is each measurement alone, and each pair as a whole, since two directions that are
 wrong alike vouch for each other. Arrays of trials hold the measurements and then the pairs.
+
+The fit spreads a fault around. A measurement keeps the share `s = 1 - R` of its own, where R is its
+effective resistance, so its error is `residual / s`. While an error is over its limit, the one with
+the largest `residual / sqrt(s)` is marked. Rotations go first, since they move translations too.
+After MAX_ROUNDS the search stops, and a reason says so.
+
+Links that tie each get the error of their whole loop. Two measurements that disagree make their
+pair suspect even on a bridge. No noise explains a turn of over GROSS_TURN, or a shift of over
+GROSS_LIMITS limits and half the link's length.
 """
 
 from collections.abc import Callable

@@ -3,6 +3,10 @@
 The dual parts of `L + eps dL/dt` are the eigenvalues' forward time derivatives. That holds at a
 repeated eigenvalue too, where the usual formula, from one eigenvector, does not. L is the plain
 Laplacian, so that noise in rotations and faults move nothing here.
+
+At a repeated l2, the gradient is that of the cluster's mean. Eigenvalues count as equal if
+LEAST_NOISE, or `translation_noise`, could have parted them. The report's `eigenvalues` keep their
+own dual parts, which have nothing to do with time.
 """
 
 from collections.abc import Sequence

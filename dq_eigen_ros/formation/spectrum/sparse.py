@@ -1,4 +1,8 @@
-"""The ends of a large component's spectrum, which are all that a verdict needs."""
+"""The ends of a large component's spectrum, which are all that a verdict needs.
+
+The largest eigenvalue is a bound from above, so no margin is too generous. The outlook follows at
+most MAX_PLAIN equal values of l2.
+"""
 
 from functools import cached_property, partial
 from typing import NamedTuple

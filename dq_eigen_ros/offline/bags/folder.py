@@ -1,4 +1,7 @@
-"""Which files of a folder are read, and which of them one recorder may have split."""
+"""Which files of a folder are read, and which of them one recorder may have split.
+
+`x.db3` may stand in place of `x.db3.zstd`. If both are there, one of them is read.
+"""
 
 import re
 from collections import defaultdict

@@ -1,4 +1,13 @@
-"""Which files follow each other, and which were recorded side by side."""
+"""Which files follow each other, and which were recorded side by side.
+
+- Splits are listed in metadata.yaml, or named `0_NAME_DATE-TIME`, `NAME_DATE-TIME_0` or `NAME_0`,
+  and so on. They follow each other by number, also across a reset. Where two recorders share a
+  name, topics and times tell their files apart.
+- Files with the same namespaced topics at the same time are separate trials, and are read one after
+  the other.
+- Other files, such as one per robot, are merged by time. Each file's first run goes with the
+  others' first, and so on.
+"""
 
 from typing import NamedTuple
 

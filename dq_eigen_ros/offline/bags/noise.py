@@ -1,4 +1,7 @@
-"""The settings of the noise model, estimated from instants spread over a recording."""
+"""The settings of the noise model, estimated from instants spread over a recording.
+
+It takes measured links that form loops. Instants far worse than the others are left out.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,30 @@
-"""The messages of rosbag2 and ROS 1 bags, run after run and in the order of time."""
+"""The messages of rosbag2 and ROS 1 bags, run after run and in the order of time.
+
+The readers are our own, since only the order of writing shows a clock reset. rosbags sorts by time,
+needs the index at the file's end, and refuses some intact files. It converts ROS 1 messages.
+
+A bag is intact if rows were deleted with SQL, or a recorder's oldest splits. These are damage:
+
+- A file that is cut short, or has a record, page or chunk that cannot be read or fails its
+  checksum. The rest is read, but an MCAP file without chunks ends there. The hole gets no reports,
+  and the `timeout` after it only STABLE ones.
+- A file that is listed and missing, or a split that is missing between two others: a hole too.
+- An SQLite `-wal` file. Its messages are not read.
+- A broken metadata.yaml, or a file that it does not list. That file is read too.
+- Merged files that differ in their number of resets.
+- Two descriptions of a topic that differ (MCAP, ROS 1). The one that a checksum or a third copy of
+  the name supports is read, or else the one that matches the patterns.
+- A message's time against the index or the chunk's range, or for MCAP without chunks the whole
+  file's. The message is read if its time fits between its neighbours'.
+- A message's topic against the index (MCAP with chunks, ROS 1). The other messages are read.
+- The number of messages against the index or the statistics. Those that are there are read.
+- A topic's name or type against metadata.yaml. The file's is read. Without metadata.yaml, SQLite
+  shows only an unprintable name, or two topics that are alike.
+
+Unseen are garbling inside a message with no checksum, a wrong time within the range of an unchunked
+MCAP file, an SQLite message moved to another topic, what an MCAP file without a summary says only
+once, and a missing first or last split without metadata.yaml.
+"""
 
 import sqlite3
 import tempfile

@@ -2,6 +2,9 @@
 
 Files need not be written in the order of time: some hold one topic after the other. So a step back
 is a reset only if a topic goes over its own past again, and the clock then stays back.
+
+Messages at time 0, with the next ones over 1 s later, came before the clock. Their agents and
+static transforms count, and their poses are stale.
 """
 
 from collections.abc import Iterable

@@ -1,4 +1,8 @@
-"""When a run is reported on."""
+"""When a run is reported on.
+
+There is a report every 1 / `rate` s from the first measurement to the end of the bag. A stretch
+with nothing fresh gets a single one. After a reset, the reported time goes on counting.
+"""
 
 import math
 from collections.abc import Callable, Iterator

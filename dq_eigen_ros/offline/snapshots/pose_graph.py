@@ -1,4 +1,10 @@
-"""Pose graphs in the formats of g2o, TORO and GTSAM."""
+"""Pose graphs in the formats of g2o, TORO and GTSAM.
+
+A vertex line only declares an agent, so one with no edge is cut off. Records of other types are
+counted and named. Priors, parameters, FIX and other vertices change nothing. A record that ties
+nodes together and is no relative pose turns exit code 0 into 3: BR, LANDMARK, EQUIV, any other
+edge, and any unknown record of numbers.
+"""
 
 import math
 import re

@@ -1,4 +1,10 @@
-"""Opening a snapshot file. Its content decides the format, not its name."""
+"""Opening a snapshot file. Its content decides the format, not its name.
+
+These all give the same result: UTF-8, UTF-16 or UTF-32, a byte-order mark, any line ending, commas,
+semicolons, tabs or bars, decimal commas, any case and spacing in the header, title rows and blank
+rows. Legacy code pages, mixed decimal marks and a "1,234" that nothing else in the file explains
+are refused with their line.
+"""
 
 from pathlib import Path
 

@@ -1,4 +1,9 @@
-"""The eigenproblem of a plain quaternion Hermitian matrix, which steps 1 and 3 both are."""
+"""The eigenproblem of a plain quaternion Hermitian matrix, which steps 1 and 3 both are.
+
+Householder reflections reduce it to a real tridiagonal matrix, whose eigenvectors give the starting
+basis. One product with a test vector measures its residual. If that is above `tol`, by default
+ROUNDING, Jacobi rotations finish the job.
+"""
 
 import numpy as np
 

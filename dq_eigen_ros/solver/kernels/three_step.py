@@ -2,6 +2,9 @@
 
 With `A = S + eps D`, the eigenvectors are `V (I + eps X) W`. V diagonalises S; X clears the entries
 of `G = V^H D V` between clusters; W diagonalises the block of G that each cluster keeps.
+
+For eigenvalues alone, V and one product are enough, and that product skips the zeros of a sparse D.
+If D is all zero, neither is needed.
 """
 
 import math

@@ -1,4 +1,11 @@
-"""The lowest eigenpairs of `S + eps D`: find S's invariant subspace, then take the three steps."""
+"""The lowest eigenpairs of `S + eps D`: find S's invariant subspace, then take the three steps.
+
+A block Davidson iteration, preconditioned by a sparse factorisation, finds the subspace. The three
+steps run inside it, and conjugate gradients finish step 2 outside it. A count of the eigenvalues
+below a gap, by Sylvester's law of inertia, shows that none is missing. Up to n = SMALL, or where
+over an eighth of the spectrum is needed, the dense solver does it, and `method` says so. A graph
+with no small cuts fills the factorisation in.
+"""
 
 import math
 from collections.abc import Callable
