@@ -18,7 +18,8 @@ from dq_eigen_ros.offline.cli import main
 from dq_eigen_ros.ros.launch_plan import ARGUMENTS, plan_launch
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {path.name: path for path in sorted(ROOT.glob("docs/*.md"))}
+PAGES["../README.md"] = ROOT / "README.md"
 
 
 def blocks(page, language):
@@ -87,7 +88,7 @@ def test_the_target_formation_example(tmp_path):
     [
         ("node.md", [setting.name for setting in fields(Settings)]),
         ("launch.md", sorted(ARGUMENTS.keys() - {setting.name for setting in fields(Settings)})),
-        ("indicators.md outlook.md oscillation.md", [field.name for field in fields(Report)]),
+        ("indicators.md control-laws.md oscillation.md", [field.name for field in fields(Report)]),
         ("command-line.md", Row._fields),
     ],
 )
@@ -124,3 +125,27 @@ def test_the_architecture_names_files_that_exist():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", PAGES[page].read_text(encoding="utf-8"))
     assert [target for target in targets if not (PAGES[page].parent / target).exists()] == []
+
+
+def anchors(path):
+    """Those that GitHub makes of the headings."""
+    text = re.sub(r"^```.*?^```", "", path.read_text(encoding="utf-8"), flags=re.M | re.S)
+    headings = re.findall(r"^#+ (.+)", text, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_anchors_exist(page):
+    path = PAGES[page]
+    links = re.findall(r"\]\((?!http)([^)#]*)#([^)]+)\)", path.read_text(encoding="utf-8"))
+    missing = [
+        f"{target}#{anchor}"
+        for target, anchor in links
+        if anchor not in anchors(path.parent / (target or path.name))
+    ]
+    assert missing == []
+
+
+def test_the_index_lists_every_page():
+    listed = re.findall(r"\]\(([^)#]+)", PAGES["README.md"].read_text(encoding="utf-8"))
+    assert {path.name for path in ROOT.glob("docs/*.md")} - set(listed) == {"README.md"}
