@@ -52,6 +52,7 @@ def test_console_examples(page, workplace, capsys):
     """Each `$` line is followed by its output, in which a line `...` stands for any lines."""
     pytest.importorskip("rosbags")
     pytest.importorskip("matplotlib", "3.6")
+    pytest.importorskip("plotly")
     for example in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]:
         command, *shown = example.replace("\\\n", "").splitlines()
         program, *arguments = shlex.split(command)

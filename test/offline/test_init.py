@@ -79,6 +79,13 @@ def test_a_law_that_is_not_known_gets_a_delay_and_no_gain(tmp_path):
     assert "The gain is not known. If your law is consensus, keep it under" in result.output
 
 
+@pytest.mark.parametrize(("noise", "uncertain"), [(0.001, False), (0.008, True)])
+def test_an_uncertain_delay_is_said_to_be(tmp_path, noise, uncertain):
+    _, result = run(tmp_path, noise=noise, margin=6)
+    assert "control_delay" in result.values
+    assert ("The delay is uncertain, so the limit may be" in result.output) == uncertain
+
+
 def test_unicycles_get_their_delay(tmp_path):
     _, result = run(tmp_path, unicycles=True, delay=0.2, lag=0.1, margin=5)
     assert (lateness(result), "gain" in result.values) == (pytest.approx(0.3, abs=0.03), False)

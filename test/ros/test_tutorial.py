@@ -16,12 +16,12 @@ import pytest
 
 pytest.importorskip("rclpy")
 pytest.importorskip("rosbags")
+pytest.importorskip("plotly")
 
 import live
 from dq_eigen_ros.msg import Findings, Summary
 
 from dq_eigen_ros.formation import Status
-from dq_eigen_ros.offline.cli import main
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGE = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
@@ -45,7 +45,9 @@ def test_from_a_recording_to_a_safe_gain(bench, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     record, first_flight, second_flight = ([sys.executable, *c[1:]] for c in commands("python"))
     subprocess.run(record, check=True)
-    assert main(commands("dq-eigen init")[0][1:]) == 0
+    for program, *arguments in commands("dq-eigen [a-z]+ flight"):  # as colcon has installed it
+        subprocess.run([live.executable(program), *arguments], check=True)
+    assert "robot4" in Path("flight.html").read_text(encoding="utf-8")
 
     ((*_, file, argument),) = commands("ros2 launch")
     if importlib.util.find_spec("launch_ros"):

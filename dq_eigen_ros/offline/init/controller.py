@@ -45,7 +45,7 @@ def find_controller(
     except CannotTell as cause:
         draft.leave_out(LAW, f"{cause} Until you set them, consensus with gain 1 is assumed.")
     if delay:
-        _add_delay(draft, delay, law)
+        _add_delay(draft, delay, law, period)
     if law:
         _add_law(draft, law, delay)
 
@@ -112,9 +112,9 @@ def _law(recording: Recording, settings: Settings, given: Collection[str]) -> La
     return estimate_law(stretches, settings, laws, normalize)
 
 
-def _add_delay(draft: Draft, delay: Delay, law: Law | None) -> None:
+def _add_delay(draft: Draft, delay: Delay, law: Law | None, period: float) -> None:
     age = law.age if law else 0.0
-    uncertainty = delay.uncertainty + (STEP + age / 5) * bool(law)
+    uncertainty = delay.uncertainty + (max(law.age_uncertainty, STEP + age / 5) if law else 0.0)
     total = max(delay.delay + age + delay.lag, 0.0)
     lag = min(delay.lag, total) * (delay.lag > LEAST_LAG)
     how = (
@@ -133,6 +133,7 @@ def _add_delay(draft: Draft, delay: Delay, law: Law | None) -> None:
         how = "The part of that time in which the velocity builds up. The sum is the surer figure."
         draft.add("response_time", round(lag, 3), how)
     if "control_delay" not in draft.given:
+        draft.doubt = uncertainty / max(total + period / 2, STEP)  # a hold delays by half a period
         draft.add("exact_delay", True, "The delay is measured, and so is not rounded up.")
 
 

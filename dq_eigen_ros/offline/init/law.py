@@ -38,6 +38,7 @@ class Law(NamedTuple):
     planar: bool
     age: float
     """How old the poses are that a command answers, in s."""
+    age_uncertainty: float
     explained: float
     frame: str
     left_out: list[str]
@@ -117,6 +118,10 @@ def estimate_law(
             f"{who}. Your law may be another, or the links may not be your controller's, or the "
             f"fleet may have moved too little. {RECORD_FIRST}"
         )
+    if best.law.uncertainty > best.law.gain / 2:
+        raise CannotTell(
+            "The fleet moves too far between two poses to tell its gain. Record the poses faster."
+        )
     return best.law
 
 
@@ -188,20 +193,27 @@ class _Problem:
         yield _Terms(rows[command], numbers[neighbour], weight, offset[command, neighbour])
 
     def at_its_best_age(self, fit: _Fit) -> _Fit:
-        """Older poses are tried while the fit gets better, and taken if it is clearly so."""
-        law, fits = fit.law, [fit]
-        for age in AGES[1:].tolist():
-            fits.append(self.fit(law.frame, age, law.name, law.normalize))
-            if fits[-1].law.explained <= fits[-2].law.explained:
-                break
+        """Older poses are tried too, and taken if they fit clearly better."""
+        law = fit.law
+        fits = [
+            fit,
+            *(self.fit(law.frame, age, law.name, law.normalize) for age in AGES[1:].tolist()),
+        ]
         best = max(fits, key=lambda each: each.law.explained)
         # A fleet that swings at every step has one shape at any age, and only the gain differs.
         slope = abs(fits[1].law.gain - law.gain)
         is_blurred = slope > 0.05 * abs(law.gain) and best.law.age <= self._pose_period
-        if is_blurred or 1 - best.law.explained > 0.7 * (1 - law.explained):
+        if is_blurred or 1 - best.law.explained > 0.9 * (1 - law.explained):
             best = fit
         blur = slope * max(self._pose_period / STEP, 1)  # from interpolating the poses
-        return best._replace(law=best.law._replace(uncertainty=best.law.uncertainty + blur))
+        law = best.law
+        as_good = [
+            each.law.age for each in fits if 1 - each.law.explained <= 1.15 * (1 - law.explained)
+        ]
+        spread = 0.0 if is_blurred else max(abs(age - law.age) for age in [*as_good, law.age])
+        return best._replace(
+            law=law._replace(uncertainty=law.uncertainty + blur, age_uncertainty=spread)
+        )
 
     def fit(self, frame: str, age: float, name: str, normalize: bool) -> _Fit:
         (command, neighbour, weight, offset), rotations = self._at(age)
@@ -237,7 +249,7 @@ class _Problem:
         gain = float(solution[0])
         uncertainty = 3 * math.sqrt(pulls @ pulls) + gain * (0.02 + 2 * (1 - explained))
         planar = name != CONSENSUS and bool(sizes[2] < FLAT * sizes[0])
-        law = Law(name, gain, uncertainty, normalize, planar, age, explained, frame, [])
+        law = Law(name, gain, uncertainty, normalize, planar, age, 0.0, explained, frame, [])
         return _Fit(law, shares)
 
 

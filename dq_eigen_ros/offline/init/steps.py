@@ -186,6 +186,11 @@ class Setup:
             yield self.draft.missing[LINKS]
             return
         yield from self.trial.lines("gain" in known, "control_delay" in known)
+        if (doubt := self.draft.doubt) > 0.25:
+            yield (
+                f"The delay is uncertain, so the limit may be {doubt / (1 + doubt):.0%} lower. "
+                "Larger first moves would tell it better."
+            )
         if self.trial.suspect_share > MAX_SUSPECT:
             yield (
                 f"{self.trial.suspect_share:.0%} of the reports have a suspect link, which is more "
