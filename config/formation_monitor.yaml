@@ -7,7 +7,7 @@
     gain: 1.0                    # 1/s
     control_delay: 0.0           # s
     control_period: 0.0          # s; 0 for continuous control
-    exact_delay: false           # true does not round the delay up to whole periods
+    fractional_delay: false      # true does not round the delay up to whole periods
     directed: false              # true: an observer listens to its target, and not back
     leaders: [""]                # agents that listen to nobody
     normalize: false             # true: each divides by the sum of its weights

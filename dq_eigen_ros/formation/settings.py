@@ -64,7 +64,7 @@ class Settings:
     control_period: float = _number(
         0.0, 0.0, 1e6, "Sampling period of the controller, in s; 0 for continuous control"
     )
-    exact_delay: bool = _flag("Order 1: do not round control_delay up to whole periods")
+    fractional_delay: bool = _flag("Order 1: do not round control_delay up to whole periods")
     directed: bool = _flag("An observer listens to its target, and not the other way too")
     leaders: Sequence[str] = _names(
         (), lambda name: checked_name(name, "a leader"), "Agents that listen to nobody"

@@ -148,6 +148,24 @@ def test_robots_that_appear_on_the_origin_one_after_another(above):
     assert verdict(feed.run(0.1, messages(4))[-1]) == verdict(reports[-1])
 
 
+def test_a_joined_origin_that_moves_when_its_estimator_restarts():
+    def messages(x):
+        places = {"r1": at(1), "r2": at(1), "r3": at(x)}
+        return [pose(f"/{n}/pose", "odom", m, "", VEHICLE_ODOMETRY) for n, m in places.items()]
+
+    def joins(x):
+        origins = {"r1": at(0, 1), "r2": at(0, 2), "r3": at(x, 3)}
+        return tf("/tf_static", *[("map", f"{name}/odom", m) for name, m in origins.items()])
+
+    feed = Feed(**POSES).send(joins(0))
+    assert verdict(feed.run(1, messages(3.5))[-1]) == STABLE
+    report = feed.run(1, messages(0))[-1]
+    assert verdict(report) == ("DEGRADED", ["shared_origin:r3"])
+    assert "Say anew where that origin lies, and call ~/reset" in report.reasons[0]
+    feed.send(joins(3.5)).intake.fleet.reset()
+    assert verdict(feed.run(0.2, messages(0))[-1]) == STABLE
+
+
 def test_a_simulator_that_puts_its_robots_back_is_no_restart():
     spawns = TRIO | {"r1": at()}
     feed = Feed(**NAV2)

@@ -294,6 +294,15 @@ def test_only_agents_does_not_hide_a_robot(tmp_path):
     assert "It would hide this: A robot on /pose is not read" in result.comments
 
 
+def test_poses_that_are_not_read_are_named(tmp_path):
+    _, result = rewritten(
+        tmp_path,
+        lambda t, topic, *rest: [(t, topic.replace("/r3/pose", "/r3"), *rest)],
+        seconds=0.5,
+    )
+    assert "Left out: the poses on /r3. If those are further robots" in result.comments
+
+
 def test_slow_links_get_a_longer_timeout(tmp_path):
     result = init(links_between(tmp_path, "abc", seconds=8, rate=0.8), output=tmp_path / "out.yaml")
     assert result.values["timeout"] == pytest.approx(2.5 / 0.8, rel=0.02)

@@ -65,6 +65,10 @@ class OriginWatch:
 
         for frame, rows in self._frames.items():
             here = rows[fresh[rows]]
+            if len(rows) == 1:
+                if (state[here, DOUBT] == LEAPT_THERE).any():
+                    yield _moved_origin(keys[rows[0]][1], frame)
+                continue
             together = len(here) > 1 and math.sqrt(position[here].var(axis=0).sum()) < ONE_SPOT
             if together and new[here].any():
                 state[here, DOUBT] = BEGAN_THERE
@@ -79,7 +83,7 @@ class OriginWatch:
                 (doubted, 2, "began on one spot in"),
                 (leapt, 1, "leapt onto the origin of"),
             ]:
-                if len(who) >= least and len(rows) > 1:
+                if len(who) >= least:
                     yield _shared_origin(
                         [keys[row][1] for row in who], verb, frame, instant.settings
                     )
@@ -127,3 +131,11 @@ def _shared_origin(agents: list[str], verb: str, frame: str, settings: Settings)
         f"{on_tf_static(settings)}. If the frame is shared, add shared_origin to ignore."
     )
     return finding("shared_origin", text, agents)
+
+
+def _moved_origin(agent: str, frame: str) -> Finding:
+    text = (
+        f"{agent} leapt onto the origin of the frame {frame!r}, so its estimator seems to have "
+        "restarted. Say anew where that origin lies, and call ~/reset."
+    )
+    return finding("shared_origin", text, [agent])

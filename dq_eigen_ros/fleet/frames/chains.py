@@ -93,7 +93,10 @@ class Located(NamedTuple):
 
 
 class Origins(NamedTuple):
-    """Poses in the first frame that their agents have, or may come to have, in common."""
+    """Poses in the first frame that their agents have, or may come to have, in common.
+
+    Also in an agent's own frame, where static transforms alone join that to the others.
+    """
 
     keys: list[tuple[str, str]]
     """That frame, and the agent."""
@@ -142,8 +145,11 @@ class ChainTable:
         for source in sources:
             frames, chain = source.frames, source.chain
             common = [f for f in frames if users[f] > 1] or [f for f in frames if f in _COMMON]
-            if (frame := common[0] if common else frames[-1]) != GPS_FRAME:
-                steps = chain[: len(chain) - len(frames) + 1 + frames.index(frame)]
+            watched, own = {common[0] if common else frames[-1]}, len(chain) - len(frames) + 1
+            if all(stream.route.static for stream, _ in chain[own:]):
+                watched.add(frames[0])  # no localiser would notice if this origin moved
+            for frame in sorted(watched - {GPS_FRAME}):
+                steps = chain[: own + frames.index(frame)]
                 found.setdefault((frame, source.agent), (steps, self.row[source.stream]))
         return Origins(
             list(found),

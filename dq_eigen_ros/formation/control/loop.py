@@ -42,7 +42,7 @@ class Loop(NamedTuple):
             period = 0.0
         else:
             delay = period * math.ceil(delay / period * (1 - 1e-12))  # 0.07 / 0.01 is over 7
-            exact = settings.exact_delay and settings.control_order == 1
+            exact = settings.fractional_delay and settings.control_order == 1
             if exact and delay - settings.control_delay > 1e-9 * period:
                 delay -= period
                 fraction = settings.control_delay - delay

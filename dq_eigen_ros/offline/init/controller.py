@@ -134,7 +134,7 @@ def _add_delay(draft: Draft, delay: Delay, law: Law | None, period: float) -> No
         draft.add("response_time", round(lag, 3), how)
     if "control_delay" not in draft.given:
         draft.doubt = uncertainty / max(total + period / 2, STEP)  # a hold delays by half a period
-        draft.add("exact_delay", True, "The delay is measured, and so is not rounded up.")
+        draft.add("fractional_delay", True, "The delay is measured, and so is not rounded up.")
 
 
 def _add_law(draft: Draft, law: Law, delay: Delay | None) -> None:

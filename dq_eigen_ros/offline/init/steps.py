@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...fleet.checks.advice import best_patterns
+from ...fleet.messages.cdr import NAMED_POSE_TYPES, OWN_POSE_TYPES
 from ...fleet.messages.topics import POSES, RELATIVE, TF, Router, TopicPattern
 from ...formation import Settings
 from ...formation.measurement import Pose
@@ -44,6 +45,7 @@ class Setup:
         """The time that was asked for, and the agents' poses then."""
 
         self._find_topics()
+        self._note_other_poses()
         first = self._read(command_topics, shape_at)
         if self._find_timeout(first):
             first = self._read(command_topics, shape_at)
@@ -81,6 +83,14 @@ class Setup:
         elif not self.draft.given.keys() & {RELATIVE, POSES}:
             for name, patterns in best_patterns(bag.topics, self._start, samples).items():
                 self.draft.add(name, patterns, "These topics of the bag say where the robots are.")
+
+    def _note_other_poses(self) -> None:
+        router = Router(self._settings(), lambda text: TopicPattern(text, self._namespace))
+        types = OWN_POSE_TYPES + NAMED_POSE_TYPES
+        routes = {t: router.route(t, name) for t, name in self._bag.topics if name in types}
+        if others := sorted(t for t, route in routes.items() if not (route and route.is_read)):
+            cause = "If those are further robots, give patterns for all with --pose-topics."
+            self.draft.leave_out(f"the poses on {listing(others)}", cause)
 
     def _read(self, command_topics: Sequence[str], shape_at: float | None) -> FirstPass:
         first = FirstPass(self._bag, self._settings(), self._namespace, command_topics)

@@ -27,7 +27,7 @@ class Trial:
             self._statuses[report.status] += 1
             texts = {each.code: each.text for each in reversed(report.findings)}
             self._codes.update(texts.keys())
-            self._texts.update(texts)
+            self._texts = texts | self._texts  # the first of each
             if report.links and len(report.modes):
                 margins.add((report.gain_margin, report.delay_margin), MAX_KEPT)
         self._margins = np.array(margins.kept).reshape(-1, 2)

@@ -23,7 +23,7 @@ def test_the_margin_is_exact():
         period = 10 ** rng.uniform(-2, 0)
         delay = period * [rng.uniform(0, 1), rng.uniform(0, 6), rng.integers(4) / 2][k % 3]
         lag = period * 10 ** rng.uniform(-1.5, 1.5) * (k % 2)
-        found = margin(period, delay, lag, exact_delay=True)
+        found = margin(period, delay, lag, fractional_delay=True)
         assert found == pytest.approx(critical_gain(period, delay, lag), rel=2e-3), (
             period,
             delay,
@@ -34,4 +34,4 @@ def test_the_margin_is_exact():
 def test_by_default_and_for_a_second_order_it_is_rounded_up():
     assert margin(0.1, 0.12, 0) == pytest.approx(critical_gain(0.1, 0.2, 0), rel=1e-3)
     second = {"control_order": 2, "velocity_gain": 1e-2}
-    assert margin(0.1, 0.12, 0, exact_delay=True, **second) == margin(0.1, 0.2, 0, **second)
+    assert margin(0.1, 0.12, 0, fractional_delay=True, **second) == margin(0.1, 0.2, 0, **second)
