@@ -13,6 +13,9 @@ from .frames.roles import MeasurementSource, PoseSource, Roles
 from .messages.gps import GPS_FRAME
 from .messages.stream import Stream
 
+THE_NAME = "the name"
+"""Among an agent's guesses if no setting and no `{agent}` has named it."""
+
 
 class AgentReading(NamedTuple):
     agent: str
@@ -107,7 +110,7 @@ def _of_agent(
     )
     frames = sorted({pose.frames[-1] for pose in poses})
 
-    guessed = ["the name"] * (name not in names.named)
+    guessed = [THE_NAME] * (name not in names.named)
     if base and not (names.is_base(base) or base == name):
         guessed.append("the base frame")
     for pose in poses:

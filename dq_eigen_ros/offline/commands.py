@@ -125,7 +125,9 @@ def init(args: Namespace) -> int:
         if path.is_file() and not args.force:
             raise ValueError(f"{path}: exists already. Choose another --output, or add --force.")
     with ExitStack() as stack:
-        scratch = [stack.enter_context(replacing(path, source.files)) for path in outputs]
+        scratch = [
+            stack.enter_context(replacing(path, _inputs(args, source.files))) for path in outputs
+        ]
         stack.enter_context(sparing_the_compiler(SMALL_INPUT))
         topics, given = args.command_topics or COMMAND_TOPICS, given_values(given, settings)
         setup = Setup(source, settings, given, namespace, topics, args.shape_at)

@@ -213,6 +213,8 @@ def test_given_values_stand(tmp_path):
     assert "sensing_radius: 0.0000001\n" in text and result.values["ignore"] == ["flexible"]
     said = re.search(r"As given. The recording says ([\d.]*\d)", result.comments)[1]
     assert float(said) == pytest.approx(flight.gain, rel=0.03)
+    again = init(tmp_path / "bag", *flags[:2], "--force", output=tmp_path / "start.yaml")
+    assert (again.exit, "is an input of this run" in again.output) == (2, True)
 
 
 def test_an_existing_file_is_replaced_only_when_asked(tmp_path):
@@ -281,6 +283,11 @@ def test_a_phantom_is_left_out_and_a_robot_that_dies_is_not(tmp_path):
     extra = [sighting(1, "tag9"), *(sighting(time, "d") for time in np.arange(0, 1, 0.1))]
     result = init(links_between(tmp_path, "abc", extra, seconds=6), output=tmp_path / "out.yaml")
     assert result.values["agents"] == list("abcd") and "left out: tag9" in result.comments
+
+
+def test_a_robot_with_its_own_topic_is_no_phantom(tmp_path):
+    sent = [m for m in Flight(Traits(seconds=3)).messages() if m[1] != "/r3/pose" or m[0] < 0.05]
+    assert "r3" in init(write_bag(tmp_path / "bag", sent)).values["agents"]
 
 
 def test_only_agents_does_not_hide_a_robot(tmp_path):

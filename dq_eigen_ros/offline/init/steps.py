@@ -8,6 +8,7 @@ from typing import Any
 from ...fleet.checks.advice import best_patterns
 from ...fleet.messages.cdr import NAMED_POSE_TYPES, OWN_POSE_TYPES
 from ...fleet.messages.topics import POSES, RELATIVE, TF, Router, TopicPattern
+from ...fleet.reading import THE_NAME
 from ...formation import Settings
 from ...formation.measurement import Pose
 from ...formation.wording import counted, listing
@@ -114,11 +115,8 @@ class Setup:
         settings = self._settings()
         brief = min(settings.timeout * settings.rate + 2, first.reports / 3)
         every = [each.agent for each in self.reading.agents]
-        phantoms = [
-            name
-            for name in every
-            if 0 < first.placed[name] <= brief and name not in settings.agents
-        ]
+        unnamed = [each.agent for each in self.reading.agents if THE_NAME in each.guessed]
+        phantoms = [name for name in unnamed if 0 < first.placed[name] <= brief]
         agents = [name for name in every if name not in phantoms]
         if len(set(agents) & first.placed.keys()) < 2:
             lines = self.reading.lines(10)
