@@ -1,5 +1,8 @@
 """What the fleet keeps from one report to the next, and when it lets go of it."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from layouts import Feed, at, pose, tf
@@ -204,3 +207,19 @@ def test_a_parent_that_has_expired_yields_to_one_that_moves_less_directly():
     feed.run(0.5, [first, tf("/tf", ("map", "b/base_link", at(50)))])
     later = tf("/tf", ("map", "b/rig", at(2)), ("b/rig", "b/base_link", at()))
     assert verdict(feed.run(1.5, [first, later])[-1]) == STABLE
+
+
+def test_a_snapshot_does_not_keep_the_one_before():
+    """As the node's tick does, each call has the last snapshot among its variables."""
+    feed, gone = Feed(), []
+
+    def tick(last, name):
+        feed.send(TRIANGLE, tf("/relative_poses", ("a", "a", at(1)), ("a", name, at(1))))
+        return feed.intake.snapshot(0)
+
+    snapshot = None
+    for name in "defg":
+        snapshot = tick(snapshot, name)
+        gone.append(weakref.ref(snapshot))
+    gc.collect()
+    assert [each() is None for each in gone] == [True, True, True, False]
