@@ -5,7 +5,7 @@ python3 examples/practice_fleet.py --gain 1.2 --record flight    # 15 s of that 
 """
 
 import argparse
-import contextlib
+import signal
 from collections import deque
 from pathlib import Path
 
@@ -83,7 +83,7 @@ def publish(gain):
     import importlib
 
     import rclpy
-    from rclpy.executors import ExternalShutdownException
+    from rclpy.signals import SignalHandlerOptions
 
     def make(name, **fields):
         package, kind = name.split("/")
@@ -93,14 +93,18 @@ def publish(gain):
         for topic, message in messages(make, node.get_clock().now().to_msg(), *next(flight)[1:]):
             if topic not in publishers:
                 publishers[topic] = node.create_publisher(type(message), topic, 10)
-            if rclpy.ok():
-                publishers[topic].publish(message)
+            publishers[topic].publish(message)
 
-    rclpy.init()
+    # rclpy's own handler would shut down from another thread, in the middle of a step.
+    interrupts = []
+    signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node, flight, publishers = rclpy.create_node("practice_fleet"), fly(gain), {}
     node.create_timer(STEP, step)
-    with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(node)
+    while not interrupts:
+        rclpy.spin_once(node, timeout_sec=0.5)
+    node.destroy_node()
+    rclpy.shutdown()
 
 
 if __name__ == "__main__":
