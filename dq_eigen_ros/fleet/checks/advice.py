@@ -74,9 +74,8 @@ def _advice(
     order = ["relative", "named", "own", "tf", "transform", "gps", "point"]
     if any(prefix(topic) for topic in kinds["tf"]) or any("amcl" in t for t in kinds["own"]):
         order = ["relative", "named", "tf", "own", "transform", "gps", "point"]
-    if any(
-        "mavros" in topic or "/ap/" in topic for topic in kinds["gps"]
-    ):  # each has its own `map`
+    # Under MAVROS and ArduPilot, each vehicle has its own `map`.
+    if any("mavros" in topic or "/ap/" in topic for topic in kinds["gps"]):
         order.insert(2, order.pop(order.index("gps")))
     sure = [kind for kind in order if kinds[kind]]
     best = dict(map(patterns, sure[:1]))

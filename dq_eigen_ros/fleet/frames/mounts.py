@@ -84,9 +84,8 @@ class AgentFrames:
 
     def target(self, route: Route, frame: str) -> Mount:
         """The mount of a measurement's child frame, in whichever robot's tree it is."""
-        if (
-            frame in self._names.base_frames
-        ):  # every robot has one, so it can only be the sender's own
+        # Every robot has a bare base frame, so it can only be the sender's own.
+        if frame in self._names.base_frames:
             return self.observer(route, frame)
         copies = [] if frame in self._tree.frames else self._tree.copies(frame)
         mounts = list(map(self.mount, copies or [frame]))

@@ -1,7 +1,4 @@
-"""PX4's axes in those of ROS (REP 103).
-
-The body goes from FRD to FLU, and the world from NED to ENU, or from FRD to FLU.
-"""
+"""PX4's axes in those of ROS (REP 103)."""
 
 import math
 

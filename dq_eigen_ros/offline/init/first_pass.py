@@ -31,9 +31,7 @@ class FirstPass(Listener):
         self._bag, self._settings = bag, settings
         patterns = [TopicPattern(text, namespace) for text in command_topics]
         self._sender = cache(lambda t: next(filter(None, (p.sender(t) for p in patterns)), None))
-        self._topics: dict[
-            str, str
-        ] = {}  # by agent, the one topic that its commands are taken from
+        self._topics: dict[str, str] = {}  # by agent, the one that its commands are taken from
         self.replay = Replay(bag, settings, namespace, self)
         self.recording = Recording()
         self.reports, self.end = 0, 0.0

@@ -1,8 +1,7 @@
 """The picture of a run. A panel that would have nothing to show is left out.
 
-Panels with nothing to show are left out. The modes are drawn where the margin was least, and the
-four links that moved most are named. With no poses, the trajectories leave out the motion of the
-whole fleet.
+The modes are drawn where the margin was least, and the four links that moved most are named. With
+no poses, the trajectories leave out the motion of the whole fleet.
 """
 
 import itertools

@@ -8,7 +8,7 @@ from ...display.advice import WHAT_TO_DO
 from ...display.timeline import Spans, Timeline
 from ...formation import Status
 from ...formation.findings import CODES
-from ...formation.wording import listing
+from ...formation.wording import counted, listing
 from .markup import bullets, escaped
 from .outcome import Outcome
 from .record import FindingHistory, RunRecord
@@ -105,7 +105,7 @@ def _finding(code: str, history: FindingHistory, record: RunRecord, outcome: Out
     colour, count = "ignored" if ignored else history.status.name, history.spans.reports
     facts = ["hint" if CODES[code].explains else history.status.name]
     facts += ["ignored"] * ignored + ["excused at the start"] * excused
-    facts.append(f"{count} report{'s' * (count != 1)}")
+    facts.append(counted(count, "report"))
     advice = re.sub("`(.+?)`", r"<code>\1</code>", escaped(WHAT_TO_DO[code]))
     first, *rest = _examples(history)
     more = f"<details><summary>More cases</summary>{''.join(rest)}</details>" if rest else ""
