@@ -24,7 +24,7 @@ from tqdm import tqdm
 
 from dq_eigen_ros.solver import EighResult, eigh
 from dq_eigen_ros.solver.adjoint import adjoint
-from dq_eigen_ros.solver.backend import warm_up
+from dq_eigen_ros.solver.backend import default_method
 
 POWER_STEPS = 5000  # For each eigenpair. The paper states no limit.
 
@@ -156,7 +156,7 @@ def table_2(rng, quick):
 def main():
     arguments = parse_arguments(__doc__, quick="small sizes and few trials")
     write, quick = arguments.write, arguments.quick
-    if warm_up() != "three_step":
+    if default_method() != "three_step":
         raise SystemExit("The paper's Jacobi methods need numba.")
     plot_path = (DOCS / "images" if write else Path(tempfile.mkdtemp())) / "paper_convergence.png"
     print("The paper's figures are in brackets.")

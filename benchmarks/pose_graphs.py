@@ -11,7 +11,7 @@ from dq_eigen_ros.formation import analyze
 from dq_eigen_ros.formation.spectrum import eigenvalues as spectrum
 from dq_eigen_ros.offline.snapshots.reader import read_snapshot
 from dq_eigen_ros.solver import eigvalsh
-from dq_eigen_ros.solver.backend import warm_up
+from dq_eigen_ros.solver.backend import default_method
 
 solves = []
 
@@ -23,7 +23,7 @@ def timed_eigvalsh(matrix, **options):
     return values
 
 
-warm_up()
+default_method()
 spectrum.eigvalsh = timed_eigvalsh
 for path in map(Path, sys.argv[1:]):
     solves.clear()

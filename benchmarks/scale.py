@@ -27,7 +27,7 @@ from dq_eigen_ros.formation.spectrum import eigenvalues as spectrum
 from dq_eigen_ros.offline.bags.reader import Bag
 from dq_eigen_ros.offline.bags.replay import Replay
 from dq_eigen_ros.offline.bags.serialization import typestore
-from dq_eigen_ros.solver.backend import warm_up
+from dq_eigen_ros.solver.backend import default_method
 
 RNG = np.random.default_rng(0)
 
@@ -110,7 +110,7 @@ def crossover():
 
 
 def main():
-    warm_up()
+    default_method()
     measurements = fleets.measure(*lattice(10_000, 2.1), RNG)
     total, peak = (
         seconds(lambda: analyze(measurements), 1),

@@ -16,7 +16,7 @@ from solver_report import hardware, parse_arguments, publish, table
 from threadpoolctl import threadpool_limits
 
 from dq_eigen_ros.solver import eigh, eigvalsh
-from dq_eigen_ros.solver.backend import warm_up
+from dq_eigen_ros.solver.backend import default_method
 
 SIZE = 2500
 FIRST_RESULT = "from dq_eigen_ros.solver import eigh; eigh([[[1, 0, 0, 0, 0, 0, 0, 0]]])"
@@ -40,7 +40,7 @@ MATRICES = {
 def solve(matrix, function):
     """Seconds, and the peak resident memory of this process in GB."""
     a = MATRICES[matrix](np.random.default_rng(0))
-    warm_up()
+    default_method()
     with threadpool_limits(1):
         begin = time.perf_counter()
         result = function(a)
@@ -66,7 +66,7 @@ def main():
     text = table(["cache", "from starting Python to the first result"], rows)
     publish("performance.md", "solver start-up", f"{text}\n\n{hardware()}", write)
 
-    warm_up()  # Or the first process would count the compiler's memory.
+    default_method()  # Or the first process would count the compiler's memory.
     rows = []
     for matrix, function in zip(MATRICES, (eigh, eigh, eigvalsh), strict=True):
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:

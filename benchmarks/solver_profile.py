@@ -9,7 +9,7 @@ from solver_report import digits, hardware, interleaved, parse_arguments, publis
 from threadpoolctl import threadpool_limits
 
 from dq_eigen_ros.solver import eigh
-from dq_eigen_ros.solver.backend import warm_up
+from dq_eigen_ros.solver.backend import default_method
 from dq_eigen_ros.solver.kernels.back_transform import back_transform
 from dq_eigen_ros.solver.kernels.householder import tridiagonalise
 from dq_eigen_ros.solver.kernels.layout import normalise, read_parts
@@ -66,7 +66,7 @@ def shares(a):
 
 def main():
     write = parse_arguments(__doc__).write
-    warm_up()
+    default_method()
     rng = np.random.default_rng(0)
     with threadpool_limits(1):
         columns = [[f"{share:.0%}" for share in shares(random_hermitian(n, rng))] for n in SIZES]

@@ -31,7 +31,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from dq_eigen_ros.solver import eigh, eigvalsh
-from dq_eigen_ros.solver.backend import warm_up
+from dq_eigen_ros.solver.backend import default_method
 
 SIZES = (5, 10, 20, 50, 100, 200, 500)
 GRAPHS = {"ring": ring, "grid": grid, "complete graph": complete}
@@ -73,7 +73,7 @@ def measure(a, threads, rounds, *others):
 
 
 def one_ratio(a, threads, rounds):
-    warm_up()
+    default_method()
     return np.divide(*measure(a, threads, rounds))
 
 
@@ -101,7 +101,7 @@ def plot(sizes, ratios):
 
 def main():
     arguments = parse_arguments(__doc__, quick="fewer rounds, and sizes up to 100")
-    if warm_up() != "three_step":
+    if default_method() != "three_step":
         raise SystemExit("This benchmark needs numba.")
     sizes = SIZES[:5] if arguments.quick else SIZES
     cores, rng = os.cpu_count(), np.random.default_rng(0)

@@ -1,13 +1,22 @@
 """Quaternion and dual quaternion arrays.
 
 A quaternion is (..., 4) float64 in the order `w x y z` (Hamilton). A dual quaternion is (..., 8):
-the standard part, then the dual part. Leading axes broadcast.
+the standard part, then the dual part. A vector is (n, 8) and a matrix (n, m, 8). Leading axes
+broadcast.
 """
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-__all__ = ["conjugate", "from_pose", "product", "to_pose"]
+__all__ = [
+    "conjugate",
+    "conjugate_transpose",
+    "from_pose",
+    "matmul",
+    "normalize",
+    "product",
+    "to_pose",
+]
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -50,6 +59,60 @@ def conjugate(q: ArrayLike) -> Floats:
     return q * _CONJUGATE[: q.shape[-1]]
 
 
+def matmul(a: ArrayLike, b: ArrayLike) -> Floats:
+    """The product of (..., n, k, 8) and (..., k, m, 8) matrices.
+
+    As for `numpy.matmul`, either may be a vector (k, 8), and the result then lacks that axis.
+    """
+    a, b = _array(a, "a", 8), _array(b, "b", 8)
+    if min(a.ndim, b.ndim) < 2 or a.shape[-2] != b.shape[-2 if b.ndim == 2 else -3]:
+        raise ValueError(
+            f"a and b must have shapes (..., n, k, 8) and (..., k, m, 8), got {a.shape} and "
+            f"{b.shape}; for single dual quaternions, use product"
+        )
+
+    def times(p: Complexes, q: Complexes) -> Complexes:
+        """As in `quaternion_product`, with the two complex parts along the first axis."""
+        return np.array([p[0] @ q[0] - p[1] @ q[1].conj(), p[0] @ q[1] + p[1] @ q[0].conj()])
+
+    left, right = (
+        np.moveaxis(np.ascontiguousarray(each).view(np.complex128), -1, 0).copy() for each in (a, b)
+    )
+    dual = times(left[:2], right[2:]) + times(left[2:], right[:2])
+    return np.stack([*times(left[:2], right[:2]), *dual], axis=-1).view(np.float64)
+
+
+def conjugate_transpose(a: ArrayLike) -> Floats:
+    """The (..., m, n, 8) conjugate transpose of (..., n, m, 8). A Hermitian matrix is its own."""
+    a = _array(a, "a", 8)
+    if a.ndim < 3:
+        raise ValueError(f"a must have shape (..., n, m, 8), got {a.shape}")
+    return conjugate(a.swapaxes(-3, -2))
+
+
+def normalize(q: ArrayLike) -> Floats:
+    """Each of (..., 8) dual quaternions over its own magnitude, which makes it a pose.
+
+    The magnitude is a dual number, so the dual part also becomes orthogonal to the standard part.
+    One that is not finite, or whose standard part is zero, is a ValueError.
+    """
+    q = _array(q, "q", 8)
+    if not np.isfinite(q).all():
+        raise ValueError("q must be finite")
+    return _unit(q)
+
+
+def _unit(q: Floats) -> Floats:
+    largest = np.abs(q[..., :4]).max(axis=-1, keepdims=True)
+    if (largest == 0).any():
+        index = ", ".join(map(str, np.argwhere(largest == 0)[0, :-1]))
+        raise ValueError(f"q{f'[{index}]' * bool(index)} is no pose: its standard part is zero")
+    q = q / largest  # or the squares of tiny numbers would vanish
+    q /= length(q[..., :4])[..., None]
+    q[..., 4:] -= q[..., :4] * (q[..., :4] * q[..., 4:]).sum(axis=-1, keepdims=True)
+    return q
+
+
 def _pure(vector: Floats) -> Floats:
     quaternion = np.zeros((*vector.shape[:-1], 4))
     quaternion[..., 1:] = vector
@@ -75,10 +138,18 @@ def from_pose(translation: ArrayLike, rotation_xyzw: ArrayLike) -> Floats:
 
 
 def to_pose(q: ArrayLike) -> tuple[Floats, Floats]:
-    """Translations (..., 3) in m and `rotation_xyzw` (..., 4) of unit dual quaternions (..., 8)."""
-    q = _array(q, "q", 8)
-    translation = 2.0 * quaternion_product(q[..., 4:], conjugate(q[..., :4]))[..., 1:]
-    return translation, q[..., [1, 2, 3, 0]]
+    """Translations (..., 3) in m and unit `rotation_xyzw` (..., 4) of (..., 8) dual quaternions.
+
+    They are normalised first, so the entries of an eigenvector will do. One whose standard part is
+    zero is a ValueError, and one with NaN gives NaN.
+    """
+    q = _unit(_array(q, "q", 8))
+    return translation_of(q), q[..., [1, 2, 3, 0]]
+
+
+def translation_of(pose: Floats) -> Floats:
+    """Translations (..., 3) in m of (..., 8) dual quaternions that are known to be unit."""
+    return 2.0 * quaternion_product(pose[..., 4:], conjugate(pose[..., :4]))[..., 1:]
 
 
 def rotate(rotation: Floats, vector: Floats) -> Floats:

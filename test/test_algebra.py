@@ -1,5 +1,7 @@
 """The algebra against SciPy's rotations."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -46,3 +48,50 @@ def test_rotation_vectors(sign):
 def test_a_bad_rotation_is_refused(rotation):
     with pytest.raises(ValueError, match="rotation_xyzw"):
         algebra.from_pose((0, 0, 0), rotation)
+
+
+def test_matmul_is_the_sum_of_products():
+    rng = np.random.default_rng(4)
+    a, b = rng.normal(size=(2, 3, 4, 8)), rng.normal(size=(4, 5, 8))
+    expected = algebra.product(a[:, :, :, None], b).sum(axis=2)
+    assert_allclose(algebra.matmul(a, b), expected, atol=1e-13)
+    assert_allclose(algebra.matmul(a, b[:, 1]), expected[:, :, 1], atol=1e-13)
+    assert_allclose(algebra.matmul(a[0, 2], b), expected[0, 2], atol=1e-13)
+    assert_allclose(algebra.matmul(a[0, 2], b[:, 1]), expected[0, 2, 1], atol=1e-13)
+    flipped = algebra.matmul(*map(algebra.conjugate_transpose, (b, a)))
+    assert_allclose(algebra.conjugate_transpose(expected), flipped, atol=1e-13)
+
+
+@pytest.mark.parametrize("shapes", [[(2, 3, 8), (2, 3, 8)], [(8,), (8,)], [(3, 3, 8), (2, 8)]])
+def test_matmul_names_shapes_that_do_not_fit(shapes):
+    with pytest.raises(ValueError, match=re.escape(f"got {shapes[0]} and {shapes[1]}")):
+        algebra.matmul(*map(np.ones, shapes))
+
+
+def test_a_vector_has_no_conjugate_transpose():
+    with pytest.raises(ValueError, match=r"\(..., n, m, 8\), got \(3, 8\)"):
+        algebra.conjugate_transpose(np.ones((3, 8)))
+
+
+@pytest.mark.parametrize("size", [1e-200, 3e-3, 1e200])
+def test_a_dual_multiple_of_a_pose_is_that_pose(size):
+    t, r = random_poses(5)
+    pose = algebra.from_pose(t, r.as_quat())
+    scaled = algebra.product(pose, [size, 0, 0, 0, 7 * size, 0, 0, 0])
+    assert_allclose(algebra.normalize(scaled), pose, atol=1e-14)
+    translation, rotation = algebra.to_pose(scaled)
+    assert_allclose(translation, t, atol=1e-13)
+    assert_allclose(rotation, r.as_quat(), atol=1e-14)
+
+
+@pytest.mark.parametrize("function", [algebra.normalize, algebra.to_pose])
+def test_a_zero_standard_part_is_no_pose(function):
+    with pytest.raises(ValueError, match=r"q\[1\] is no pose"):
+        function(np.eye(8)[[0, 5]])
+
+
+def test_nan_is_refused_by_normalize_and_passed_on_by_to_pose():
+    q = [np.eye(8)[0], np.full(8, np.nan)]
+    with pytest.raises(ValueError, match="finite"):
+        algebra.normalize(q)
+    assert np.isnan(algebra.to_pose(q)[0]).any(axis=1).tolist() == [False, True]

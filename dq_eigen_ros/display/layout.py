@@ -26,7 +26,7 @@ def gradient_arrows(report: Report, poses: Floats) -> Floats:
     longest = algebra.length(report.connectivity_gradient).max(initial=0.0)
     if not longest:
         return np.zeros((len(poses), 3))
-    size = 0.7 * np.sqrt(algebra.to_pose(poses)[0].var(axis=0).sum())
+    size = 0.7 * np.sqrt(algebra.translation_of(poses).var(axis=0).sum())
     return algebra.rotate(poses[:, :4], report.connectivity_gradient * (size / longest))
 
 
@@ -58,9 +58,9 @@ def arrange(assessment: Assessment) -> Floats:
         if anchor in anchors:
             group = algebra.product(algebra.from_pose(*anchors[anchor]), group)
         elif edge is not None:
-            shift = edge + np.array([GAP - algebra.to_pose(group)[0][:, 0].min(), 0.0, 0.0])
+            shift = edge + np.array([GAP - algebra.translation_of(group)[:, 0].min(), 0.0, 0.0])
             group = algebra.product(algebra.from_pose(shift, (0, 0, 0, 1)), group)
         poses[rows] = group
-        furthest = max(algebra.to_pose(group)[0], key=lambda position: position[0])
+        furthest = max(algebra.translation_of(group), key=lambda position: position[0])
         edge = furthest if edge is None or furthest[0] > edge[0] else edge
     return poses

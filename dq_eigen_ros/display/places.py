@@ -90,7 +90,7 @@ def paths(samples: Sequence[Places]) -> dict[str, list[Floats]]:
 
 
 def _positions(agents: Sequence[str], poses: Floats) -> Places:
-    return dict(zip(agents, algebra.to_pose(poses)[0], strict=True))
+    return dict(zip(agents, algebra.translation_of(poses), strict=True))
 
 
 def _laid(places: Places, onto: Places) -> Places:

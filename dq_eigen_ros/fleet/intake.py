@@ -10,6 +10,7 @@ from ..formation.measurement import BadInput
 from ..formation.settings import Settings
 from .bulk import Batch, BulkReader, Example
 from .messages.cdr import Transform, observer_frame, read
+from .messages.fitted import without_fitted
 from .messages.stream import Stream
 from .messages.topics import RELATIVE, Route, Router, TopicPattern
 from .snapshot import Snapshot
@@ -79,6 +80,8 @@ class Intake:
         `observer` is the frame of a message that has no transforms.
         """
         self.received += 1
+        if transforms and not (transforms := without_fitted(transforms)):
+            return []
         if route.near_miss:
             self.fleet.note_near_miss(route, transforms, arrival)
         if not route.is_read:

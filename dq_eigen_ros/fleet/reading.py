@@ -1,7 +1,7 @@
 """How each agent was read and what went unused, for a user to check against the real fleet."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
@@ -92,6 +92,23 @@ def reading(roles: Roles, now: float) -> Reading:
     return Reading(agents, {cause: sorted(unused[cause]) for cause in sorted(unused)})
 
 
+def base_frames(roles: Roles) -> dict[str, str]:
+    """By agent, its base frame, if its messages name one that is no other agent's."""
+    bodies: dict[str, list[str]] = defaultdict(list)
+    for pose in roles.poses:
+        bodies[pose.agent].append(pose.body)
+    for each in roles.measurements:
+        bodies[each.observer].append(each.bodies[0])
+        bodies[each.target].append(each.bodies[1])
+    frames = {agent: _base_frame(each, roles) for agent, each in bodies.items()}
+    users = Counter(frames.values())
+    return {agent: frame for agent, frame in frames.items() if frame and users[frame] == 1}
+
+
+def _base_frame(bodies: list[str], roles: Roles) -> str:
+    return min(set(bodies) - {""}, key=lambda f: (not roles.names.is_base(f), f), default="")
+
+
 def _of_agent(
     name: str,
     poses: list[PoseSource],
@@ -105,9 +122,7 @@ def _of_agent(
     # Of a measurement, the mounts at the other end are another agent's.
     steps = [stream for pose in poses for stream, _ in pose.chain]
     bodies = [pose.body for pose in poses] + [m.bodies[m.target == name] for m in measurements]
-    base = min(
-        filter(None, bodies), key=lambda frame: (not names.is_base(frame), frame), default=""
-    )
+    base = _base_frame(bodies, roles)
     frames = sorted({pose.frames[-1] for pose in poses})
 
     guessed = [THE_NAME] * (name not in names.named)

@@ -26,6 +26,7 @@ from .findings import finding, with_findings
 from .graph import Edges
 from .measurement import Measurement, Pose
 from .motion import Lengths, Motion, judge_motion, with_motion
+from .poses import fitted_poses
 from .report import Finding, Report, Status
 from .separation import separation
 from .settings import Settings
@@ -63,20 +64,48 @@ def expected_agents(settings: Settings) -> set[str]:
     return {*settings.agents, *settings.leaders, *(settings.target_formation or ())}
 
 
+def laplacian(
+    measurements: Iterable[Measurement], settings: Settings | None = None
+) -> tuple[tuple[str, ...], Floats]:
+    """The sorted agents, and the (n, n, 8) Laplacian whose eigenvalues `analyze` reports.
+
+    The measurements may have either sign. All count with their weights, suspect ones too.
+    """
+    measurements, settings = list(measurements), settings or Settings()
+    agents = _agents(measurements, settings)
+    if len(agents) > MAX_SIZE:
+        raise ValueError(f"{len(agents)} agents are over a dense matrix's limit of {MAX_SIZE}")
+    matrix = np.zeros((len(agents), len(agents), 8))
+    if measurements:
+        found = examine(agents, _edges(measurements, agents), settings)
+        for component, aligned in zip(found.graph.components, found.aligned, strict=True):
+            if component.size > 1:
+                matrix[np.ix_(component.members, component.members)] = component.laplacian(aligned)
+    return tuple(agents), matrix
+
+
+def _agents(measurements: Sequence[Measurement], settings: Settings) -> list[str]:
+    return sorted(expected_agents(settings).union(*((m.observer, m.target) for m in measurements)))
+
+
+def _edges(measurements: Sequence[Measurement], agents: Sequence[str]) -> Edges:
+    index = {name: number for number, name in enumerate(agents)}
+    return Edges.of(
+        [
+            (index[m.observer], index[m.target], *m.translation, *m.rotation_xyzw, m.weight)
+            for m in measurements
+        ]
+    )
+
+
 def assess(measurements: Iterable[Measurement], settings: Settings) -> Assessment:
     measurements = list(measurements)
-    names = expected_agents(settings)
-    agents = sorted(names.union(*((m.observer, m.target) for m in measurements)))
+    agents = _agents(measurements, settings)
     if not measurements:
         return no_data(agents, finding("no_measurements", "There are no measurements."))
-    index = {name: number for number, name in enumerate(agents)}
-    rows = [
-        (index[m.observer], index[m.target], *m.translation, *m.rotation_xyzw, m.weight)
-        for m in measurements
-    ]
+    examination = examine(agents, _edges(measurements, agents), settings)
     rates = np.array([m.range_rate for m in measurements])
-    kinematics = Kinematics(rates, 0 * rates, 0 * rates)
-    return conclude(examine(agents, Edges.of(rows), settings), kinematics, settings, MAX_SIZE)
+    return conclude(examination, Kinematics(rates, 0 * rates, 0 * rates), settings, MAX_SIZE)
 
 
 def no_data(agents: Sequence[str], *findings: Finding, ignore: Sequence[str] = ()) -> Assessment:
@@ -155,6 +184,7 @@ def conclude(
         shape_errors=shape_errors(
             groups[0], poses[largest.members], settings.target_formation or {}
         ),
+        poses=fitted_poses(examination),
     )
     limit = settings.min_separation
     report = with_motion(

@@ -8,6 +8,7 @@ from enum import IntEnum
 import numpy as np
 
 from ..algebra import Complexes, Floats
+from .measurement import Pose
 
 
 class Status(IntEnum):
@@ -115,3 +116,6 @@ class Report:
     closest_pair: tuple[str, ...] = ()
     time_to_min_separation: float = math.inf
     """In s, at the present velocities; infinite if never or unknown."""
+    poses: Mapping[str, Pose] = field(default_factory=dict)
+    """By agent, `(translation, rotation_xyzw)` in the frame of its component's first agent, from
+    the fit without suspect links. Empty with NO_DATA."""

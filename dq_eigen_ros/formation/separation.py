@@ -61,7 +61,7 @@ def meeting(distance: Floats, rate: Floats, sideways: Floats, limit: float) -> S
 
 def separation(examination: Examination, kinematics: Kinematics, limit: float) -> Separation:
     """By the fitted poses, and by the rates of the links."""
-    found, position = Separation(), algebra.to_pose(examination.poses)[0]
+    found, position = Separation(), algebra.translation_of(examination.poses)
     for component in examination.graph.components:
         if component.size > 1:
             a, b = pairs = component.members[near_pairs(position[component.members], 1)]

@@ -43,5 +43,5 @@ def _distances(poses: Floats, slots: Floats, up: Floats) -> Floats:
 
 
 def _centred(poses: Floats, up: Floats) -> tuple[Floats, Floats]:
-    position = algebra.to_pose(poses)[0]
+    position = algebra.translation_of(poses)
     return position - position.mean(axis=0), algebra.rotate(poses[:, :4], up)

@@ -27,5 +27,5 @@ def may_have_y_up(poses: Floats) -> bool:
     y, z = common_direction(poses, Y), common_direction(poses, Z)
     if y is None or z is None:
         return y is not None
-    position = algebra.to_pose(poses)[0]
+    position = algebra.translation_of(poses)
     return bool(np.ptp(position @ y) < np.ptp(position @ z) / 2)

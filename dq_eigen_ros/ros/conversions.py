@@ -2,11 +2,12 @@
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
+from geometry_msgs.msg import Point, Pose, Quaternion, Transform, TransformStamped, Vector3
 from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
 
 from dq_eigen_ros.msg import (
     AgentGroup,
@@ -23,6 +24,7 @@ from dq_eigen_ros.msg import (
 )
 
 from ..display.series import Row
+from ..fleet.messages.fitted import FITTED_PREFIX
 from ..formation import Report
 
 
@@ -109,6 +111,24 @@ def outlook_message(report: Report, header: Header) -> Outlook:
         cut_off_agents=list(report.cut_off_agents),
     )
     return with_figures(message, report)
+
+
+def poses_message(report: Report, header: Header, base_frames: Mapping[str, str]) -> TFMessage:
+    """Each fitted pose as a new leaf of the frame tree, under its component's first agent."""
+    transforms = []
+    for group in report.components:
+        parent = Header(stamp=header.stamp, frame_id=base_frames.get(group[0], group[0]))
+        for agent in group:
+            (x, y, z), (qx, qy, qz, qw) = report.poses[agent]
+            pose = Transform(
+                translation=Vector3(x=x, y=y, z=z), rotation=Quaternion(x=qx, y=qy, z=qz, w=qw)
+            )
+            transforms.append(
+                TransformStamped(
+                    header=parent, child_frame_id=FITTED_PREFIX + agent, transform=pose
+                )
+            )
+    return TFMessage(transforms=transforms)
 
 
 def summary_message(report: Report, header: Header) -> Summary:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import get_package_share_directory
+from rclpy.node import Node
 from rclpy.qos import QoSCompatibility, QoSProfile, qos_check_compatible
 
 from ..fleet.messages.cdr import FOREIGN_TYPES
@@ -31,6 +32,11 @@ def check_layout(publisher: Any) -> None:
         ours = _installed_hash(publisher.topic_type)
         if ours and ours != str(theirs):
             raise ValueError(f"{_node_of(publisher)} was built with another layout of this type")
+
+
+def fleet_publishers(node: Node, topic: str) -> list[Any]:
+    """The topic's publishers, without this monitor and its like in other namespaces."""
+    return [p for p in node.get_publishers_info_by_topic(topic) if p.node_name != node.get_name()]
 
 
 def hears(qos: QoSProfile, publisher: Any) -> bool:

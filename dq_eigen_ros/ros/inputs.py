@@ -27,7 +27,7 @@ from ..fleet.intake import Intake
 from ..fleet.messages.cdr import FOREIGN_TYPES
 from ..fleet.messages.topics import TF, Route
 from ..formation.measurement import BadInput
-from .endpoints import check_layout, hears, message_class, qos_mismatch
+from .endpoints import check_layout, fleet_publishers, hears, message_class, qos_mismatch
 from .parameters import overrides
 from .queues import CAPACITY, Queue, Taken
 
@@ -174,7 +174,7 @@ class Inputs:
     def _follow(self, topic: str) -> Iterator[str]:
         """Subscribe with the publishers' type, and complain of any publisher that is left out."""
         # The graph also lists the types of subscribers, our own among them.
-        publishers = self._node.get_publishers_info_by_topic(topic)
+        publishers = fleet_publishers(self._node, topic)
         types = sorted({publisher.topic_type for publisher in publishers})
         if types and topic in self._inputs and self._inputs[topic].route.type_name not in types:
             self._unsubscribe(topic)

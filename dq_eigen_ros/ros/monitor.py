@@ -20,6 +20,7 @@ from rclpy.subscription import Subscription
 from rclpy.time import Time
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from dq_eigen_ros.msg import Eigenvalues, Findings, Modes, Motion, Outlook, Stability, Summary
@@ -27,7 +28,9 @@ from dq_eigen_ros.msg import Eigenvalues, Findings, Modes, Motion, Outlook, Stab
 from ..display.layout import arrange
 from ..fleet.checks.advice import advice
 from ..fleet.intake import Intake
+from ..fleet.messages.cdr import TF_MESSAGE
 from ..fleet.messages.topics import POSES, TF, TopicPattern
+from ..fleet.reading import base_frames
 from ..fleet.snapshot import Snapshot, Trackers
 from ..formation import Finding, Report, Settings, Status
 from ..formation.analysis import Assessment, no_data
@@ -40,10 +43,12 @@ from .conversions import (
     modes_message,
     motion_message,
     outlook_message,
+    poses_message,
     stability_message,
     summary_message,
 )
 from .diagnostics import formation_status, input_status
+from .endpoints import fleet_publishers
 from .follower import SpectrumFollower
 from .inputs import HiddenFromExecutor, Inputs
 from .journal import Journal
@@ -88,6 +93,7 @@ class FormationMonitor(Node):
             (self.create_publisher(Motion, "~/motion", 1), motion_message),
             (self.create_publisher(Outlook, "~/outlook", 1), outlook_message),
         ]
+        self._poses = self.create_publisher(TFMessage, "~/poses", 1)
         self._markers = self.create_publisher(MarkerArray, "~/markers", 1)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_service(Trigger, "~/reset", self._reset)
@@ -184,6 +190,9 @@ class FormationMonitor(Node):
                 report = with_findings(assessment.report, [late], settings.ignore)
                 assessment = assessment._replace(report=report)
             self._publish(assessment, header)
+            if assessment.report.poses and self._poses.get_subscription_count():
+                frames = base_frames(snapshot.instant.table.roles)
+                self._poses.publish(poses_message(assessment.report, header, frames))
         except Exception as error:
             self._publish_no_data([], internal_error("Publishing", error))
         return snapshot, trackers
@@ -244,7 +253,12 @@ class FormationMonitor(Node):
 
     def _advise(self) -> list[str]:
         """What the ROS graph has to offer, if no pattern has found a topic that brings agents."""
-        graph = [(t, name) for t, names in self.get_topic_names_and_types() for name in names]
+        graph = [
+            (topic, name)
+            for topic, names in self.get_topic_names_and_types()
+            for name in names
+            if name != TF_MESSAGE or fleet_publishers(self, topic)
+        ]
         if any((route := self._intake.route(*entry)) and route.setting != TF for entry in graph):
             return []
         return advice(graph, self._settings, _as_arguments)

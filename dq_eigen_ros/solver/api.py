@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..algebra import Floats
 from . import lapack
-from .backend import COMPILED_METHODS, METHODS, default_method, numba_failure, three_step_kernel
+from .backend import COMPILED_METHODS, METHODS, default_method, kernel_failure, three_step_kernel
 from .comparison import vector_iteration
 from .inputs import as_matrix, scaled, unscaled
 from .options import CLUSTER_TOL, DELTA, REPEATS, RHO, Options, checked_options
@@ -17,12 +17,14 @@ from .result import EighResult, Solution
 _NO_VECTORS = np.empty((0, 0, 8))
 
 
-def _checked_method(method: str) -> str:
+def _checked_method(method: str | None) -> str:
+    if method is None:
+        return default_method()
     if not isinstance(method, str) or method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}; got {method!r}")
-    if method in COMPILED_METHODS and numba_failure():
+    if method in COMPILED_METHODS and kernel_failure():
         raise ImportError(
-            f"method {method!r} needs numba, which is not available ({numba_failure()}); "
+            f"method {method!r} needs numba, whose kernels cannot be loaded ({kernel_failure()}); "
             "leave method unset or use 'lapack'"
         )
     return method
@@ -71,7 +73,7 @@ def eigh(
     Args:
         a: (n, n, 8): standard `w x y z`, then dual `w x y z`. It is never changed.
         method: "three_step", "classical", "threshold", "power", "rayleigh" or "lapack". The default
-            is "three_step", or "lapack" where numba cannot be imported.
+            is "three_step", or "lapack" where its numba kernels cannot be loaded.
         tol: The paper's eta: off-diagonal entries below this share of their part's Frobenius norm
             stay. For "power" and "rayleigh", the relative residual of an eigenpair. The default is
             working precision.
@@ -86,11 +88,11 @@ def eigh(
 
     Raises:
         ValueError: `a` is malformed, too large, not finite or not Hermitian, or an option is bad.
-        ImportError: The method asked for needs numba, which is not available.
+        ImportError: The method asked for needs the numba kernels, which cannot be loaded.
     """
-    method = default_method() if method is None else _checked_method(method)
     options = checked_options(tol, cluster_tol, start, delta, rho, repeats, max_iterations)
-    return EighResult(*_solve(as_matrix(a), method, options, True), method)
+    a, method = as_matrix(a), _checked_method(method)
+    return EighResult(*_solve(a, method, options, True), method)
 
 
 def eigvalsh(
@@ -110,9 +112,9 @@ def eigvalsh(
     Raises:
         numpy.linalg.LinAlgError: The method did not converge.
     """
-    method = default_method() if method is None else _checked_method(method)
     options = checked_options(tol, cluster_tol, start, delta, rho, repeats, max_iterations)
-    values, _, converged, _ = _solve(as_matrix(a), method, options, False)
+    a, method = as_matrix(a), _checked_method(method)
+    values, _, converged, _ = _solve(a, method, options, False)
     if not converged:
         raise np.linalg.LinAlgError(f"method {method!r} did not converge to finite eigenvalues")
     return values

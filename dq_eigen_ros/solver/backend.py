@@ -1,4 +1,8 @@
-"""Which methods exist, and which of them this installation can run."""
+"""Which methods exist, and which of them this installation can run.
+
+The kernels rely on numba's internals, which any release may change. So whatever goes wrong while
+they load, LAPACK takes their place.
+"""
 
 import logging
 import threading
@@ -6,38 +10,14 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import numpy as np
+
+from .options import CLUSTER_TOL, DELTA, REPEATS, RHO, checked_options
+
 METHODS = ("three_step", "classical", "threshold", "power", "rayleigh", "lapack")
 COMPILED_METHODS = METHODS[:3]
 
 _loading = threading.Lock()
-
-
-@cache
-def numba_failure() -> str | None:
-    """Why numba cannot be used, or None if it can."""
-    try:
-        import numba
-    except Exception as error:  # A mismatch with NumPy or LLVM raises more than ImportError.
-        return f"{type(error).__name__}: {error}"
-    return "NUMBA_DISABLE_JIT is set" if getattr(numba.config, "DISABLE_JIT", False) else None
-
-
-@cache
-def _announce_default() -> str:
-    if numba_failure() is None:
-        return "three_step"
-    logging.getLogger("dq_eigen_ros").warning(
-        "numba is not available (%s), so the solver uses the slower method 'lapack'.",
-        numba_failure(),
-    )
-    return "lapack"
-
-
-@cache
-def default_method() -> str:
-    """The name of the default method. The first call logs a warning if that is "lapack"."""
-    with _loading:
-        return _announce_default()
 
 
 @cache
@@ -48,9 +28,43 @@ def three_step_kernel() -> Callable[..., Any]:
     return three_step
 
 
-def warm_up() -> str:
-    """Load all that the default method needs at any size, and return the method's name."""
-    method = default_method()
-    if method == "three_step":
-        three_step_kernel()
-    return method
+def _try_the_kernel() -> None:
+    """Solve `I + eps [[0, 1], [1, 0]]`, whose eigenvalues are 1 - eps and 1 + eps."""
+    a, values = np.zeros((2, 2, 8)), np.zeros((2, 2))
+    a[..., 0], a[..., 4] = np.eye(2), 1 - np.eye(2)
+    options = checked_options(None, CLUSTER_TOL, "auto", DELTA, RHO, REPEATS, None)
+    three_step_kernel()(a, values, np.empty((2, 2, 8)), *options)
+    if not np.allclose(values, [[1, -1], [1, 1]]):
+        raise ArithmeticError("they give wrong eigenvalues")
+
+
+@cache
+def kernel_failure() -> str | None:
+    """Why the kernels cannot be used, or None if they can. The first call loads them."""
+    try:
+        import numba
+
+        if getattr(numba.config, "DISABLE_JIT", False):
+            return "NUMBA_DISABLE_JIT is set"
+        _try_the_kernel()
+    except Exception as error:
+        return f"{type(error).__name__}: {' '.join(str(error).split()):.300}"
+    return None
+
+
+@cache
+def _announce_default() -> str:
+    if kernel_failure() is None:
+        return "three_step"
+    logging.getLogger("dq_eigen_ros").warning(
+        "The numba kernels cannot be loaded (%s), so the solver uses the slower method 'lapack'.",
+        kernel_failure(),
+    )
+    return "lapack"
+
+
+@cache
+def default_method() -> str:
+    """The name of the default method. The first call loads it, and warns if it is "lapack"."""
+    with _loading:
+        return _announce_default()

@@ -10,10 +10,21 @@ from .limits import HERMITIAN_TOL, MAX_EXPONENT, MAX_SIZE
 from .result import Solution
 
 _PARTS = {"standard": slice(0, 4), "dual": slice(4, 8)}
+_SIGN_ADVICE = (
+    ". Only the sign differs. q and -q are one pose, so for a matrix of poses use "
+    "dq_eigen_ros.formation.laplacian, which aligns the signs"
+)
 
 
 def as_matrix(a: ArrayLike) -> Floats:
     """`a` as a contiguous float64 array of shape (n, n, 8), copied only if need be."""
+    if hasattr(a, "tocoo"):  # which NumPy would wrap as one object
+        raise ValueError(
+            "a is a SciPy sparse matrix, whose entries cannot be dual quaternions. Pass eigsh "
+            "(entries, (rows, columns)) with entries of shape (m, 8), or pass an (n, n, 8) array. "
+            "For a real matrix, with c = a.tocoo(), that is "
+            "(numpy.outer(c.data, [1, 0, 0, 0, 0, 0, 0, 0]), (c.row, c.col))"
+        )
     try:
         array = np.asarray(a)
     except ValueError as error:
@@ -48,9 +59,10 @@ def scaled(a: Floats) -> tuple[Floats, Floats, tuple[int, int]]:
             found = f"the {name} part of a[{i}, {j}] is {a[i, j, components].tolist()}"
             if i == j:
                 raise ValueError(f"a must be Hermitian, with a real diagonal, but {found}")
+            negated = np.abs(part[i, j] + mirror[i, j]).max() < 1e-6 * defect.max()
             raise ValueError(
                 f"a must be Hermitian, but {found}, which is not the conjugate of "
-                f"{a[j, i, components].tolist()} in a[{j}, {i}]"
+                f"{a[j, i, components].tolist()} in a[{j}, {i}]" + _SIGN_ADVICE * bool(negated)
             )
         parts.append(0.5 * (part + mirror))
         exponents.append(exponent)

@@ -1,6 +1,9 @@
 """What every method returns."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+
+import numpy as np
 
 from ..algebra import Floats
 
@@ -11,6 +14,9 @@ Solution = tuple[Floats, Floats, bool, int]
 @dataclass(frozen=True, eq=False)
 class EighResult:
     """The decomposition `A V = V diag(eigenvalues)`, with V unitary.
+
+    It unpacks as in NumPy: `values, vectors = eigh(a)`. That would lose `converged`, so it raises
+    `numpy.linalg.LinAlgError` if the method did not converge.
 
     Attributes:
         eigenvalues: (n, 2), standard and dual part. Ascending by standard part; the members of a
@@ -26,3 +32,11 @@ class EighResult:
     converged: bool
     iterations: int
     method: str
+
+    def __iter__(self) -> Iterator[Floats]:
+        if not self.converged:
+            raise np.linalg.LinAlgError(f"method {self.method!r} did not converge")
+        return iter((self.eigenvalues, self.eigenvectors))
+
+    def __getitem__(self, index: int) -> Floats:
+        return tuple(self)[index]

@@ -14,7 +14,7 @@ import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from .backend import warm_up
+from .backend import default_method
 from .kernels.cache import is_cached
 from .limits import MAX_SIZE
 
@@ -81,7 +81,7 @@ class BackgroundLoad:
         if self._compiler:
             self._compiler.wait()
         if not self._stopped:
-            method = warm_up()  # which compiles after all, where no cache can be written
+            method = default_method()  # which compiles after all, where no cache can be written
             _largest = -1
             on_ready(method)
 
@@ -101,4 +101,4 @@ def compile_once() -> None:
             stack.callback(os.close, lock)
             fcntl.flock(lock, fcntl.LOCK_EX)
         if not is_cached():
-            warm_up()
+            default_method()

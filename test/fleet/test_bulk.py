@@ -6,8 +6,9 @@ import pytest
 pytest.importorskip("rosbags")
 
 from dq_eigen_ros.fleet.bulk import Batch, BulkReader
+from dq_eigen_ros.fleet.checks.advice import best_patterns
 from dq_eigen_ros.fleet.intake import Intake
-from dq_eigen_ros.fleet.messages.cdr import ODOMETRY, RELATIVE_POSES, TF_MESSAGE
+from dq_eigen_ros.fleet.messages.cdr import ODOMETRY, RELATIVE_POSES, TF_MESSAGE, read
 from dq_eigen_ros.formation import Settings
 from dq_eigen_ros.offline.bags.serialization import typestore
 
@@ -113,3 +114,13 @@ def test_streams_that_were_forgotten_are_opened_again(event):
         messages = [serialized(RELATIVE_POSES, 100 + t, "a", ["b"], numbers) for t in times]
         intake.receive([Batch(route, messages, times.tolist())])
     assert intake.snapshot(1.2).agents == ["a", "b"]
+
+
+def test_a_recording_of_the_fitted_poses_is_neither_read_nor_advised():
+    numbers = np.tile([1.0, 0, 0, 0, 0, 0, 1, 1], (2, 1))
+    data = serialized(TF_MESSAGE, 5.0, "", ["formation_monitor/a", "formation_monitor/b"], numbers)
+    topic = "/formation_monitor/poses"
+    intake = Intake(Settings(pose_topics=["/{agent}/poses"], sensing_radius=5))
+    intake.receive([Batch(intake.route(topic, TF_MESSAGE), [data], [5.0])])
+    assert (list(intake.snapshot(5.0).agents), intake.drops_by_kind.total()) == ([], 0)
+    assert best_patterns([(topic, TF_MESSAGE)], Settings(), {topic: read(TF_MESSAGE, data)}) == {}

@@ -1,5 +1,6 @@
 """A first start, with nothing compiled."""
 
+import os
 import signal
 import time
 
@@ -62,4 +63,18 @@ def test_ctrl_c_ends_the_compile_too(bench, tmp_path):
     assert monitor.process.popen.wait(live.PATIENCE) == 0
     live.wait_for(lambda: not compiler.is_running() or compiler.status() == psutil.STATUS_ZOMBIE)
     assert not list(tmp_path.rglob("*.kernel"))
+    assert "Traceback" not in monitor.process.output
+
+
+def test_kernels_that_cannot_load_leave_the_node_on_lapack(bench, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import numba\ndel numba.core.codegen.JITCodeLibrary"
+    )
+    path = os.pathsep.join([str(tmp_path), os.environ["PYTHONPATH"]])
+    bench.stream("/relative_poses", *live.transforms(CIRCLE))
+    monitor = bench.monitor(environment={"PYTHONPATH": path})
+    monitor.process.wait_for_output("From now on solving by lapack")
+    report = monitor.expect(Status.STABLE, lambda r: len(r.links) == 6)
+    assert list(monitor.spectrum(report).standard) == pytest.approx([0, 1, 1, 3, 3, 4], abs=1e-12)
+    assert monitor.process.output.count("JITCodeLibrary") == 1
     assert "Traceback" not in monitor.process.output

@@ -14,7 +14,7 @@ from eigen_cases import HAS_NUMBA, needs_numba, random_matrix
 
 from dq_eigen_ros import solver
 from dq_eigen_ros.solver import eigh
-from dq_eigen_ros.solver.backend import warm_up
+from dq_eigen_ros.solver.backend import default_method
 
 PACKAGE = Path(solver.__file__).parents[1]
 
@@ -39,9 +39,9 @@ def test_importing_loads_nothing_heavy(tmp_path):
     assert run(tmp_path, code).stdout == "[]\n"
 
 
-def test_warm_up_names_the_default_method():
+def test_default_method_names_the_default_method():
     expected = "three_step" if HAS_NUMBA else "lapack"
-    assert warm_up() == eigh(np.zeros((1, 1, 8))).method == expected
+    assert default_method() == eigh(np.zeros((1, 1, 8))).method == expected
 
 
 @pytest.mark.parametrize("error", ["ImportError", "SystemError"])
@@ -53,7 +53,7 @@ def test_a_numba_that_fails_to_import_is_absent_and_said_once(tmp_path, error):
         from dq_eigen_ros.solver import backend, eigh, eigvalsh
         logging.basicConfig(format="%(name)s %(levelname)s %(message)s")
         a = np.array([[[2.0, 0, 0, 0, 3, 0, 0, 0]]])
-        print(backend.warm_up(), eigh(a).method, eigvalsh(a).tolist())
+        print(backend.default_method(), eigh(a).method, eigvalsh(a).tolist())
         try:
             eigh(a, method="classical")
         except ImportError as error:
@@ -69,13 +69,13 @@ def test_a_numba_that_fails_to_import_is_absent_and_said_once(tmp_path, error):
 
 @needs_numba
 def test_a_second_process_loads_the_cache_and_then_compiles_nothing(tmp_path):
-    warm_up()
+    default_method()
     code = """
         import numpy as np
         from numba.core import event
         from dq_eigen_ros.solver import backend, eigh, eigvalsh
         with event.install_recorder("numba:compile") as compiled:
-            backend.warm_up()
+            backend.default_method()
             for n in (1, 5, 200):
                 a = np.ones((n, n, 1)) * [1, 0, 0, 0, 1, 0, 0, 0]
                 eigh(a), eigvalsh(a)
@@ -159,7 +159,7 @@ def test_processes_that_compile_together_or_die_leave_a_sound_cache(tmp_path, ch
 
 @needs_numba
 def test_asking_about_the_cache_needs_no_numba(tmp_path):
-    warm_up()
+    default_method()
     code = """
         import sys
         from dq_eigen_ros.solver.kernels.cache import is_cached
@@ -182,7 +182,7 @@ def test_having_no_writable_cache_folder_is_no_error(tmp_path, checkout):
 @needs_numba
 def test_the_kernel_releases_the_gil():
     a = random_matrix(60, np.random.default_rng(0))
-    warm_up()
+    default_method()
     values, vectors = np.empty((60, 2)), np.empty((60, 60, 8))
     kernel, options = solver.backend.three_step_kernel(), solver.options.checked_options
     arguments = a, values, vectors, *options(None, 1e-12, "identity", 1.0, 0.3, 2, None)
@@ -204,3 +204,33 @@ def test_the_kernel_releases_the_gil():
             assert interrupted.result()
     finally:
         sys.setswitchinterval(interval)
+
+
+BREAKAGES = {
+    "a name has gone": ("del numba.core.codegen.JITCodeLibrary", "JITCodeLibrary"),
+    "compiling fails": ("numba.core.dispatcher.Dispatcher.compile = lambda self: 0", "TypeError"),
+    "wrong results": ("backend.three_step_kernel = lambda: lambda *_: (1, 0)", "wrong eigenvalues"),
+}
+
+
+@needs_numba
+@pytest.mark.parametrize(("breakage", "cause"), BREAKAGES.values(), ids=BREAKAGES)
+def test_kernels_that_cannot_load_leave_lapack_and_one_warning(tmp_path, breakage, cause):
+    code = f"""
+        import numba, numpy as np
+        from dq_eigen_ros.formation import Measurement, analyze
+        from dq_eigen_ros.solver import backend, eigh, eigvalsh
+        {breakage}
+        a = np.array([[[2.0, 0, 0, 0, 3, 0, 0, 0]]])
+        report = analyze([Measurement("a", "b", (1, 0, 0))])
+        print(report.status.name, eigh(a).method, eigvalsh(a).tolist())
+        try:
+            eigh(a, method="three_step")
+        except ImportError as error:
+            print(error)
+    """
+    done = run(tmp_path, code)
+    result, refusal = done.stdout.splitlines()
+    assert result == "STABLE lapack [[2.0, 3.0]]"
+    (notice,) = done.stderr.splitlines()
+    assert cause in notice and cause in refusal

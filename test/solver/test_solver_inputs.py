@@ -128,3 +128,22 @@ def test_a_bad_option_is_named(a, name, values):
         for function in (eigh, eigvalsh):
             with pytest.raises(ValueError, match=f"^{name} must be"):
                 function(a, **{name: value})
+
+
+def test_a_result_unpacks_as_in_numpy_unless_it_has_not_converged():
+    a = random_matrix(5, np.random.default_rng(0))
+    result = eigh(a)
+    values, vectors = result
+    assert values is result.eigenvalues is result[0] and vectors is result.eigenvectors is result[1]
+    with pytest.raises(np.linalg.LinAlgError, match="'power' did not converge"):
+        values, vectors = eigh(a, method="power", max_iterations=1)
+
+
+def test_a_pose_of_the_other_sign_is_refused_with_advice():
+    a = np.zeros((2, 2, 8))
+    a[0, 1, 0], a[1, 0, 0] = 1, -1
+    with pytest.raises(ValueError, match=r"Only the sign differs.*formation\.laplacian"):
+        eigh(a)
+    a[1, 0, 0] = 2
+    with pytest.raises(ValueError, match=r"in a\[1, 0\]$"):
+        eigh(a)

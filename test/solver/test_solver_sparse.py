@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse
 
 from dq_eigen_ros.algebra import conjugate, product
 from dq_eigen_ros.solver import eigh, eigsh
@@ -166,3 +167,12 @@ ONE = np.eye(8)[[0]]
 def test_bad_input(a, options, cause):
     with pytest.raises(ValueError, match=cause):
         eigsh(a, **{"k": 1} | options)
+
+
+@pytest.mark.parametrize("function", [eigh, eigsh])
+def test_a_scipy_matrix_gets_advice_that_works(function):
+    a = scipy.sparse.csr_matrix(np.diag(np.arange(1.0, 9)))
+    with pytest.raises(ValueError, match="SciPy sparse matrix") as refusal:
+        function(a)
+    advised = eval(str(refusal.value).partition("that is ")[2], {"numpy": np, "c": a.tocoo()})
+    assert eigsh(advised, 2).eigenvalues == pytest.approx(np.array([[1, 0], [2, 0]]))

@@ -22,6 +22,7 @@ from ..messages.cdr import (
     RELATIVE_TYPES,
     Transform,
 )
+from ..messages.fitted import without_fitted
 from ..messages.topics import POSES, RELATIVE, TopicPattern, leaf, prefix
 
 # Where a robot is to go, or where it was told that it is.
@@ -61,7 +62,9 @@ def _advice(
     types = {t: name for t, name in sorted(topics) if not leaf(t).endswith("tf_static")}
     kinds: dict[str, list[str]] = defaultdict(list)
     for topic, type_name in types.items():
-        kinds[_kind(topic, type_name, (samples or {}).get(topic), settings)].append(topic)
+        seen = (samples or {}).get(topic, ())
+        if (inputs := without_fitted(seen)) or not seen:
+            kinds[_kind(topic, type_name, inputs, settings)].append(topic)
 
     def patterns(kind: str) -> tuple[str, list[str]]:
         if kind == "relative":
@@ -97,8 +100,8 @@ def _advice(
     return best, lines
 
 
-def _kind(topic: str, type_name: str, seen: Sequence[Transform] | None, settings: Settings) -> str:
-    parents = {transform.parent.strip("/") for transform in seen or ()}
+def _kind(topic: str, type_name: str, seen: Sequence[Transform], settings: Settings) -> str:
+    parents = {transform.parent.strip("/") for transform in seen}
     if type_name in NAMED_POSE_TYPES:
         return "named"
     if type_name in POSITION_TYPES:
@@ -111,7 +114,7 @@ def _kind(topic: str, type_name: str, seen: Sequence[Transform] | None, settings
         return "relative" if type_name in RELATIVE_TYPES else ""
     bases = settings.base_frames
     fixed = {frame for frame in parents if is_fixed(frame, settings.fixed_frames, bases)}
-    children = {transform.child.strip("/") for transform in seen or ()}
+    children = {transform.child.strip("/") for transform in seen}
     if not seen or fixed:
         # As poses, a transform from any frame but a fixed one places nobody, so this is safe.
         return "tf" if leaf(topic) == "tf" else "transform"

@@ -197,7 +197,7 @@ class MotionTracker:
             members = examination.graph.components[0].members
             names = tuple(instant.agents[k] for k in members.tolist())
             time = self._history.now + self._behind
-            fit = passes.Fit(time, names, algebra.to_pose(examination.poses[members])[0])
+            fit = passes.Fit(time, names, algebra.translation_of(examination.poses[members]))
             self._fits = passes.kept_fits(self._fits, fit)
             found.append(passes.of_fits(self._fits, members, interval, limit))
         return found

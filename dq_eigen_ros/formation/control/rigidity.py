@@ -39,7 +39,7 @@ def _modes(system: Subsystem, scale: Callable[[Floats], Floats]) -> Modes:
     slots, poses = system.settings.target_formation or {}, system.poses
     if all(name in slots for name in system.names):
         poses = algebra.from_pose(*zip(*(slots[name] for name in system.names), strict=True))
-    position = algebra.to_pose(poses)[0]
+    position = algebra.translation_of(poses)
     position -= position.mean(axis=0)
     plane = _plane(position, poses) if system.settings.planar else np.eye(3)
     modes = _modes_at(position, plane, system, scale)

@@ -32,6 +32,8 @@ class Examination(NamedTuple):
     faults: list[Fault]
     exhausted: bool
     """Whether a search ran out of rounds."""
+    fits_suspects: bool
+    """Whether `poses` also fits some suspect links: tied ones, or those of earlier faults."""
 
     def with_faults(self, earlier: Sequence[Fault]) -> "Examination":
         """Add faults that were found at other times, where their links exist and are unmarked.
@@ -51,13 +53,15 @@ class Examination(NamedTuple):
                 faults.append(fault)
                 marked |= pairs
         links.update((link.agents, link) for fault in faults for link in fault.links)
+        found_now = len(faults)
         for fault in sorted(earlier, key=lambda fault: len(fault.links)):
             present = tuple(link for link in fault.links if link.agents in links)
             if present and marked.isdisjoint(link.agents for link in present):
                 links.update((link.agents, link) for link in present)
                 marked.update(link.agents for link in present)
                 faults.append(fault._replace(links=present))
-        return self._replace(links=list(links.values()), faults=faults)
+        fits_suspects = self.fits_suspects or len(faults) > found_now
+        return self._replace(links=list(links.values()), faults=faults, fits_suspects=fits_suspects)
 
 
 def at_origin(count: int) -> Floats:
@@ -87,7 +91,8 @@ def examine(
         poses[component.members] = diagnosis.poses
     if len(graph.components) > 1:
         links.sort(key=lambda link: link.agents)
-    return Examination(agents, graph, aligned, poses, links, faults, exhausted)
+    has_ties = any(len(fault.links) > 1 for fault in faults)
+    return Examination(agents, graph, aligned, poses, links, faults, exhausted, has_ties)
 
 
 def _diagnose(

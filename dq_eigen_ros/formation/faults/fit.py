@@ -32,7 +32,7 @@ class PoseFit:
         self._first, self._second, self._pose, *_ = component.edges
         self._turn = np.ascontiguousarray(self._pose[:, :4])
         # The offset between the two agents as each of them has it, so that neither is favoured.
-        self._offset = algebra.to_pose(self._pose)[0]
+        self._offset = algebra.translation_of(self._pose)
         self._offset_from_second = algebra.rotate(conjugate(self._turn), self._offset)
         self._slots = (np.stack([self._first, self._second])[..., None] * 3 + [0, 1, 2]).ravel()
 

@@ -83,7 +83,7 @@ class Linearised:
         def residual(pose: Floats) -> Floats:
             turned = algebra.quaternion_product(fit.rotation[self.first], pose[:, :4])
             misfit = algebra.quaternion_product(turned, conjugate(fit.rotation)[self.second])
-            shift = algebra.rotate(fit.rotation[self.first], algebra.to_pose(pose)[0]) - offset
+            shift = algebra.rotate(fit.rotation[self.first], algebra.translation_of(pose)) - offset
             return np.concatenate([algebra.rotation_vector(misfit), shift], axis=1)
 
         self.residual = residual(edges.pose)

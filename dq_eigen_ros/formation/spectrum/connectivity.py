@@ -86,7 +86,7 @@ def outlook(spectrum: Spectrum, range_rate: Floats, settings: Settings) -> Outlo
             (edges.first, edges.pose),
             (edges.second, algebra.conjugate(edges.pose)),
         ]:
-            np.add.at(gradient, agents, pull * algebra.to_pose(pose)[0])
+            np.add.at(gradient, agents, pull * algebra.translation_of(pose))
     return Outlook(rate, vector * np.sign(lean), k, gradient, vectors[:, 0] if unique else None)
 
 

@@ -26,7 +26,7 @@ _NAME_STYLE = {
 def plan_view(assessment: Assessment) -> tuple[Floats, Floats, str]:
     """Positions and gradient arrows in the x-y plane, or in their own if that is far from it."""
     poses = arrange(assessment)
-    position, arrows = algebra.to_pose(poses)[0], gradient_arrows(assessment.report, poses)
+    position, arrows = algebra.translation_of(poses), gradient_arrows(assessment.report, poses)
     centred = position - position.mean(axis=0)
     spread, directions = np.linalg.eigh(centred.T @ centred)
     if centred[:, 2] @ centred[:, 2] <= spread[0] + 0.3 * spread[1] + 1e-9:

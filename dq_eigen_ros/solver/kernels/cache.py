@@ -96,4 +96,6 @@ def write(source: Path, data: bytes) -> None:
 
 def is_cached() -> bool:
     """Whether importing `three_step` would load it from disk, and compile nothing."""
-    return read(_KERNELS / "three_step.py") is not None
+    with suppress(Exception):  # Loading will then say what is wrong.
+        return read(_KERNELS / "three_step.py") is not None
+    return False

@@ -1,0 +1,57 @@
+"""The fitted poses on ~/poses, which the monitor must never take for inputs."""
+
+import time
+
+import fleets
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+
+import live
+import stacks
+from tf2_msgs.msg import TFMessage
+
+from dq_eigen_ros.formation import Status
+
+NAMES = ["robot1", "robot2", "robot3"]
+PLACES = stacks.row(NAMES, 1.5, far=False)
+
+
+def fitted(received):
+    messages = [m for _, m in received if m.transforms[0].child_frame_id.startswith("formation")]
+    return next((m.transforms for m in messages if len(m.transforms) == 3), None)
+
+
+def test_on_tf_they_hang_from_the_first_robot_and_keep_nobody_alive(bench):
+    monitor = bench.monitor(
+        "-r", "~/poses:=/tf", pose_topics=["/tf"], tf_topics=["/tf"], sensing_radius=5.0
+    )
+    received = bench.listen(TFMessage, "/tf")
+    edges = [("map", f"{name}/base_link", place) for name, place in PLACES.items()]
+    bench.stream("/tf", stacks.tf(*edges))
+    for name, found in zip(NAMES, live.wait_for(lambda: fitted(received)), strict=True):
+        frames = found.header.frame_id, found.child_frame_id
+        assert frames == ("robot1/base_link", f"formation_monitor/{name}")
+        t, q = found.transform.translation, found.transform.rotation
+        position, rotation = stacks.split(stacks.seen(PLACES["robot1"], PLACES[name]))
+        assert (t.x, t.y, t.z) == pytest.approx(position, abs=1e-9)
+        assert abs(np.dot((q.x, q.y, q.z, q.w), rotation)) == pytest.approx(1)
+    start = len(monitor.reports)
+    live.wait_for(lambda: len(monitor.reports) > start + 15)
+    assert list(monitor.expect(Status.STABLE).agents) == NAMES
+    assert "formation_monitor/robot" not in monitor.process.output
+    del bench.streams["/tf"]
+    monitor.expect(Status.NO_DATA, live.says("No usable measurement"))
+
+
+def test_a_pattern_that_matches_the_topic_makes_no_agent_of_the_monitor(bench):
+    monitor = bench.monitor(relative_pose_topics=["/relative_poses", "/{agent}/poses"])
+    received = bench.listen(TFMessage, f"{monitor.name}/poses")
+    time.sleep(4)  # long enough for a silent publisher to be missed
+    report = monitor.expect(Status.NO_DATA)
+    assert not report.agents and not live.says("formation_monitor")(report)
+    measurements = fleets.measure(fleets.circle_poses(3), fleets.ring(3))
+    bench.stream("/relative_poses", *live.transforms(measurements))
+    assert {each.header.frame_id for each in live.wait_for(lambda: fitted(received))} == {"r00"}
+    assert list(monitor.expect(Status.STABLE).agents) == ["r00", "r01", "r02"]
