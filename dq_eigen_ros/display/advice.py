@@ -25,6 +25,7 @@ WHAT_TO_DO = {
     "zero_measurement": "Give it the camera's calibration",
     "late_report": "Raise `timeout`",
     "suspect_link": "Check their sensors and mounts",
+    "unsure_spectrum": "Bring the weights closer together",
     "weak_connectivity": "Add a link to them",
     "coming_split": "Turn them back",
     "flexible": "Add links, or set `planar`",

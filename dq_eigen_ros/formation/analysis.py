@@ -41,6 +41,11 @@ LEFT_OUT = (
     "are only the lowest and the highest."
 )
 
+UNSURE = (
+    "The lowest mode may be lower than reported. The sparse solver cannot certify it, as happens "
+    f"with very unequal weights, and over {MAX_SIZE} agents are too many for the dense one."
+)
+
 
 class Assessment(NamedTuple):
     """A report, and what else it takes to draw it."""
@@ -195,6 +200,8 @@ def conclude(
         *judge(report, settings, examination, controller),
         *of_inputs,
     ]
+    if any(each.unsure for each in spectra):
+        findings.append(finding("unsure_spectrum", UNSURE))
     report = with_findings(report, findings, settings.ignore)
     report = replace(
         report, assumptions=tuple(assumptions(report, settings, controller, motion is not None))

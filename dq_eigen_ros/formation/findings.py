@@ -31,6 +31,7 @@ CODES = {
         # Data is missing, so nothing shows that the fleet is well.
         (Code(Status.DEGRADED), "over_capacity lost_messages unusable_data unreadable_topic"),
         (Code(Status.DEGRADED), "stamp_stopped stale_mount zero_measurement late_report"),
+        (Code(Status.DEGRADED), "unsure_spectrum"),
         (Code(Status.DEGRADED, True), "suspect_link weak_connectivity coming_split flexible"),
         (Code(Status.DEGRADED, True), "out_of_position all_leaders undeclared_leader"),
         (Code(Status.DEGRADED, True), "shared_origin duplicate_name pose_frozen falling_behind"),

@@ -99,6 +99,14 @@ def moving(length, seconds):
     return Feed().run(seconds, lambda t: [sees("a", "b", length(t))])[-1]
 
 
+def unequal_chain():
+    chain = [
+        Measurement(f"r{k}", f"r{k + 1}", (1, 0, 0), weight=1e9 if k % 2 else 1e-2)
+        for k in range(4001)
+    ]
+    return analyze(chain, Settings(min_connectivity=0))
+
+
 def leaving():
     measurements = [*links("ab"), Measurement("b", "c", (2, 0, 0), range_rate=1)]
     return analyze(measurements, Settings(sensing_radius=3, min_time_to_disconnect=2))
@@ -216,6 +224,7 @@ CASES = [
     ),
     ("DEGRADED", "suspect_link:ab no_mount:a", lambda: sent(AB, sees("a/camera", "b", 2))),
     ("DEGRADED", "weak_connectivity:e", lambda: judged("ab bc ca ce", min_connectivity=2)),
+    ("DEGRADED", "unsure_spectrum:", unequal_chain),
     ("DEGRADED", "coming_split:c", leaving),
     (
         "DEGRADED",

@@ -7,11 +7,12 @@ import fleets
 import numpy as np
 import pytest
 
-from dq_eigen_ros.formation import Report, Settings, Status, analysis, analyze
+from dq_eigen_ros.formation import Measurement, Report, Settings, Status, analysis, analyze
 from dq_eigen_ros.formation.faults import resistance
 from dq_eigen_ros.formation.spectrum import eigenvalues as spectrum
 from dq_eigen_ros.solver import eigh, eigvalsh
 from dq_eigen_ros.solver.limits import MAX_SIZE
+from dq_eigen_ros.solver.sparse.davidson import Davidson
 
 
 def grid(side):
@@ -72,6 +73,86 @@ def test_sparse_and_dense_verdicts_agree(seed, monkeypatch):
     ]
     assert np.allclose(*errors, atol=1e-6)
     assert np.allclose(sparse.connectivity_gradient, dense.connectivity_gradient, atol=1e-7)
+
+
+def unequal_weights(seed, n=225):
+    rng = np.random.default_rng(seed)
+    pairs = [
+        fleets.ring(n)[:-1],
+        fleets.ring(n),
+        grid(15),
+        fleets.random_graph(n, 400, rng),
+        [(0, k) for k in range(1, n)],
+        [(int(rng.integers(k)), k) for k in range(1, n)],
+    ][seed % 6]
+    ranges = [
+        (-9, 9),
+        (rng.uniform(-3, 1), rng.uniform(1, 9)),
+        *np.sort(rng.uniform(-9, 9, (3, 2))),
+    ]
+    low, high = ranges[seed % 5]
+    few_weak = np.where(rng.random(len(pairs)) < 0.02, low, high)
+    weights = 10.0 ** (rng.uniform(low, high, len(pairs)) if seed % 7 else few_weak)
+    noise = rng if rng.random() < 0.5 else None
+    measurements = fleets.measure(fleets.random_poses(n, rng), pairs, noise, weights)
+    if rng.random() < 0.3:
+        fleets.inject(measurements, rng.integers(len(pairs)), rng.choice(list(fleets.FAULTS)), rng)
+    controllers = [{}, {}, {"leaders": ["r03"]}, {"normalize": True}, {"weight_sigma": 1.5}]
+    return measurements, Settings(**controllers[rng.integers(5)])
+
+
+@pytest.mark.parametrize("seed", range(42))
+def test_the_verdicts_agree_over_the_whole_range_of_weights(seed, monkeypatch):
+    measurements, settings = unequal_weights(seed)
+    with monkeypatch.context() as patch:
+        patch.setattr(analysis, "MAX_SIZE", 100)
+        sparse = analyze(measurements, settings)
+    monkeypatch.setattr(spectrum, "SPARSE_SIZE", 1000)
+    dense = analyze(measurements, settings)
+    assert sparse.left_out and not dense.left_out
+    assert (sparse.status, fleets.suspects(sparse)) == (dense.status, fleets.suspects(dense))
+    assert [each.code for each in sparse.findings] == [each.code for each in dense.findings]
+    for name in ("algebraic_connectivity", "convergence_rate", "spectral_radius"):
+        assert getattr(sparse, name) == pytest.approx(getattr(dense, name), rel=1e-4, abs=1e-8)
+
+
+def test_usual_fleets_need_no_dense_solver(monkeypatch):
+    monkeypatch.setattr(analysis, "MAX_SIZE", 100)
+    monkeypatch.delattr(spectrum, "_unclustered")
+    monkeypatch.delattr(spectrum, "_lowest")
+    for seed in (0, 1, 2, 5, 7):
+        assert analyze(*scenario(seed)).algebraic_connectivity > 0
+
+
+@pytest.mark.parametrize("controller", [{}, {"leaders": ["r00"]}])
+def test_an_eigenvalue_that_the_iteration_passes_over_is_caught(controller, monkeypatch):
+    measurements = fleets.measure(fleets.random_poses(225, np.random.default_rng(0)), grid(15))
+    measurements.append(Measurement("r07", "weak", (1, 0, 0), weight=1e-3))
+    monkeypatch.setattr(spectrum, "SPARSE_SIZE", 1000)
+    expected, extend = analyze(measurements, Settings(**controller)), Davidson._extend
+    monkeypatch.undo()
+
+    def blind_to_the_last_agent(search, columns):
+        columns = columns.copy()
+        columns[-search.width :] = 0
+        extend(search, columns)
+
+    monkeypatch.setattr(Davidson, "_extend", blind_to_the_last_agent)
+    monkeypatch.setattr("dq_eigen_ros.formation.spectrum.sparse._converge", lambda *_: True)
+    monkeypatch.setattr(analysis, "MAX_SIZE", 100)
+    report = analyze(measurements, Settings(**controller))
+    assert [each.code for each in report.findings] == ["weak_connectivity"]
+    assert report.convergence_rate == pytest.approx(expected.convergence_rate)
+
+
+def test_heavy_links_do_not_blur_a_weak_one_with_its_neighbours():
+    heavy = fleets.measure(fleets.circle_poses(30), fleets.complete(30), weights=[1e9] * 435)
+    weak = [
+        Measurement("r00", name, (1, 0, 0), weight=w) for name, w in [("a", 0.008), ("b", 0.027)]
+    ]
+    report = analyze(heavy + weak)
+    assert [each.code for each in report.findings] == ["weak_connectivity"]
+    assert report.algebraic_connectivity == pytest.approx(0.008 * 32 / 31, rel=0.01)
 
 
 def test_past_the_limit_there_is_a_verdict_and_a_note():

@@ -1,5 +1,7 @@
 """`eigsh` against `eigh`, closed forms and its own residuals."""
 
+import itertools
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -106,6 +108,33 @@ def test_past_the_limit_of_eigh():
     assert np.allclose(
         result.eigenvalues[:, 0], (2 - 2 * np.cos(np.pi / side)) * np.array([0, 1, 1]), atol=1e-12
     )
+    assert_eigenpairs(a, result)
+
+
+def barbell(bell, bar):
+    ends = itertools.combinations(range(bell), 2)
+    bells = [(a + shift, b + shift) for a, b in ends for shift in (0, bell + bar)]
+    return bells + [(k, k + 1) for k in range(bell - 1, bell + bar)]
+
+
+@pytest.mark.parametrize(("bell", "bar"), [(30, 200), (100, 60), (20, 4000)])
+def test_a_cluster_that_is_wider_than_the_block_does_not_stall_it(bell, bar):
+    a = laplacian(barbell(bell, bar), np.random.default_rng(0))
+    result = eigsh(a, 6, which="highest")
+    assert result.converged and result.iterations < 60
+    assert result.eigenvalues[:-2, 0] == pytest.approx([bell] * (2 * bell - 4), abs=1e-10)
+    assert_eigenpairs(a, result)
+
+
+@pytest.mark.parametrize(("real", "steps"), [(True, 12), (False, 60)])
+def test_the_top_of_a_long_path_is_not_held_up_by_rounding(real, steps):
+    a = laplacian(ring(6000)[:-1], np.random.default_rng(0))
+    if real:
+        a[0][: 2 * 5999] = -np.eye(8)[0]
+    result = eigsh(a, 3, which="highest")
+    assert result.converged and result.iterations < steps
+    expected = 2 + 2 * np.cos(np.pi * np.array([3, 2, 1]) / 6000)
+    assert result.eigenvalues[:, 0] == pytest.approx(expected, abs=1e-13)
     assert_eigenpairs(a, result)
 
 

@@ -8,13 +8,16 @@ from scipy.linalg.lapack import dsyevr
 
 from ...algebra import Floats
 from ...solver import eigvalsh
+from ...solver.adjoint import adjoint
+from ...solver.limits import MAX_SIZE
 from ...solver.standby import method_at_hand
 from ..graph import Component, Flags, Ints
 from ..memo import remembered
 from ..settings import Settings
-from .sparse import FEW, SparseSpectrum
+from .sparse import FEW, MAX_PLAIN, Ends, SparseSpectrum
 
 SPARSE_SIZE = 200  # agents, above which the ends of the spectrum are quicker than the whole
+TINY = 1e-8  # of the spectral radius
 
 
 @remembered
@@ -25,49 +28,85 @@ def _lowest(laplacian: Floats, count: int) -> tuple[Floats, Floats]:
 
 
 class Spectrum:
-    """The eigenvalues of one component. Each part is worked out when it is asked for."""
+    """The eigenvalues of one component. Each part is worked out when it is asked for.
+
+    What the sparse solver cannot certify, the dense one works out.
+    """
 
     def __init__(
         self, component: Component, aligned: Floats, poses: Floats, settings: Settings, dense: int
     ) -> None:
         """With more than `dense` agents, the verdict rests on the ends alone."""
         self.component, self._aligned, self._poses = component, aligned, poses
-        self._start, self.sparse = settings.solver_start, component.size > dense
+        self._settings, self.sparse = settings, component.size > dense
+        self.unsure = False
+        """Set once a lowest mode is given uncertified, since the dense solver has no room."""
 
     @cached_property
     def whole(self) -> Floats:
         """All eigenvalues, (n, 2): standard and dual parts."""
         if self.component.size == 1:
             return np.zeros((1, 2))
-        return self._solve(self.component.laplacian(self._aligned))
+        return self._solve(self._laplacian())
 
-    @property
+    @cached_property
     def standard(self) -> Floats:
         """The standard parts: all, or l1, l2 and ln."""
-        return self._ends.ends if self.sparse else self.whole[:, 0]
+        if not self.sparse:
+            values = self.whole[:, 0]
+            return _unclustered(self._laplacian()) if _is_tiny(values, 1) else values
+        if self._accepts(self._ends.ends):
+            return self._ends.ends.values
+        return _unclustered(self._laplacian())[[0, 1, -1]]
 
     def among(self, kept: Flags, normalize: bool) -> Floats:
         """As `standard`, for the `kept` rows and columns. `normalize` divides by degree."""
-        if self.sparse:
-            return self._ends.ends_among(kept, normalize)
-        laplacian = self.component.laplacian(self._aligned)[kept][:, kept]
+        if self.sparse and self._accepts(ends := self._ends.ends_among(kept, normalize)):
+            return ends.values
+        laplacian = self._laplacian()[kept][:, kept]
         if normalize:
             scale = laplacian[..., 0].diagonal() ** -0.5
             laplacian *= np.outer(scale, scale)[..., None]
-        return self._solve(laplacian)[:, 0]
+        if self.sparse:
+            return _unclustered(laplacian)[[0, 1, -1]]
+        values = self._solve(laplacian)[:, 0]
+        return _unclustered(laplacian) if _is_tiny(values, int(kept.all())) else values
 
     def plain(self, count: int) -> tuple[Floats, Floats]:
         """Up to `count` of the plain Laplacian's lowest eigenvalues after l1, and their vectors."""
         if self.component.size > SPARSE_SIZE and (self.sparse or count <= FEW):
-            return self._ends.plain(count)
+            count = min(count, MAX_PLAIN)
+            found = self._ends.plain(max(count, FEW))
+            if found.certified or self.component.size > MAX_SIZE:
+                return found.values[1 : count + 1], found.vectors[:, 1 : count + 1]
         return _lowest(self.component.plain_laplacian(self.component.term_weight), count)
 
     @cached_property
     def _ends(self) -> SparseSpectrum:
-        return SparseSpectrum(self.component, self._aligned, self._poses)
+        limit = self._settings.min_connectivity
+        return SparseSpectrum(self.component, self._aligned, self._poses, limit)
+
+    def _accepts(self, ends: Ends) -> bool:
+        too_large = self.component.size > MAX_SIZE
+        self.unsure |= too_large and not ends.certified
+        return ends.certified or too_large
+
+    def _laplacian(self) -> Floats:
+        return self.component.laplacian(self._aligned)
 
     def _solve(self, matrix: Floats) -> Floats:
-        return eigvalsh(matrix, method=method_at_hand(len(matrix)), start=self._start)
+        method, start = method_at_hand(len(matrix)), self._settings.solver_start
+        return eigvalsh(matrix, method=method, start=start)
+
+
+def _is_tiny(values: Floats, mode: int) -> bool:
+    """Whether the solver's clusters, whose members all get their mean, may have moved a mode."""
+    return len(values) > mode and values[mode] < TINY * values[-1]
+
+
+def _unclustered(matrix: Floats) -> Floats:
+    """The standard parts of the eigenvalues, each right to the rounding of the largest."""
+    return np.linalg.eigvalsh(adjoint(matrix[..., :4]))[0::2].astype(np.float64)
 
 
 def merge(spectra: Sequence[Spectrum]) -> Floats:

@@ -8,10 +8,13 @@ import numpy as np
 
 from ...algebra import Floats
 from ..adjoint import adjoint_from_columns
-from .matrix import Solve, Sparse, inverse
+from .factors import Factors, Solve
+from .matrix import Sparse, shifted
 
 BLOCKS = 4  # that the basis holds before it restarts
 PATIENCE = 6  # steps before the shift is thought about again
+STALL = 2 * PATIENCE  # steps within which the residual has to halve
+ROUNDING = 1e-13  # of the spectral radius: a residual that stalls under it has converged
 
 
 class Davidson:
@@ -21,8 +24,11 @@ class Davidson:
         self, matrix: Sparse, scale: float, shift: float, solve: Solve | None = None
     ) -> None:
         """`scale` is about the spectral radius. `solve` is near the inverse of `matrix - shift`."""
-        self._matrix, self.scale, self._shift = matrix, scale, shift
-        self.solve = solve or inverse(matrix, shift - 1e-9 * scale, 1e-8 * scale)
+        # A basis that is orthogonal only to rounding leaves residuals in proportion to the values.
+        # So they are measured from the first shift.
+        self._origin, self._matrix = shift, shifted(matrix, shift) if shift else matrix
+        self.scale, self._shift, self.factors = scale, shift, Factors(matrix)
+        self.solve = solve or self.factors.inverse(shift - 1e-9 * scale, 1e-8 * scale)
         self.width = 2 if np.iscomplexobj(matrix) else 1
         """Columns for each eigenvalue."""
         self._rng = np.random.default_rng(0)
@@ -44,11 +50,20 @@ class Davidson:
         self._rayleigh_ritz()
 
     def converge(self, count: int, tol: float, max_steps: int) -> bool:
-        """Whether the lowest `count` residuals have come under `tol` times the scale."""
-        waited = 0
+        """Whether the lowest `count` residuals have come under `tol` times the scale.
+
+        It gives up before `max_steps` if they stall. They do so where the block holds only a part
+        of a cluster, since equal Ritz values cannot tell its good vectors from its worse ones.
+        """
+        waited = improved = 0
+        best = np.inf
         while (late := np.flatnonzero(self.residuals[:count] > tol * self.scale)).size:
             if self.steps >= max_steps:
                 return False
+            if (worst := self.residuals[late].max()) < best / 2:
+                best, improved = worst, waited
+            elif waited - improved > STALL:
+                return bool(worst <= ROUNDING * self.scale)
             waited += 1
             if waited % PATIENCE == 0:
                 self._move_shift(late[0])
@@ -67,7 +82,7 @@ class Davidson:
         distance = max(self.residuals[first], 0.05 * spread, 1e-9 * self.scale)
         if abs(value - self._shift) > max(4 * distance, spread):
             self._shift = value - distance
-            self.solve = inverse(self._matrix, self._shift, 1e-8 * self.scale)
+            self.solve = self.factors.inverse(self._shift, 1e-8 * self.scale)
 
     def _random(self, rows: int, columns: int) -> np.ndarray:
         return self._rng.standard_normal((rows, self.width * columns)).view(self._matrix.dtype)
@@ -91,7 +106,7 @@ class Davidson:
         count = self.width * self.size
         self.vectors = self._basis @ turn[:, :count]
         self._misfit = self._matrix @ self.vectors - self.vectors * values[:count]
-        self.values = values[:count].reshape(-1, self.width).mean(axis=1)
+        self.values = self._origin + values[:count].reshape(-1, self.width).mean(axis=1)
         self.residuals = np.linalg.norm(self._misfit, axis=0).reshape(-1, self.width).max(axis=1)
         if len(values) >= BLOCKS * count:
             self._basis = self._basis @ turn[:, : 2 * count]

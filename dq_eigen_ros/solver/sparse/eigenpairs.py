@@ -25,7 +25,7 @@ from ..limits import MAX_EXPONENT, MAX_SIZE
 from ..result import EighResult
 from .davidson import Davidson
 from .ends import rough_ends
-from .matrix import Sparse, count_below
+from .matrix import Sparse
 
 METHOD = "davidson"
 SMALL = 64  # a matrix up to this size is solved whole
@@ -84,6 +84,7 @@ def _iterate(standard: Sparse, dual: Sparse, request: Request, eigh: Dense) -> E
     k, start, tol, cluster_tol, max_steps = request
     n, (shift, radius) = standard.shape[0] // 2, rough_ends(standard)
     search, size = Davidson(standard, radius, shift), k + max(GUARDS, k // 4)
+    gap = max(cluster_tol, CLEAR_GAP) * radius
     first = (
         None if start is None or not start.size else columns_from_quaternions(start[:, :size, :4])
     )
@@ -91,18 +92,19 @@ def _iterate(standard: Sparse, dual: Sparse, request: Request, eigh: Dense) -> E
         if size > n // (8 if n <= MAX_SIZE else 5):
             return None
         search.widen(size, first)
-        count, converged = _up_to_a_gap(
-            search, k, tol, max(cluster_tol, CLEAR_GAP) * radius, max_steps
-        )
+        count, converged = _up_to_a_gap(search, k, tol, gap, max_steps)
         # Nothing but a count shows that no eigenvalue has been passed over.
         below = None
         if converged and count < size:
             low, high = search.values[count - 1 : count + 1]
-            below = count_below(standard, low + 0.37 * (high - low))
+            below = search.factors.count_below(low + 0.37 * (high - low))
             if below == 2 * count:
                 break
+        elif search.steps < max_steps:  # in a cluster, which the block must hold whole
+            below = search.factors.count_below(search.values[count - 1] + 0.37 * gap)
         first, size = None, max(2 * size, (below or 0) // 2 + GUARDS)
-        if not converged or (n > MAX_SIZE and size > min(MAX_FOLLOWED + 2 * k, n // 8)):
+        too_many = n > MAX_SIZE and size > min(MAX_FOLLOWED + 2 * k, n // 8)
+        if too_many or (search.steps >= max_steps and not converged):
             converged = False
             break
 

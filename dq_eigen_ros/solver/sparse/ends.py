@@ -7,7 +7,8 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 from scipy.linalg.blas import get_blas_funcs
 
-from .matrix import Sparse, count_below
+from .factors import Factors
+from .matrix import Sparse
 
 STRIDE = 20  # steps between two looks at the Ritz values
 MAX_STRIDES = 100
@@ -72,9 +73,9 @@ def upper_bound(matrix: Sparse) -> float:
         if change <= 1e-9 * abs(estimate) and len(diagonal) >= 10 * STRIDE:
             break
     margin = max(1e-9 * abs(estimate), 10 * change if 1e-9 * abs(estimate) < change < np.inf else 0)
-    ceiling = gershgorin(matrix)[1]
+    ceiling, factors = gershgorin(matrix)[1], Factors(matrix)
     while 0 < margin < ceiling - estimate:
-        if count_below(matrix, estimate + margin) == matrix.shape[0]:
+        if factors.count_below(estimate + margin) == matrix.shape[0]:
             return estimate + margin
         margin *= 30
     return ceiling

@@ -1,19 +1,16 @@
-"""Sparse quaternion matrices as complex adjoints: building, checking, factoring."""
+"""Sparse quaternion matrices as complex adjoints: building and checking them."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
-from scipy.sparse.linalg import splu
 
 from ...algebra import Floats
 from ..inputs import as_matrix
 from ..limits import HERMITIAN_TOL
 
 Sparse = Any  # SciPy's matrices have no types
-Solve = Callable[[np.ndarray], np.ndarray]
 
 _FORMS = "a must be (entries, (rows, columns)), or an array of shape (n, n, 8)"
 
@@ -75,25 +72,5 @@ def _triplets(a: tuple[Any, ...]) -> tuple[NDArray[np.intp], NDArray[np.intp], F
     return rows.astype(np.intp), columns.astype(np.intp), entries.astype(np.float64)
 
 
-def _factors(matrix: Sparse, shift: float, pivoting: float) -> Any:
-    shifted = (matrix - shift * scipy.sparse.identity(matrix.shape[0], format="csr")).tocsc()
-    return splu(shifted, "MMD_AT_PLUS_A", pivoting, options={"SymmetricMode": True})
-
-
-def inverse(matrix: Sparse, shift: float, nudge: float) -> Solve:
-    """That of `matrix - shift`, or of a matrix that is a little lower if this one is singular."""
-    try:
-        return _factors(matrix, shift, 1e-3).solve
-    except RuntimeError:
-        return inverse(matrix, shift - nudge, 10 * nudge)
-
-
-def count_below(matrix: Sparse, level: float) -> int | None:
-    """How many eigenvalues lie below a level (Sylvester's inertia). None on a zero pivot."""
-    try:
-        factors = _factors(matrix, level, 0.0)
-    except RuntimeError:
-        return None
-    if not np.array_equal(factors.perm_r, factors.perm_c):
-        return None
-    return int(np.count_nonzero(factors.U.diagonal().real < 0))
+def shifted(matrix: Sparse, shift: float) -> Sparse:
+    return matrix - shift * scipy.sparse.identity(matrix.shape[0], format="csr")
