@@ -121,8 +121,10 @@ def _pure(vector: Floats) -> Floats:
 
 def join(translation: Floats, rotation: Floats) -> Floats:
     """The pose `r + eps t r / 2` of (..., 3) translations and (..., 4) unit quaternions."""
-    dual = 0.5 * quaternion_product(_pure(translation), rotation)
-    return np.concatenate([np.broadcast_to(rotation, dual.shape), dual], axis=-1)
+    dual = quaternion_product(_pure(0.5 * translation), rotation)
+    pose = np.empty((*dual.shape[:-1], 8))
+    pose[..., :4], pose[..., 4:] = rotation, dual
+    return pose
 
 
 def from_pose(translation: ArrayLike, rotation_xyzw: ArrayLike) -> Floats:

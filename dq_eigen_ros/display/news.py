@@ -1,10 +1,12 @@
 """What a log has yet to say about a series of reports."""
 
 import re
+from functools import lru_cache
 
 from ..formation import Report, Status
 
 
+@lru_cache(maxsize=64)
 def _gist(line: str) -> str:
     """Its first three words, without the figures that change in every report."""
     return " ".join(re.findall(r"[^\W\d]+", line)[:3])

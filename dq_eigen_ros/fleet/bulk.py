@@ -116,7 +116,7 @@ class BulkReader:
             poses[..., 3:] /= norm[..., None]
 
         def since_last(values: Floats, before: list[float]) -> Floats:
-            previous = np.roll(values, 1)
+            previous = np.concatenate([[0.0], values[:-1]])
             previous[starts] = before
             return values - previous
 

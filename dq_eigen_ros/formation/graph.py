@@ -132,7 +132,7 @@ class Component:
     @cached_property
     def counts(self) -> Ints:
         """How often each pair is measured."""
-        return np.diff(self.starts, append=len(self.edges.first))
+        return np.concatenate([self.starts[1:], [len(self.edges.first)]]) - self.starts
 
     @cached_property
     def term_weight(self) -> Floats:
@@ -142,8 +142,8 @@ class Component:
     @cached_property
     def degree(self) -> Floats:
         """Each agent's total weight."""
-        ends, degree = np.append(self.edges.first, self.edges.second), np.zeros(self.size)
-        return degree + np.bincount(ends, np.tile(self.term_weight, 2), self.size)
+        first, second = (np.bincount(ends, self.term_weight, self.size) for ends in self.edges[:2])
+        return np.add(first, second, dtype=np.float64)
 
     def only(self, kept: Flags) -> "Component":
         """The largest component that is left with only the edges that are `kept`."""

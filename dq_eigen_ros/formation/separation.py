@@ -1,19 +1,16 @@
 """Which two agents are closest, linked or not, and when any two will be too close."""
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from .. import algebra
 from ..algebra import Floats
 from .faults.examination import Examination
 from .graph import Ints
+from .neighbours import near_pairs
 from .spectrum.forecast import STILL, Kinematics
-
-ALL_PAIRS, NEIGHBOURS = 32, 8  # with more agents than that, each is held against so many nearest
 
 
 class Separation(NamedTuple):
@@ -26,20 +23,6 @@ class Separation(NamedTuple):
     def merged(self, other: "Separation") -> "Separation":
         closer = other if other.distance < self.distance else self
         return closer._replace(time=min(self.time, other.time))
-
-
-@cache
-def _all_pairs(count: int) -> Ints:
-    return np.array(np.triu_indices(count, 1))
-
-
-def near_pairs(position: Floats, neighbours: int = NEIGHBOURS) -> Ints:
-    """(2, k): the rows of the pairs that may be, or soon become, the closest."""
-    if len(position) <= ALL_PAIRS:
-        return _all_pairs(len(position))
-    nearest = cKDTree(position).query(position, neighbours + 1)[1]
-    pairs = np.stack([np.repeat(np.arange(len(position)), neighbours + 1), nearest.ravel()])
-    return pairs[:, pairs[0] != pairs[1]]
 
 
 def closest(pairs: Ints, distance: Floats) -> Separation:

@@ -1,7 +1,4 @@
-"""What each command of `dq-eigen` does. Each returns the exit code.
-
-The solver is compiled only for an input of over 1,000 agents; until then LAPACK stands in.
-"""
+"""What each command of `dq-eigen` does. Each returns the exit code."""
 
 import csv
 from argparse import Namespace
@@ -20,7 +17,7 @@ from ..formation.analysis import assess
 from ..formation.verdict import cautions
 from ..formation.wording import listing
 from ..solver import eigvalsh
-from ..solver.standby import method_at_hand, sparing_the_compiler
+from ..solver.standby import method_at_hand, until_it_pays
 from .extras import require
 from .output import cell, replacing, report_json
 from .parameter_file import read_parameter_file
@@ -28,7 +25,6 @@ from .snapshots.reader import read_snapshot
 from .text import StatusLog, report_lines, say, warn
 
 GOOD, BAD_VERDICT, NO_VERDICT, INCOMPLETE = 0, 1, 2, 3
-SMALL_INPUT = 1000  # up to this size, LAPACK is done long before the kernels have compiled
 
 
 def analyze(args: Namespace) -> int:
@@ -38,7 +34,7 @@ def analyze(args: Namespace) -> int:
         contents = read_snapshot(args.file)
         for note in contents.notes:
             warn(f"{args.file}: {note}")
-        stack.enter_context(sparing_the_compiler(SMALL_INPUT))
+        stack.enter_context(until_it_pays())
         settings = replace(settings, agents=sorted(contents.agents.union(settings.agents)))
         assessment = assess(contents.measurements, settings)
         if args.json:
@@ -81,7 +77,7 @@ def bag(args: Namespace) -> int:
             scratch = stack.enter_context(replacing(args.csv, _inputs(args, source.files)))
             table = csv.writer(stack.enter_context(scratch.open("w", encoding="utf-8", newline="")))
             table.writerow(Row._fields)
-        stack.enter_context(sparing_the_compiler(SMALL_INPUT))
+        stack.enter_context(until_it_pays())
         for time, assessment in replay.assessments():
             log.add(time, assessment.report)
             row = Row.of(time, assessment.report)
@@ -128,7 +124,7 @@ def init(args: Namespace) -> int:
         scratch = [
             stack.enter_context(replacing(path, _inputs(args, source.files))) for path in outputs
         ]
-        stack.enter_context(sparing_the_compiler(SMALL_INPUT))
+        stack.enter_context(until_it_pays())
         topics, given = args.command_topics or COMMAND_TOPICS, given_values(given, settings)
         setup = Setup(source, settings, given, namespace, topics, args.shape_at)
         texts = [list(parameter_lines(setup.draft, name))]
@@ -150,7 +146,7 @@ def solve(args: Namespace) -> int:
         raise
     except Exception as error:  # a damaged header raises errors of many kinds
         raise ValueError(f"{args.matrix}: not a readable .npy array of numbers: {error}") from None
-    with sparing_the_compiler(SMALL_INPUT):
+    with until_it_pays():
         method = args.method or method_at_hand(matrix.shape[0] if matrix.ndim else 0)
     given = {"method": method, "cluster_tol": args.cluster_tol}
     try:

@@ -25,6 +25,7 @@ from visualization_msgs.msg import MarkerArray
 
 from dq_eigen_ros.msg import Eigenvalues, Findings, Modes, Motion, Outlook, Stability, Summary
 
+from ..deferred import import_now
 from ..display.layout import arrange
 from ..fleet.checks.advice import advice
 from ..fleet.intake import Intake
@@ -74,6 +75,7 @@ class FormationMonitor(Node):
     """One worker thread analyses. Everything else runs in the executor's thread."""
 
     def __init__(self) -> None:
+        import_now()
         super().__init__("formation_monitor")
         self._settings = settings = declare_settings(self, self._reconfigure)
         frame = ParameterDescriptor(description="frame_id of the markers")

@@ -14,27 +14,37 @@ import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from .backend import default_method
+from .backend import default_method, three_step_kernel
 from .kernels.cache import is_cached
-from .limits import MAX_SIZE
 
-_largest = -1  # the size up to which LAPACK stands in
+LOADING, COMPILING = 0.6, 12.0  # s that the kernels take, on the machine of docs/performance.md
+
+_loading = False  # whether a `BackgroundLoad` is under way
+_spent: float | None = None  # s that LAPACK has cost within `until_it_pays`, while it stands in
 
 
 def method_at_hand(n: int) -> str | None:
-    """The method for a matrix of this size; None for the default."""
-    return "lapack" if n <= _largest else None
+    """The method for one solve of this size; None for the default."""
+    global _spent
+    if _spent is not None:
+        before, _spent = _spent, _spent + 1e-4 + 4e-7 * n**2 + 4e-9 * n**3  # as measured
+        if _spent > COMPILING or (before <= LOADING < _spent and is_cached()):
+            _spent = None
+    return "lapack" if _loading or _spent is not None else None
 
 
 @contextlib.contextmanager
-def sparing_the_compiler(size: int) -> Iterator[None]:
-    """Within it, no matrix up to this size has the kernels compiled for it."""
-    global _largest
-    before, _largest = _largest, -1 if is_cached() else size
+def until_it_pays() -> Iterator[None]:
+    """Within it, LAPACK stands in until it has cost as much as getting the kernels would.
+
+    So a short job never waits for them, and no job loses more than twice that time.
+    """
+    global _spent
+    _spent = None if three_step_kernel.cache_info().currsize else 0.0
     try:
         yield
     finally:
-        _largest = before
+        _spent = None
 
 
 class BackgroundLoad:
@@ -44,8 +54,8 @@ class BackgroundLoad:
     """
 
     def __init__(self, on_ready: Callable[[str], None]) -> None:
-        global _largest
-        _largest = MAX_SIZE
+        global _loading
+        _loading = True
         self._compiler = None if is_cached() else self._start_compiler()
         self._stopped = False
         self.thread = threading.Thread(target=self._load, args=[on_ready], daemon=True)
@@ -77,12 +87,12 @@ class BackgroundLoad:
             return None
 
     def _load(self, on_ready: Callable[[str], None]) -> None:
-        global _largest
+        global _loading
         if self._compiler:
             self._compiler.wait()
         if not self._stopped:
             method = default_method()  # which compiles after all, where no cache can be written
-            _largest = -1
+            _loading = False
             on_ready(method)
 
 

@@ -14,8 +14,9 @@ import foreign
 from ament_index_python.packages import get_package_share_directory
 from foreign import detection, detections, header
 from rclpy.serialization import serialize_message
+from recordings import vicon_message
 
-from dq_eigen_ros.fleet.messages import cdr
+from dq_eigen_ros.fleet.messages import cdr, markers
 from dq_eigen_ros.fleet.messages.definitions import change_in_text
 from dq_eigen_ros.formation.measurement import BadInput, valid_pose
 
@@ -208,3 +209,37 @@ def test_the_old_name_of_the_mocap_package_passes():
     text = msg_text(cdr.RIGID_BODIES, "mocap4r2_msgs", "mocap_msgs")
     assert change_in_text(cdr.OLD_RIGID_BODIES, text) is None
     assert change_in_text(cdr.OLD_RIGID_BODIES, text.replace("int32 marker_index", "int64 index"))
+
+
+@pytest.mark.parametrize("longest", [3, 20, 300])
+def test_marker_lists_of_any_length_and_names_are_passed_over(longest):
+    rng = np.random.default_rng(longest)
+    message = foreign.rigid_bodies(header("map"), {"b" * k: THERE for k in range(1, 13)})
+    for body in message.rigidbodies:
+        sizes = rng.integers(longest, size=rng.integers(70))
+        body.markers = [foreign.Marker(marker_name="m" * size) for size in sizes]
+    data = serialize_message(message)
+    swapped = STORE.serialize_cdr(
+        STORE.deserialize_cdr(data, cdr.RIGID_BODIES), cdr.RIGID_BODIES, little_endian=False
+    )
+    for each in (data, bytes(swapped)):
+        found = [(t.child, t.pose) for t in cdr.read(cdr.RIGID_BODIES, each)]
+        assert found == [("b" * k, THERE) for k in range(1, 13)]
+        for size in range(40, len(each) - 3, 97):
+            with pytest.raises(BadInput):
+                cdr.read(cdr.RIGID_BODIES, each[:size])
+
+
+def test_a_hundred_vicon_bodies_are_read_with_hardly_a_marker_decoded(monkeypatch):
+    decoded, decode = [], markers._decode
+    monkeypatch.setattr(markers, "_decode", lambda cursor: decoded.append(decode(cursor)))
+    data = vicon_message(1, [(k, 0, 0) for k in range(100)], 5)
+    bodies = STORE.deserialize_cdr(data, cdr.RIGID_BODIES).rigidbodies
+    assert len(data) > cdr.MAX_BYTES and len(bodies[-1].markers) == 500
+    found = [(t.child, t.pose[0]) for t in cdr.read(cdr.RIGID_BODIES, data)]
+    assert found == [(body.rigid_body_name, (k, 0, 0)) for k, body in enumerate(bodies)]
+    assert len(decoded) == 100
+    with pytest.raises(BadInput, match="over the limit of 16000000"):
+        cdr.read(cdr.RIGID_BODIES, data * 15)
+    with pytest.raises(BadInput, match="16000 bodies, over the limit"):
+        cdr.read(cdr.RIGID_BODIES, vicon_message(1, np.zeros((16000, 3)), 0))

@@ -48,6 +48,7 @@ def test_the_message_mirrors_the_report():
         "eigenvalues",
         "model",
         "left_out",
+        "poses",  # on ~/poses
         "modes",
     }
 

@@ -2,6 +2,7 @@
 
 import csv
 import sqlite3
+import time
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ import foreign
 import stacks
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import serialize_message
+from recordings import vicon_message
 from rosbags import rosbag2
 from stacks import BODIES, CRAZYFLIES, ROBOTS, UAVS, VEHICLES
 from std_srvs.srv import Trigger
@@ -218,3 +220,12 @@ def test_a_bag_in_another_layout_of_the_same_size_is_refused(tmp_path, capsys, s
         "/px4_1/fmu/out/vehicle_odometry (px4_msgs/msg/VehicleOdometry) was recorded in another "
         "layout: VehicleOdometry has 'float32[3] velocity' where 'float32[3] position' is expected."
     ) in " ".join("".join(capsys.readouterr()).split())
+
+
+def test_thirty_vicon_bodies_with_their_marker_lists(bench):
+    monitor = bench.monitor(pose_topics=["/rigid_bodies"], sensing_radius=1.5)
+    publisher = bench.publisher("/rigid_bodies", foreign.RigidBodies, 10)
+    places = [(1 + k % 6, k // 6, 0) for k in range(30)]
+    bench.node.create_timer(0.01, lambda: publisher.publish(vicon_message(time.time(), places)))
+    report = monitor.expect(Status.STABLE)
+    assert (len(report.agents), len(report.links)) == (30, 89)

@@ -230,3 +230,27 @@ def write_bag(path, messages):
                 )
             writer.write(connections[topic], EPOCH * 10**9 + round(time * 1e9), b"\0\1\0\0" + data)
     return path
+
+
+def vicon_message(time, places, markers=4):
+    """RigidBodies in CDR, as mocap4r2's Vicon driver sends it: each body has all markers so far."""
+    data = bytearray(struct.pack("<iI", *divmod(round(time * 1e9), 10**9)))
+
+    def add(alignment, *parts):
+        data.extend(b"".join([bytes(-len(data) % alignment), *parts]))
+
+    def text(name):
+        return struct.pack("<I", len(name) + 1) + name.encode() + b"\0"
+
+    add(4, text("vicon_world"))
+    add(4, struct.pack("<II", 0, len(places)))
+    heads = []  # of the markers: all before the translation
+    for k, place in enumerate(places):
+        heads += [struct.pack("<bxxxi", 1, 0) + text(f"robot{k}{m}") for m in range(markers)]
+        add(4, text(f"robot{k}.robot{k}"))
+        add(4, struct.pack("<I", len(heads)))
+        if heads:
+            add(4, heads[0])
+            add(8, bytes(24), *(head + bytes(-len(head) % 8 + 24) for head in heads[1:]))
+        add(8, struct.pack("<7d", *place, 0, 0, 0, 1))
+    return b"\0\1\0\0" + bytes(data)

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
-from scipy.spatial import cKDTree
-
+from ...algebra import length
 from ...formation.findings import finding
+from ...formation.neighbours import near_pairs
 from ...formation.report import Finding
 from ...formation.settings import Settings
 from ...formation.wording import link_name, listing
@@ -46,7 +46,7 @@ def missing_links(instant: Instant) -> Iterator[Finding]:
     """Why agents that have poses may be unlinked."""
     settings, radius = instant.settings, instant.settings.sensing_radius
     members = {
-        frame: [instant.agents[k] for k in each.agents[each.linking]]
+        frame: [instant.agents[k] for k in each.agents[each.linking].tolist()]
         for frame, each in instant.located.items()
         if each.linking.any()
     }
@@ -67,10 +67,10 @@ def missing_links(instant: Instant) -> Iterator[Finding]:
         yield finding("separate_frames", text, chain(*(members[frame] for frame in frames[1:])))
     for frame, names in members.items():
         position = instant.poses[frame].position[instant.located[frame].linking]
-        distances, nearest = cKDTree(position).query(position, 2)
-        row = int(distances[:, 1].argmin())
-        if 0 < radius < (distance := distances[row, 1]) < math.inf:
-            a, b = sorted((names[row], names[nearest[row, 1]]))
+        first, second = near_pairs(position, 1)
+        distances = length(position[second] - position[first])
+        if 0 < radius < (distance := distances.min(initial=math.inf)) < math.inf:
+            a, b = sorted(names[rows[distances.argmin()]] for rows in (first, second))
             units = " Are the positions in millimetres?" if distance > MILLIMETRES * radius else ""
             text = (
                 f"The nearest two, {a} and {b}, are {distance:.5g} m apart, and sensing_radius is "

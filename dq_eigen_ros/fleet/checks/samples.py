@@ -177,7 +177,8 @@ class BacklogWatch:
 
 def hopping(table: ChainTable, buffer: SampleBuffer) -> Iterator[Finding]:
     """Streams that jump back and forth between two places, faster than any robot could."""
-    change = np.diff(buffer.rows[:, :5], axis=0, prepend=buffer.rows[:1, :5])
+    change = np.zeros((len(buffer.rows), 5))
+    np.subtract(buffer.rows[1:, :5], buffer.rows[:-1, :5], out=change[1:])
     steps = length(change[:, 2:])
     impossible = (steps > LEAST_HOP + TOP_SPEED * change[:, 0]) & (change[:, 0] < HOP_TIME)
     impossible[buffer.starts] = False
@@ -209,6 +210,8 @@ def _has_two_paths(samples: Floats) -> bool:
 def at_zero(table: ChainTable, buffer: SampleBuffer) -> Iterator[Finding]:
     """Detections that put their target exactly where the sensor is."""
     zero = np.flatnonzero(buffer.rows[:, 2] == 0)
+    if not zero.size:
+        return iter(())
     zero = zero[~buffer.rows[zero, 3:5].any(axis=1)]
     rows = np.unique(buffer.starts.searchsorted(zero, "right") - 1)
     streams = {table.roles.used[row] for row in rows[buffer.dynamic[rows]].tolist()}

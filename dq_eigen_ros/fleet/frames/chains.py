@@ -52,10 +52,12 @@ class Chains(NamedTuple):
         return np.concatenate([padding, values])[np.abs(self.steps)]
 
     def all(self, flags: Flags) -> Flags:
-        return self.each(flags, True).min(axis=1)
+        return np.concatenate([[True], flags])[np.abs(self.steps)].min(axis=1)
 
     def product(self, poses: Poses) -> Poses:
         """Multiply the streams' poses along each chain, its first step rightmost."""
+        if self.steps.shape[1] == 1 and self.steps.min(initial=1) > 0:  # as most fleets' are
+            return poses.take(self.steps[:, 0] - 1)
         positions, rotations = (self.each(part, 0.0) for part in poses)
         rotations[self.steps == 0, ..., 0] = 1.0
         if (back := self.steps < 0).any():

@@ -25,6 +25,7 @@ from ...formation.measurement import MAX_COORDINATE, BadInput, Pose
 from ...formation.wording import counted
 from .cursor import Cursor, StrictCursor, TracingCursor
 from .gps import GPS_FRAME, checked_fix
+from .markers import skip_markers
 from .px4 import ros_pose
 
 TRANSFORM = "geometry_msgs/msg/TransformStamped"
@@ -58,6 +59,8 @@ FOREIGN_TYPES = frozenset((DETECTIONS, *NAMED_POSE_TYPES, VEHICLE_ODOMETRY))
 """Those whose layout may differ between releases."""
 
 MAX_BYTES = 1_000_000
+# Rigid bodies may have more, for their markers, but no more poses than MAX_BYTES would hold.
+MAX_WITH_MARKERS, MAX_BODIES = 16 * MAX_BYTES, MAX_BYTES // 64
 _BYTE_ORDER = {b"\x00\x01": "<", b"\x00\x00": ">"}
 NO_ROTATION = (math.nan,) * 4
 _NO_POSE: Pose = (math.nan,) * 3, NO_ROTATION
@@ -119,14 +122,15 @@ def _named_poses(cursor: Cursor, version: int = 1) -> list[Transform]:
     ]
 
 
-def _rigid_bodies(cursor: Cursor) -> list[Transform]:
+def _rigid_bodies(cursor: StrictCursor) -> list[Transform]:
     stamp, frame = cursor.header()
     cursor.numbers("I")  # frame_number
-    transforms = []
-    for _ in range(cursor.count()):
+    transforms, count = [], cursor.count()
+    if count > MAX_BODIES:
+        raise BadInput(f"it has {count} bodies, over the limit of {MAX_BODIES}")
+    for _ in range(count):
         name = cursor.string()
-        for _ in range(cursor.count()):  # markers
-            cursor.numbers("b"), cursor.numbers("i"), cursor.string(), cursor.doubles(3)
+        skip_markers(cursor)
         transforms.append(Transform(frame, name, cursor.pose(), 1.0, stamp))
     return transforms
 
@@ -189,8 +193,9 @@ _FOREIGN_LAYOUTS: dict[str, Callable[[StrictCursor], list[Transform]]] = {
 
 def read(type_name: str, data: bytes) -> Sequence[Transform]:
     """The transforms in a message of this type. Every failure is a BadInput."""
-    if len(data) > MAX_BYTES:
-        raise BadInput(f"it has {len(data)} bytes, over the limit of {MAX_BYTES}")
+    limit = MAX_WITH_MARKERS if type_name in (RIGID_BODIES, OLD_RIGID_BODIES) else MAX_BYTES
+    if len(data) > limit:
+        raise BadInput(f"it has {len(data)} bytes, over the limit of {limit}")
     if data[:2] not in _BYTE_ORDER:
         raise BadInput(f"cannot be decoded: it begins with 0x{data[:2].hex()}, not as plain CDR")
     try:

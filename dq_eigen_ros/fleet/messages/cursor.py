@@ -1,5 +1,6 @@
 """Walking through plain CDR, the bytes that ROS 2 sends and records."""
 
+import re
 import struct
 
 from ...formation.measurement import BadInput, Pose
@@ -12,7 +13,7 @@ class Cursor:
     """
 
     def __init__(self, data: bytes, order: str) -> None:
-        self._data, self._order, self._at = data[4:], order, 0
+        self._data, self.order, self._at = data[4:], order, 0
         self._unsigned = f"{order}I"
 
     def count(self) -> int:
@@ -32,19 +33,19 @@ class Cursor:
             return ()
         start = self._at + 7 & ~7
         self._at = start + 8 * count
-        return struct.unpack_from(f"{self._order}{count}d", self._data, start)
+        return struct.unpack_from(f"{self.order}{count}d", self._data, start)
 
     def numbers(self, code: str, count: int = 1) -> tuple[float, ...]:
         """Of any type, by its code in `struct`."""
-        size = struct.calcsize(self._order + code)
+        size = struct.calcsize(self.order + code)
         start = self._at + size - 1 & -size
         self._at = start + size * count
-        return struct.unpack_from(f"{self._order}{count}{code}", self._data, start)
+        return struct.unpack_from(f"{self.order}{count}{code}", self._data, start)
 
     def header(self) -> tuple[float, str]:
         """The stamp and the frame."""
         self._at = (self._at + 3 & ~3) + 8
-        seconds, nanoseconds = struct.unpack_from(f"{self._order}iI", self._data, self._at - 8)
+        seconds, nanoseconds = struct.unpack_from(f"{self.order}iI", self._data, self._at - 8)
         return seconds + 1e-9 * nanoseconds, self.string()
 
     def pose(self, unused: int = 0) -> Pose:
@@ -61,6 +62,12 @@ class StrictCursor(Cursor):
         if self._data[self._at - 1] or "\0" in text:
             raise BadInput("its layout is not the known one: a string is not where it should be")
         return text
+
+    def skip(self, pattern: re.Pattern[bytes]) -> bool:
+        """Move past what the pattern matches here. False if it does not match."""
+        if match := pattern.match(self._data, self._at):
+            self._at = match.end()
+        return bool(match)
 
     def finish(self) -> None:
         left = len(self._data) - self._at

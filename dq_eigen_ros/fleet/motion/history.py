@@ -162,7 +162,7 @@ class History:
 
         They are given where that second is too noisy for a velocity, or is `wanted` anyway.
         """
-        if not len(self.keys):
+        if not (len(self.keys) and (wanted.any() or (self.noise > 1.5 * VELOCITY_NOISE).any())):
             return None
         rows = find(self.keys, keys)
         step, lead = STEP * FACTOR, rows[:, 0]

@@ -9,10 +9,10 @@ That is at over 3 cm of noise, and takes up to 9 s of the history. A corrected o
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ...algebra import Floats, length
 from ...formation.graph import Ints
+from ...formation.neighbours import pairs_within
 from ...formation.settings import link_ends
 from ...formation.spectrum.forecast import Kinematics, leaving_time
 from ..timing.instant import Instant
@@ -69,8 +69,7 @@ def kinematics(instant: Instant, history: History, now: float) -> tuple[Kinemati
     def links_at(time: float) -> tuple[Ints, Floats]:
         found, ends = [], []
         for agents, position, velocity in linkable:
-            index = cKDTree(position + time * velocity)
-            pairs = index.query_pairs(settings.sensing_radius, output_type="ndarray").T
+            pairs = pairs_within(position + time * velocity, settings.sensing_radius)
             found.append(agents[pairs])
             ends.append(
                 leaving_time(*relative_motion(position, velocity, pairs), settings.sensing_radius)

@@ -13,7 +13,8 @@ import numpy as np
 
 from ...algebra import Floats, length
 from ...formation.graph import Ints
-from ...formation.separation import Separation, closest, meeting, near_pairs
+from ...formation.neighbours import near_pairs
+from ...formation.separation import Separation, closest, meeting
 from ..timing.buffer import TREND_SAMPLES
 from ..timing.velocities import LEAST_SAMPLES, range_rates
 from .kinematics import Flight, relative_motion

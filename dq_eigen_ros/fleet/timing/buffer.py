@@ -16,6 +16,7 @@ is carried on at its last velocity.
 
 from collections.abc import Sequence
 from functools import cached_property
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ def _pace(spans: Floats) -> float:
     It is 1 unless they plainly come from a simulator or a bag that is slower or faster than life.
     """
     spans = spans[spans[:, 0] > 0.5]
-    pace = float(np.median(spans[:, 1] / spans[:, 0])) if len(spans) else 1.0
+    pace = median((spans[:, 1] / spans[:, 0]).tolist()) if len(spans) else 1.0
     return pace if 0.02 < pace < 0.5 or 2 < pace < 50 else 1.0
 
 

@@ -17,7 +17,7 @@ from itertools import chain, islice
 import numpy as np
 
 from ...algebra import length
-from ...formation.faults.examination import Examination, Fault, examine
+from ...formation.faults.examination import Examination, Fault, examine, without_search
 from ...formation.faults.noise import limits_of, range_factor
 from ...formation.faults.search import misfits
 from ...formation.graph import build_graph
@@ -44,7 +44,10 @@ class TooEarly(Exception):
 
 
 def _examine(instant: Instant) -> Examination:
-    return examine(instant.agents, instant.edges, instant.settings, lambda: instant.timing_noise)
+    agents, edges, settings = instant.agents, instant.edges, instant.settings
+    if (poses := instant.known_poses) is not None:
+        return without_search(agents, edges, settings, poses)
+    return examine(agents, edges, settings, lambda: instant.timing_noise)
 
 
 def _all_known(streams: Interpolation) -> Interpolation:

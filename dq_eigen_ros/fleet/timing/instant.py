@@ -6,18 +6,21 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ... import algebra
 from ...algebra import Floats, length
+from ...formation.faults.examination import at_origin
 from ...formation.faults.noise import MOMENT, TimingNoise
 from ...formation.graph import Edges, Flags, Ints
+from ...formation.memo import remembered
+from ...formation.neighbours import pairs_within
 from ...formation.settings import Settings, link_ends
 from ..frames.chains import ChainTable, Located, Measured, Poses
 from .buffer import Interpolation
 
 BRISK = np.array([1.5, 3.0])  # rad/s and m/s: a speed that is not known, with 1 m/s more per metre
 LOOKS = 100  # samples of a link that may be searched while one alarm is held
+NONE = np.zeros((2, 0), np.intp)
 
 
 class PoseLinks(NamedTuple):
@@ -37,6 +40,17 @@ def _between(poses: Poses, pairs: Ints) -> Floats:
     back = algebra.conjugate(rotation[first])
     offset = algebra.rotate(back, position[second] - position[first])
     return algebra.join(offset, algebra.quaternion_product(back, rotation[second]))
+
+
+@remembered
+def _listening(listed: Ints, near: Ints, linking: Flags) -> tuple[Ints, Flags]:
+    """The `pairs` and `mutual` of (k, 2) pairs that are listed and (2, k) that are in reach."""
+    pairs, count = np.concatenate([listed, near.T, near[::-1].T]), len(linking)
+    codes = np.unique(pairs[linking[pairs].all(axis=1)] @ [count, 1])
+    ends = np.array(np.divmod(codes, count))
+    mutual = np.isin([1, count] @ ends, codes, assume_unique=True)
+    once = ~mutual | (ends[0] < ends[1])
+    return ends[:, once], mutual[once]
 
 
 @dataclass(frozen=True)
@@ -70,8 +84,13 @@ class Instant:
     def edges(self) -> Edges:
         """The measurements, and then the links that are made from poses."""
         (ends, chains, rows), streams = self.measured, self.streams
-        pose, weight = algebra.join(*chains.product(streams.poses)), streams.aligned.buffer.weight
-        parts = [Edges.new(ends, pose, weight[rows], True, chains.all(streams.known))]
+        parts = []
+        if len(rows) or not self.located:
+            pose, weight = (
+                algebra.join(*chains.product(streams.poses)),
+                streams.aligned.buffer.weight,
+            )
+            parts.append(Edges.new(ends, pose, weight[rows], True, chains.all(streams.known)))
         for frame, (agents, chains, _, _, oriented) in self.located.items():
             pairs, mutual, _ = self.pose_links[frame]
             # A measurement is in its robot's axes, which a position alone says nothing of.
@@ -79,7 +98,17 @@ class Instant:
             pose = _between(self.poses[frame], pairs)
             edges = Edges.new(agents[pairs], pose, np.ones(len(pose)), False, known[0] & known[1])
             parts.append(edges._replace(mutual=mutual))
-        return Edges.joined(parts) if self.located else parts[0]
+        return Edges.joined(parts) if len(parts) > 1 else parts[0]
+
+    @property
+    def known_poses(self) -> Floats | None:
+        """(n, 8), if all links are made from poses in one frame, and so need no fit."""
+        if len(self.measured.streams) or len(self.located) != 1:
+            return None
+        ((frame, located),), poses = self.located.items(), at_origin(len(self.agents))
+        position, rotation = self.poses[frame]
+        poses[located.agents] = algebra.join(position - position[0], rotation)
+        return poses
 
     @cached_property
     def timing_noise(self) -> TimingNoise:
@@ -118,14 +147,7 @@ class Instant:
         pairs = np.array(
             [(row[a], row[b]) for a, b in listed if a in row and b in row], dtype=np.intp
         ).reshape(-1, 2)
-        if settings.sensing_radius > 0:
-            near = cKDTree(position).query_pairs(settings.sensing_radius, output_type="ndarray")
-            pairs = np.concatenate([pairs, near, near[:, ::-1]])
-        codes = np.unique(pairs[located.linking[pairs].all(axis=1)] @ [len(names), 1])
-        ends = np.array(np.divmod(codes, len(names)))
-        mutual = np.isin([1, len(names)] @ ends, codes, assume_unique=True)
-        once = ~mutual | (ends[0] < ends[1])
-        ends, mutual = ends[:, once], mutual[once]
-
+        near = pairs_within(position, settings.sensing_radius) if settings.sensing_radius else NONE
+        ends, mutual = _listening(pairs, near, located.linking)
         far = length(position[ends[1]] - position[ends[0]]) > settings.max_distance
         return PoseLinks(ends[:, ~far], mutual[~far], ends[:, far])

@@ -5,7 +5,6 @@ exist, which come last.
 """
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ...algebra import Floats, length
 from ...formation.graph import Flags, Ints
@@ -14,8 +13,20 @@ from .buffer import TREND_SAMPLES
 LEAST_SAMPLES = 4
 LEAST_SPAN = 0.3  # s
 MAX_JUMPS = 2  # in one series: one wrong sample is two
+
+
+def _students_t(freedom: int, chance: float) -> float:
+    """The size that Student's t exceeds with this chance, on either side.
+
+    With `t = sqrt(freedom) / tan(a)`, the density of the angle a is `sin(a) ** (freedom - 1)`.
+    """
+    angles = np.linspace(0, np.pi / 2, 2001)
+    tail = np.append(0, np.cumsum(np.sin((angles[1:] + angles[:-1]) / 2) ** (freedom - 1)))
+    return float(np.sqrt(freedom) / np.tan(np.interp(chance * tail[-1], tail, angles)))
+
+
 # By degrees of freedom, the standard errors that noise reaches once in a thousand times.
-_SIGNIFICANT = stdtrit(np.maximum(np.arange(3 * TREND_SAMPLES), 1), 0.9995)
+_SIGNIFICANT = np.array([_students_t(max(k, 1), 1e-3) for k in range(3 * TREND_SAMPLES)])
 
 
 def velocities(times: Floats, valid: Flags, positions: Floats) -> Floats:
@@ -57,23 +68,23 @@ def _median(values: Floats, valid: Flags) -> Floats:
 
 def _without_jumps(times: Floats, valid: Flags, series: Floats) -> Floats:
     """The series with its jumps taken out, by shifting the samples before each one."""
-    gaps, steps = np.diff(times)[..., None], np.diff(series, axis=1)
+    gaps, steps = (times[:, 1:] - times[:, :-1])[..., None], series[:, 1:] - series[:, :-1]
     valid = valid[:, :-1] & (gaps[..., 0] > 0)
     excess = steps - gaps * _median(steps / np.maximum(gaps, 1e-9), valid)
     size = length(excess)
     jumps = valid & (size > 8 * _median(size[..., None], valid)[..., 0] + 0.01)
+    if not jumps.any():
+        return series
     jumps &= jumps.sum(axis=1, keepdims=True) <= np.minimum(
         (valid.sum(axis=1, keepdims=True) - 1) // 3, MAX_JUMPS
     )
-    if not jumps.any():
-        return series
     series = series.copy()
     series[:, :-1] += np.cumsum((excess * jumps[..., None])[:, ::-1], axis=1)[:, ::-1]
     return series
 
 
 def _dot(a: Floats, b: Floats) -> Floats:
-    return np.einsum("ij,ij->i", a, b)
+    return np.einsum("...j,...j->...", a, b)
 
 
 class _Basis:
@@ -87,10 +98,9 @@ class _Basis:
 
     def line(self, series: Floats) -> tuple[Floats, Flags]:
         """The slope (k, components), and whether it is more than noise."""
-        fits = [self._straight(series[..., c]) for c in range(series.shape[2])]
-        slope = np.stack([slope for _, slope, _ in fits], axis=1)
-        misfit = np.sum([_dot(rest, rest) for *_, rest in fits], axis=0)
-        return slope, _stands_out(length(slope), misfit / self._norm, self._count - 2, len(fits))
+        _, slope, rest = self._straight(series.transpose(2, 0, 1))
+        misfit = _dot(rest, rest).sum(axis=0) / self._norm
+        return slope.T, _stands_out(length(slope.T), misfit, self._count - 2, len(slope))
 
     def parabola(self, series: Floats) -> tuple[Floats, Floats, Floats, Flags]:
         """Its three coefficients, and whether the last is more than noise."""
@@ -106,9 +116,9 @@ class _Basis:
     def _straight(self, series: Floats) -> tuple[Floats, Floats, Floats]:
         """The mean, the slope, and what they leave."""
         mean = _dot(series, self._valid) / self._count
-        rest = (series - mean[:, None]) * self._valid
+        rest = (series - mean[..., None]) * self._valid
         slope = _dot(rest, self._first) / self._norm
-        return mean, slope, rest - slope[:, None] * self._first
+        return mean, slope, rest - slope[..., None] * self._first
 
 
 def _stands_out(size: Floats, misfit: Floats, freedom: Ints, components: int) -> Flags:

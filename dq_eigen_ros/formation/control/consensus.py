@@ -6,11 +6,9 @@ whose modes may be complex.
 """
 
 import numpy as np
-import scipy.linalg
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from ...algebra import Floats
+from ...deferred import scipy
 from ..graph import Flags
 from .law import Modes, Subsystem
 
@@ -39,7 +37,9 @@ def _directed(listening: Floats, system: Subsystem) -> Modes:
     laplacian = np.diag(total) - listening
     if system.settings.normalize:
         laplacian /= np.where(total, total, 1)[:, None]
-    count, part = connected_components(csr_matrix(listening), connection="strong")
+    count, part = scipy.sparse.csgraph.connected_components(
+        scipy.sparse.csr_matrix(listening), connection="strong"
+    )
     outward = ((listening > 0) & (part[:, None] != part)).any(axis=1)
     closed = np.bincount(part, outward, count) == 0  # listens to nobody outside itself
     sizes = np.bincount(part)
@@ -76,7 +76,7 @@ def _eigenvalues(block: Floats) -> np.ndarray:
     real, and so ill-conditioned as it stands that they would come out complex.
     """
     if np.array_equal(block != 0, block.T != 0):
-        order, above = breadth_first_order(csr_matrix(block), 0)
+        order, above = scipy.sparse.csgraph.breadth_first_order(scipy.sparse.csr_matrix(block), 0)
         below, level = order[1:], np.zeros(len(block))
         steps = np.log(block[above[below], below] / block[below, above[below]])
         for agent, step in zip(below.tolist(), steps.tolist(), strict=True):

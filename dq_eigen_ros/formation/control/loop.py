@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 
 from ...algebra import Complexes, Floats
+from ...deferred import scipy
 from ..settings import Settings
 
 _DECADES, _POINTS = 9, 40  # beyond the loop's own frequencies; per decade
@@ -188,7 +188,9 @@ def max_control_period(loop: Loop, modes: Complexes, delay: float) -> float:
     if not first:
         return 0.0 if unstable.any() else float(periods[-1])
     worst, (low, high) = modes[unstable[first]], periods[first - 1 : first + 1]
-    return float(brentq(lambda h: growth(h, worst).max(), low, high, xtol=1e-9 * low))
+    return float(
+        scipy.optimize.brentq(lambda h: growth(h, worst).max(), low, high, xtol=1e-9 * low)
+    )
 
 
 def convergence_rate(loop: Loop, modes: Complexes) -> float:

@@ -11,10 +11,10 @@ slowly. A mode under SLOW changes no status, and is named in `assumptions`.
 from collections.abc import Callable
 
 import numpy as np
-import scipy.linalg
 
 from ... import algebra
 from ...algebra import Floats, length
+from ...deferred import scipy
 from ..graph import Flags
 from ..vertical import Y, Z, common_direction, may_have_y_up
 from .law import Modes, Subsystem

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -93,6 +94,22 @@ def examine(
         links.sort(key=lambda link: link.agents)
     has_ties = any(len(fault.links) > 1 for fault in faults)
     return Examination(agents, graph, aligned, poses, links, faults, exhausted, has_ties)
+
+
+def without_search(
+    agents: Sequence[str], edges: Edges, settings: Settings, poses: Floats
+) -> Examination:
+    """As `examine`, for edges that were worked out from these poses, and so agree with them."""
+    graph = build_graph(len(agents), edges.weighted(settings.weight_sigma))
+    pairs = sorted({(min(pair), max(pair)) for pair in np.transpose(edges[:2]).tolist()})
+    links = [_unverifiable(agents[a], agents[b]) for a, b in pairs]
+    aligned = [component.edges.pose for component in graph.components]
+    return Examination(agents, graph, aligned, poses, links, [], False, False)
+
+
+@lru_cache(maxsize=4096)
+def _unverifiable(first: str, second: str) -> Link:
+    return Link((first, second), 0.0, 0.0, verifiable=False, suspect=False)
 
 
 def _diagnose(

@@ -8,12 +8,10 @@ can also leave out a measurement in O(n^2). An error of over TREE_TOLERANCE need
 """
 
 import numpy as np
-import scipy.sparse
-import scipy.sparse.linalg
-from scipy.spatial.transform import Rotation
 
 from ... import algebra
 from ...algebra import Floats, conjugate, length, quaternion_product
+from ...deferred import scipy
 from ..graph import Component, Flags
 from .resistance import network_of
 
@@ -160,12 +158,12 @@ class PoseFit:
         blocks = basis.reshape(n, 3, 3)
         if np.linalg.det(blocks).sum() < 0:
             blocks = -blocks
-        xyzw = Rotation.from_matrix(nearest_rotation(blocks)).as_quat()
+        xyzw = scipy.spatial.transform.Rotation.from_matrix(nearest_rotation(blocks)).as_quat()
         return conjugate(xyzw[:, [3, 0, 1, 2]])
 
 
 def _matrices(rotation: Floats) -> Floats:
-    return Rotation.from_quat(rotation[:, [1, 2, 3, 0]]).as_matrix()
+    return scipy.spatial.transform.Rotation.from_quat(rotation[:, [1, 2, 3, 0]]).as_matrix()
 
 
 def nearest_rotation(matrix: Floats) -> Floats:

@@ -14,13 +14,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse
-import scipy.sparse.linalg
-from scipy.special import chdtri
 
 from ... import algebra
 from ...algebra import Floats, conjugate, length
+from ...deferred import scipy
 from ..graph import Flags, Ints
 from ..settings import Settings
 from .fit import PoseFit
@@ -150,7 +147,7 @@ class NoiseTest:
         self._model = model = Linearised(fit, timing)
         self._limits = limits = limits_of(settings)
         tries = len(fit.component.starts) * (timing.looks if timing else 1.0)
-        self._threshold = float(chdtri(6, FALSE_ALARMS / tries))
+        self._threshold = float(scipy.special.chdtri(6, FALSE_ALARMS / tries))
 
         growth = range_factor(model.range, settings.noise_range)
         variance = np.outer(growth, [settings.rotation_noise, settings.translation_noise]) ** 2

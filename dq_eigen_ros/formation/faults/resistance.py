@@ -8,11 +8,9 @@ block tridiagonal. Its inverse is then known on every link from one pass down an
 from itertools import pairwise
 
 import numpy as np
-import scipy.sparse
-from scipy.linalg.lapack import dpotrf, dpotri
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ...algebra import Floats
+from ...deferred import NUMPY_SIZE, scipy
 from ...solver.limits import MAX_SIZE
 from ..graph import Ints
 from ..memo import remembered
@@ -23,7 +21,11 @@ THINNEST = 32  # agents in a layer, below which Python's overhead is all that ch
 
 def _inverted(block: Floats) -> Floats:
     """The inverse of a positive definite matrix."""
-    half = dpotri(dpotrf(block, lower=True, clean=True)[0], lower=True)[0]
+    if len(block) <= NUMPY_SIZE:
+        return np.linalg.inv(block).astype(np.float64, copy=False)
+    half = scipy.linalg.lapack.dpotri(
+        scipy.linalg.lapack.dpotrf(block, lower=True, clean=True)[0], lower=True
+    )[0]
     return half + np.tril(half, -1).T
 
 
@@ -33,7 +35,7 @@ def _layers(n: int, first: Ints, second: Ints) -> tuple[Ints, list[int]]:
         return np.arange(n), [0, n]
     ends = np.append(first, second), np.append(second, first)
     graph = scipy.sparse.csr_matrix((np.ones(len(ends[0])), ends), (n, n))
-    place = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
+    place = np.argsort(scipy.sparse.csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True))
     reach = np.maximum.reduceat(place[graph.indices], graph.indptr[:-1])
     reach = np.maximum.accumulate(reach[np.argsort(place)])
     cuts = [0, THINNEST]

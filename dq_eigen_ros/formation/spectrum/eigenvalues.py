@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dsyevr
 
 from ...algebra import Floats
+from ...deferred import NUMPY_SIZE, scipy
 from ...solver import eigvalsh
 from ...solver.adjoint import adjoint
 from ...solver.limits import MAX_SIZE
@@ -23,8 +23,11 @@ TINY = 1e-8  # of the spectral radius
 @remembered
 def _lowest(laplacian: Floats, count: int) -> tuple[Floats, Floats]:
     lifted = laplacian + 3 * laplacian.max() / len(laplacian)  # l1 over all, however small l2 is
-    values, vectors, *_ = dsyevr(lifted, range="I", iu=count, overwrite_a=True)
-    return values[:count], vectors
+    if len(lifted) <= NUMPY_SIZE:
+        values, vectors = np.linalg.eigh(lifted)
+    else:
+        values, vectors, *_ = scipy.linalg.lapack.dsyevr(lifted, range="I", iu=count)
+    return values[:count], vectors[:, :count]
 
 
 class Spectrum:

@@ -13,9 +13,9 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 
 from ...algebra import Floats, conjugate, length, quaternion_product
+from ...deferred import scipy
 from ...solver.sparse.davidson import Davidson
 from ...solver.sparse.ends import upper_bound
 from ...solver.sparse.matrix import Sparse, adjoint

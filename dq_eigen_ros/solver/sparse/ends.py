@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
-from scipy.linalg.blas import get_blas_funcs
 
+from ...deferred import scipy
 from .factors import Factors
 from .matrix import Sparse
 
@@ -18,7 +17,7 @@ def _lanczos(matrix: Sparse) -> Iterator[tuple[list[float], list[float]]]:
     """The tridiagonal matrix after each STRIDE steps. Its ends need no orthogonality (Paige)."""
     vector = np.random.default_rng(0).standard_normal(matrix.shape[0]).astype(matrix.dtype)
     vector /= np.linalg.norm(vector)
-    add, norm = get_blas_funcs(("axpy", "nrm2"), (vector,))
+    add, norm = scipy.linalg.get_blas_funcs(("axpy", "nrm2"), (vector,))
     before, diagonal, beside = 0 * vector, [], [0.0]
     while True:
         for _ in range(STRIDE):
@@ -38,7 +37,7 @@ def _ritz(diagonal: list[float], beside: list[float], index: int) -> tuple[float
     """One Ritz value, and its residual."""
     if len(diagonal) == 1:
         return diagonal[0], beside[0]
-    values, vectors = eigh_tridiagonal(
+    values, vectors = scipy.linalg.eigh_tridiagonal(
         diagonal, beside[:-1], select="i", select_range=(index, index), check_finite=False
     )
     return float(values[0]), float(abs(beside[-1] * vectors[-1, 0]))

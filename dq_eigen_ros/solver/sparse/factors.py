@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import splu
 
+from ...deferred import scipy
 from .matrix import Sparse, shifted
 
 Solve = Callable[[np.ndarray], np.ndarray]
@@ -44,7 +44,9 @@ class Factors:
         matrix, options = shifted(self._matrix, shift), {"SymmetricMode": True}
         if self._order is not None:
             matrix = matrix[self._order].tocsc()[:, self._order]
-            return splu(matrix, "NATURAL", pivoting, options=options)
-        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", pivoting, options=options)
+            return scipy.sparse.linalg.splu(matrix, "NATURAL", pivoting, options=options)
+        factors = scipy.sparse.linalg.splu(
+            matrix.tocsc(), "MMD_AT_PLUS_A", pivoting, options=options
+        )
         self._order = np.argsort(factors.perm_c)
         return factors

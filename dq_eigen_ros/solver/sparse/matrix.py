@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
 
 from ...algebra import Floats
+from ...deferred import scipy
 from ..inputs import as_matrix
 from ..limits import HERMITIAN_TOL
 
