@@ -2,11 +2,12 @@
 
 OPENBLAS_NUM_THREADS=1 scripts/run python benchmarks/scale.py
 
-A new link has the frames worked out again for all, and the graph factorised again. Where noise puts
+A new link has the frames worked out again for all, and l2 certified again. Where noise puts
 links over their limits, the noise test on 1,000 randomly linked agents adds 1.6 s on the machine of
 docs/performance.md.
 """
 
+import gc
 import itertools
 import resource
 import sys
@@ -27,6 +28,7 @@ from dq_eigen_ros.formation.spectrum import eigenvalues as spectrum
 from dq_eigen_ros.offline.bags.reader import Bag
 from dq_eigen_ros.offline.bags.replay import Replay
 from dq_eigen_ros.offline.bags.serialization import typestore
+from dq_eigen_ros.offline.cli import COLLECTION_THRESHOLDS
 from dq_eigen_ros.solver.backend import default_method
 
 RNG = np.random.default_rng(0)
@@ -84,12 +86,12 @@ def record(path, poses, pairs, rounds, changing):
 def from_a_bag(name, poses, pairs, changing):
     matrix = fleets.plain_laplacian(1000, pairs)
     with tempfile.TemporaryDirectory() as folder:
-        record(Path(folder, "bag"), poses, pairs, 16, changing)
+        record(Path(folder, "bag"), poses, pairs, 26, changing)
         reports = Replay(Bag(Path(folder, "bag")), Settings(), "/").assessments()
         report = [next(reports) for _ in range(3)][-1][1].report
         turns = [
             (seconds(lambda: next(reports), 1), seconds(lambda: np.linalg.eigvalsh(matrix), 1))
-            for _ in range(11)
+            for _ in range(21)
         ]
     ours, lapack = np.median(turns, axis=0)
     print(
@@ -111,6 +113,7 @@ def crossover():
 
 def main():
     default_method()
+    gc.set_threshold(*COLLECTION_THRESHOLDS)  # as in `dq-eigen bag`
     measurements = fleets.measure(*lattice(10_000, 2.1), RNG)
     total, peak = (
         seconds(lambda: analyze(measurements), 1),

@@ -18,6 +18,9 @@ from . import commands
 from .errors import NothingToRead
 from .text import flag, warn
 
+# Over the objects of a large fleet's report, or its links would be walked many times in each.
+COLLECTION_THRESHOLDS = 50_000, 5, 5
+
 EXIT_CODES = """exit codes:
   0  STABLE, solved or written
   1  any other verdict, or the method did not converge
@@ -134,7 +137,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(_with_switches_closed(sys.argv[1:] if argv is None else argv))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    gc.set_threshold(10_000)  # or a large fleet's links would be walked many times a report
+    gc.set_threshold(*COLLECTION_THRESHOLDS)
     try:
         code: int = args.run(args)
         sys.stdout.flush()

@@ -10,6 +10,8 @@ import pytest
 from dq_eigen_ros.formation import Measurement, Report, Settings, Status, analysis, analyze
 from dq_eigen_ros.formation.faults import resistance
 from dq_eigen_ros.formation.spectrum import eigenvalues as spectrum
+from dq_eigen_ros.formation.spectrum import plain
+from dq_eigen_ros.formation.spectrum import sparse as sparse_spectrum
 from dq_eigen_ros.solver import eigh, eigvalsh
 from dq_eigen_ros.solver.limits import MAX_SIZE
 from dq_eigen_ros.solver.sparse.davidson import Davidson
@@ -138,7 +140,9 @@ def test_an_eigenvalue_that_the_iteration_passes_over_is_caught(controller, monk
         extend(search, columns)
 
     monkeypatch.setattr(Davidson, "_extend", blind_to_the_last_agent)
-    monkeypatch.setattr("dq_eigen_ros.formation.spectrum.sparse._converge", lambda *_: True)
+    monkeypatch.setattr(plain, "_last", None)
+    for module in (plain, sparse_spectrum):
+        monkeypatch.setattr(module, "converge", lambda *_: True)
     monkeypatch.setattr(analysis, "MAX_SIZE", 100)
     report = analyze(measurements, Settings(**controller))
     assert [each.code for each in report.findings] == ["weak_connectivity"]
@@ -177,6 +181,23 @@ def test_resistances_against_the_pseudo_inverse():
     assert np.allclose(network.resistance, inverse[i, i] + inverse[j, j] - 2 * inverse[i, j])
     currents = rng.normal(size=(400, 3))
     assert np.allclose(network.potentials(currents - currents.mean(axis=0)), inverse @ currents)
+
+
+def test_a_graph_that_changes_link_by_link_is_updated_and_stays_right(monkeypatch):
+    rng, n, built = np.random.default_rng(0), 300, []
+    chords = rng.permutation(fleets.random_graph(n, 700, rng)).tolist()
+    factorise = resistance.Network.__init__
+    monkeypatch.setattr(resistance.Network, "__init__", lambda *a: built.append(factorise(*a)))
+    for step in range(24):
+        pairs = np.array(sorted(fleets.ring(n)[:-1] + list(map(tuple, chords[step : 600 + step]))))
+        (i, j), matrix = pairs.T.copy(), fleets.plain_laplacian(n, pairs)
+        inverse, network = np.linalg.pinv(matrix), resistance.network_of(n, i, j)
+        assert np.allclose(network.resistance, inverse[i, i] + inverse[j, j] - 2 * inverse[i, j])
+        assert np.allclose(network.potentials(matrix[:, :3]), np.eye(n)[:, :3] - 1 / n)
+        found = plain.lowest_plain(i, j, np.ones(len(i)), matrix.diagonal(), 3)
+        assert found.certified
+        assert found.values[:4] == pytest.approx(np.linalg.eigvalsh(matrix)[:4], abs=1e-10)
+    assert len(built) == 2
 
 
 def test_the_solver_can_start_from_the_identity(monkeypatch):

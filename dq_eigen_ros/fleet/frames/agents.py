@@ -166,7 +166,7 @@ class AgentNames:
         name = prefix(frame) or frame
         if name in self._fixed_frames and name not in self.named:  # vicon/robot1
             return leaf(frame)
-        if name == frame:  # robot1_base_link
+        if name == frame and "_" in frame:  # robot1_base_link
             cuts = [k for k, sign in enumerate(frame) if sign == "_" and frame[:k] in self._stems]
             rest = frame[cuts[-1] :] if cuts else ""
             if is_part(rest) or is_trunk(rest) or is_odometry(rest) or self.is_base(rest):

@@ -88,7 +88,9 @@ class AgentFrames:
         if frame in self._names.base_frames:
             return self.observer(route, frame)
         copies = [] if frame in self._tree.frames else self._tree.copies(frame)
-        mounts = list(map(self.mount, copies or [frame]))
+        if not copies:
+            return self.mount(frame)
+        mounts = list(map(self.mount, copies))
         agents = sorted({mount.agent for mount in mounts if mount.agent})
         if len(agents) > 1:
             raise BadInput(f"{listing(agents)} each have a frame {frame}", "ambiguous", agents)

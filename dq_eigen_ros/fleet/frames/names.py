@@ -1,13 +1,14 @@
 """What a frame's name alone says about it."""
 
 import re
-from collections.abc import Container, Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 from ...formation.measurement import BadInput, checked_name
 from ..messages.topics import leaf
 
 MAX_NAME_LENGTH = 256
+_by_name = lru_cache(maxsize=8192)  # The same frames are asked about with every message.
 
 # Words in frame names. They settle only what neither the tree nor the settings do.
 _ORIGINS = {"map": "map", "world": "world", "odom": "odom", "init": "odom"}  # and what each is like
@@ -26,6 +27,7 @@ _THINGS = {
 }
 
 
+@_by_name
 def clean_frame(frame: str, role: str, optional: bool = False) -> str:
     """The frame's name without the slashes that ROS 1 habits put around it."""
     if len(frame) > MAX_NAME_LENGTH:
@@ -35,13 +37,14 @@ def clean_frame(frame: str, role: str, optional: bool = False) -> str:
     return checked_name(frame.strip().strip("/"), role)
 
 
-@lru_cache(maxsize=8192)
+@_by_name
 def words(frame: str) -> tuple[str, ...]:
     """The words of the name's last segment, in lower case."""
     return tuple(re.findall("[a-z]+", leaf(frame).lower()))
 
 
-def is_fixed(frame: str, fixed_frames: Container[str], base_frames: Sequence[str]) -> bool:
+@_by_name
+def is_fixed(frame: str, fixed_frames: Collection[str], base_frames: Sequence[str]) -> bool:
     """Whether it is listed, with or without a prefix, or is a variant such as `robot1_odom`."""
     if frame in fixed_frames or leaf(frame) in fixed_frames:
         return True
@@ -54,6 +57,7 @@ def is_odometry(frame: str) -> bool:
     return any(_ORIGINS.get(word) == "odom" for word in words(frame))
 
 
+@_by_name
 def is_base(frame: str, base_frames: Sequence[str]) -> bool:
     """True for `base_link`, `robot1/base_link` and `robot1_base_link`, if that one is listed."""
     return any(
@@ -76,6 +80,7 @@ def is_thing(frame: str) -> bool:
     return not _THINGS.isdisjoint(words(frame))
 
 
+@_by_name
 def is_sensor(frame: str) -> bool:
     return not _SENSORS.isdisjoint(words(frame)) and not is_tag(frame)
 

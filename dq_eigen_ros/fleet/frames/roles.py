@@ -6,6 +6,7 @@ order of arrival does not matter: a tag that was heard before its mount does not
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
+from itertools import filterfalse
 from typing import Any, NamedTuple
 
 from ...formation.measurement import BadInput, check_ends
@@ -83,6 +84,7 @@ class Roles:
         self.unmounted: dict[str, set[str]] = {}
         """The sensor frames that are taken for a base frame, each with its agents."""
 
+        self._ends: dict[tuple[bool, int, str], Mount] = {}
         self.streams, self.edges = streams, (edges := names.tree_edges(streams))
         self.tree = FrameTree(edges.values(), names.is_fixed, start)
         self.frames = AgentFrames(self.tree, names)
@@ -139,7 +141,9 @@ class Roles:
     def mountings(self) -> dict[Stream, object]:
         """For each measurement, a value that differs once its agents or their mounts do."""
         return {
-            stream: (observer, target, chain, [s.pose for s, _ in chain if s.route.static])
+            stream: (observer, target, chain, *[s.pose for s, _ in chain if s.route.static])
+            if len(chain) > 1
+            else (observer, target)
             for observer, target, stream, chain, _ in self.measurements
         }
 
@@ -237,9 +241,11 @@ class Roles:
             if agent := self.agent_of_topic(route) or self._blind_observer(stream):
                 self._admit(stream, agent)
             return
-        observer = self.frames.observer(route, stream.parent or str(route.sender))
-        target = self.frames.target(route, stream.child)
-        forth = (*_down(target), (stream, False), *_up(observer.streams))
+        observer = self._end(True, route, stream.parent or str(route.sender))
+        target = self._end(False, route, stream.child)
+        forth: Chain = ((stream, False),)
+        if target.streams or observer.streams:
+            forth = (*_down(target), *forth, *_up(observer.streams))
         if observer.agent and target.agent:
             check_ends(observer.agent, target.agent)
             self._admit(stream, observer.agent, target.agent)
@@ -255,6 +261,14 @@ class Roles:
         for agent, frame, _ in (observer, target):
             if agent and is_sensor(frame) and not self.names.is_base(frame):
                 self.unmounted.setdefault(self.tree.as_sent(frame), set()).add(agent)
+
+    def _end(self, observes: bool, route: Route, frame: str) -> Mount:
+        """The mount of one end of a relative pose. Many streams have it in common."""
+        if (key := (observes, id(route), frame)) not in self._ends:
+            self._ends[key] = (self.frames.observer if observes else self.frames.target)(
+                route, frame
+            )
+        return self._ends[key]
 
     def _blind_observer(self, stream: Stream) -> str | None:
         """The robot that an empty message's frame is on, if it is named as the agents are."""
@@ -303,10 +317,13 @@ class Roles:
 
     def _admit(self, stream: Stream, *names: str) -> None:
         """Count these as agents, if the settings allow it."""
-        new = [name for name in names if name not in self.agents]
-        if new and self._settings.only_agents:
-            raise BadInput(f"{listing(new)} is not in agents, and only_agents is set", "unlisted")
-        if new and len(self.agents) + len(new) > (limit := self._settings.max_agents):
-            raise BadInput(f"{listing(new)} would exceed max_agents {limit}", "capacity")
+        agents = self.agents
+        if new := [*filterfalse(agents.__contains__, names)]:
+            if self._settings.only_agents:
+                cause = f"{listing(new)} is not in agents, and only_agents is set"
+                raise BadInput(cause, "unlisted")
+            if len(agents) + len(new) > (limit := self._settings.max_agents):
+                raise BadInput(f"{listing(new)} would exceed max_agents {limit}", "capacity")
+            agents.update({name: [] for name in new})
         for name in names:
-            self.agents.setdefault(name, []).append(stream)
+            agents[name].append(stream)

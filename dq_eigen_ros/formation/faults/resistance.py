@@ -16,6 +16,7 @@ from ..graph import Ints
 from ..memo import remembered
 
 ONE_LAYER = 200  # agents
+MAX_CHANGES = 32  # pairs, after which a network is worked out in full again
 THINNEST = 32  # agents in a layer, below which Python's overhead is all that changes
 
 
@@ -52,6 +53,7 @@ class Network:
     """A connected graph of unit resistors."""
 
     def __init__(self, n: int, first: Ints, second: Ints) -> None:
+        self.size, self.pairs = n, _codes(n, first, second)
         self._place, cuts = _layers(n, first, second)
         self._layers = [slice(*ends) for ends in pairwise(cuts)]
         low, high = np.sort([self._place[first], self._place[second]], axis=0)
@@ -98,4 +100,50 @@ class Network:
         return values[self._place] - values.mean(axis=0)
 
 
-network_of = remembered(Network)
+class ChangedNetwork:
+    """As `Network`, from that of a graph with a few links more or fewer (Woodbury's identity)."""
+
+    def __init__(self, base: Network, first: Ints, second: Ints, changed: Ints, by: Floats) -> None:
+        """`changed` are (2, k) pairs, which have gained `by` links each."""
+        self._base, columns = base, np.arange(len(by))
+        currents = np.zeros((base.size, len(by)))
+        currents[changed[0], columns], currents[changed[1], columns] = 1, -1
+        self._spread = spread = base.potentials(currents)
+        own = spread[changed[0]] - spread[changed[1]]
+        self._core = np.linalg.inv(np.diag(1 / by) + own)
+
+        pairs = np.append(base.pairs, changed[0] * base.size + changed[1])
+        order = np.argsort(pairs)
+        rows = order[pairs.searchsorted(_codes(base.size, first, second), sorter=order)]
+        across = spread[first] - spread[second]
+        before = np.append(base.resistance, own.diagonal())[rows]
+        self.resistance = before - ((across @ self._core) * across).sum(axis=1)
+
+    def potentials(self, currents: Floats) -> Floats:
+        change = self._spread @ (self._core @ (self._spread.T @ currents))
+        return self._base.potentials(currents) - change
+
+
+def _codes(n: int, first: Ints, second: Ints) -> Ints:
+    return np.minimum(first, second) * n + np.maximum(first, second)
+
+
+_base: Network | None = None  # the last large one that was worked out in full
+
+
+@remembered
+def network_of(n: int, first: Ints, second: Ints) -> Network | ChangedNetwork:
+    """That of a connected graph. A large fleet's links change little between two reports."""
+    global _base
+    if n <= ONE_LAYER:
+        return Network(n, first, second)
+    if (base := _base) and base.size == n:
+        pairs, rows = np.unique(
+            np.append(_codes(n, first, second), base.pairs), return_inverse=True
+        )
+        by = np.bincount(rows, np.repeat([1.0, -1.0], [len(first), len(base.pairs)]))
+        if np.count_nonzero(by) <= MAX_CHANGES:
+            changed = np.array(np.divmod(pairs[by != 0], n))
+            return ChangedNetwork(base, first, second, changed, by[by != 0])
+    _base = base = Network(n, first, second)
+    return base

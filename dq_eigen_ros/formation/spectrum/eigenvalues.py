@@ -14,7 +14,8 @@ from ...solver.standby import method_at_hand
 from ..graph import Component, Flags, Ints
 from ..memo import remembered
 from ..settings import Settings
-from .sparse import FEW, MAX_PLAIN, Ends, SparseSpectrum
+from .plain import FEW, MAX_PLAIN
+from .sparse import Ends, SparseSpectrum
 
 SPARSE_SIZE = 200  # agents, above which the ends of the spectrum are quicker than the whole
 TINY = 1e-8  # of the spectral radius
