@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from dq_eigen_ros.solver import eigh
 from dq_eigen_ros.solver.backend import default_method
-from dq_eigen_ros.solver.kernels.back_transform import back_transform
 from dq_eigen_ros.solver.kernels.householder import tridiagonalise
+from dq_eigen_ros.solver.kernels.jobs import back_transform
 from dq_eigen_ros.solver.kernels.layout import normalise, read_parts
 from dq_eigen_ros.solver.kernels.matrices import room, shaped
 from dq_eigen_ros.solver.kernels.memory import SOLVER_SLOT, borrow, give_back
@@ -37,23 +37,23 @@ def first_stages(a, count, repeats):
     space = shaped(memory[1:], 4 * n, n)
     standard, dual, basis, image = space[:n], space[n : 2 * n], space[2 * n : 3 * n], space[3 * n :]
     for _ in range(repeats):
-        standard_size, dual_size = read_parts(a, standard, dual)
+        standard_size, dual_size = read_parts(a, 0, standard, dual)
         normalise(standard, standard_size)
         normalise(dual, dual_size)
         if count == 1:
             continue
-        diagonal, off_diagonal, phases = tridiagonalise(standard)
+        diagonal, off_diagonal, phases = tridiagonalise(standard, 0)
         if count == 2:
             continue
         z = solve_tridiagonal(diagonal, off_diagonal, True)[1]
         if count == 3:
             continue
-        back_transform(basis, standard, phases, z)
+        back_transform(basis, standard, phases, z, 0)
         if count == 4:
             continue
-        multiply(image, dual, basis, n)
-        multiply_hermitian(dual, basis, image)
-        multiply(standard, basis, dual, n)
+        multiply(image, dual, basis, n, 0)
+        multiply_hermitian(dual, basis, image, 0)
+        multiply(standard, basis, dual, n, 0)
     give_back(SOLVER_SLOT, memory)
 
 
@@ -69,7 +69,9 @@ def main():
     default_method()
     rng = np.random.default_rng(0)
     with threadpool_limits(1):
-        columns = [[f"{share:.0%}" for share in shares(random_hermitian(n, rng))] for n in SIZES]
+        columns = [
+            [f"{share:.0%}" for share in shares(random_hermitian(n, rng).copy())] for n in SIZES
+        ]
         rows = zip([*STAGES, "the rest"], *columns, strict=True)
         text = table(["stage", *(f"n = {n}" for n in SIZES)], rows)
         publish("performance.md", "solver stages", f"{text}\n\n{hardware()}", write)

@@ -38,6 +38,7 @@ from ..formation.analysis import Assessment, no_data
 from ..formation.findings import finding, internal_error, with_findings
 from ..formation.measurement import BadInput
 from ..solver.standby import BackgroundLoad
+from ..solver.threads import keep_to_one_thread
 from .conversions import (
     eigenvalues_message,
     findings_message,
@@ -76,6 +77,7 @@ class FormationMonitor(Node):
 
     def __init__(self) -> None:
         import_now()
+        keep_to_one_thread()
         super().__init__("formation_monitor")
         self._settings = settings = declare_settings(self, self._reconfigure)
         frame = ParameterDescriptor(description="frame_id of the markers")

@@ -7,19 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..algebra import Floats
-from . import lapack
-from .backend import COMPILED_METHODS, METHODS, default_method, kernel_failure, three_step_kernel
+from . import compiled, dense_ends, lapack
+from .backend import COMPILED_METHODS, METHODS, default_method, kernel_failure
 from .comparison import vector_iteration
 from .inputs import as_matrix, scaled, unscaled
 from .options import CLUSTER_TOL, DELTA, REPEATS, RHO, Options, checked_options
 from .result import EighResult, Solution
+from .sparse import eigenpairs, matrix
 
-_NO_VECTORS = np.empty((0, 0, 8))
 
-
-def _checked_method(method: str | None) -> str:
-    if method is None:
-        return default_method()
+def _checked_method(method: str) -> str:
     if not isinstance(method, str) or method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}; got {method!r}")
     if method in COMPILED_METHODS and kernel_failure():
@@ -35,13 +32,7 @@ def _solve(a: Floats, method: str, options: Options, want_vectors: bool) -> Solu
     if n == 0:
         return np.empty((0, 2)), np.empty((0, 0, 8)), True, 0
     if method == "three_step":
-        values, vectors = np.empty((n, 2)), np.empty((n, n, 8)) if want_vectors else _NO_VECTORS
-        status, rotations = three_step_kernel()(a, values, vectors, *options)
-        if status < 0:
-            scaled(a)  # Makes the same checks, and names the entry.
-            raise ValueError("a changed while it was being read")
-        return values, vectors, status > 0, rotations
-
+        return compiled.solve(a, options, want_vectors)
     standard, dual, exponents = scaled(a)
     if method == "lapack":
         solution = lapack.solve(standard, dual, options.cluster_tol, want_vectors)
@@ -91,7 +82,8 @@ def eigh(
         ImportError: The method asked for needs the numba kernels, which cannot be loaded.
     """
     options = checked_options(tol, cluster_tol, start, delta, rho, repeats, max_iterations)
-    a, method = as_matrix(a), _checked_method(method)
+    a = as_matrix(a)
+    method = default_method() if method is None else _checked_method(method)
     return EighResult(*_solve(a, method, options, True), method)
 
 
@@ -113,7 +105,8 @@ def eigvalsh(
         numpy.linalg.LinAlgError: The method did not converge.
     """
     options = checked_options(tol, cluster_tol, start, delta, rho, repeats, max_iterations)
-    a, method = as_matrix(a), _checked_method(method)
+    a = as_matrix(a)
+    method = default_method() if method is None else _checked_method(method)
     values, _, converged, _ = _solve(a, method, options, False)
     if not converged:
         raise np.linalg.LinAlgError(f"method {method!r} did not converge to finite eigenvalues")
@@ -131,10 +124,11 @@ def eigsh(
     cluster_tol: float = CLUSTER_TOL,
     max_iterations: int | None = None,
 ) -> EighResult:
-    """The k lowest or highest eigenpairs of a sparse dual quaternion Hermitian matrix.
+    """The k lowest or highest eigenpairs of a dual quaternion Hermitian matrix.
 
     They ascend, and are more than k where that keeps a cluster of equal standard parts whole.
-    `converged` also says that a count has shown none to be missing.
+    `converged` also says that none is missing. A sparse matrix is solved by iteration, and a full
+    one directly, with no use for `start`, `tol` and `max_iterations`.
 
     Args:
         a: `(entries, (rows, columns))` with (m, 8) entries, for both triangles; those in one place
@@ -150,13 +144,23 @@ def eigsh(
     Raises:
         ValueError: `a` is malformed, not finite or not Hermitian, or an option is bad.
     """
-    from .sparse import eigenpairs, matrix  # Imports SciPy.
-
     options = checked_options(tol, cluster_tol, "auto", DELTA, RHO, REPEATS, max_iterations)
     if which not in ("lowest", "highest"):
         raise ValueError(f"which must be lowest or highest; got {which!r}")
+    if not isinstance(a, tuple) and dense_ends.is_full(a := as_matrix(a)) and n in (None, len(a)):
+        _checked_start(k, start, len(a))
+        return dense_ends.solve(a, int(k), which == "highest", options.cluster_tol, eigh)
     standard, dual = matrix.parts(a, n)
-    size, sign = standard.shape[0] // 2, 1 if which == "lowest" else -1
+    first, sign = _checked_start(k, start, standard.shape[0] // 2), 1 if which == "lowest" else -1
+    steps = 500 if max_iterations is None else options.max_iterations
+    request = eigenpairs.Request(int(k), first, options.tol or 1e-14, options.cluster_tol, steps)
+    found = eigenpairs.solve(sign * standard, sign * dual, request, eigh)
+    values, vectors = sign * found.eigenvalues[::sign] + 0.0, found.eigenvectors[:, ::sign]
+    return replace(found, eigenvalues=values, eigenvectors=np.ascontiguousarray(vectors))
+
+
+def _checked_start(k: int, start: ArrayLike | None, size: int) -> Floats | None:
+    """Check `k` and `start` against the matrix's size, and return the latter as an array."""
     if not isinstance(k, int | np.integer) or isinstance(k, bool) or not 1 <= k <= size:
         raise ValueError(f"k must be an integer from 1 to n = {size}, got {k!r}")
     first = None if start is None else np.asarray(start, dtype=np.float64)
@@ -164,8 +168,4 @@ def eigsh(
         first.shape[::2] == (size, 8) and first.ndim == 3 and np.isfinite(first).all()
     ):
         raise ValueError(f"start must be finite, of shape ({size}, j, 8); got {first.shape}")
-    steps = 500 if max_iterations is None else options.max_iterations
-    request = eigenpairs.Request(int(k), first, options.tol or 1e-14, options.cluster_tol, steps)
-    found = eigenpairs.solve(sign * standard, sign * dual, request, eigh)
-    values, vectors = sign * found.eigenvalues[::sign] + 0.0, found.eigenvectors[:, ::sign]
-    return replace(found, eigenvalues=values, eigenvectors=np.ascontiguousarray(vectors))
+    return first

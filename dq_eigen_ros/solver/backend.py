@@ -28,12 +28,31 @@ def three_step_kernel() -> Callable[..., Any]:
     return three_step
 
 
+@cache
+def few_pairs_kernel() -> Callable[..., Any] | None:
+    """As `three_step_kernel`, for the ends of a dense spectrum. None if it cannot be loaded."""
+    if default_method() != "three_step":
+        return None
+    try:
+        from .kernels.few_pairs import few_pairs
+    except Exception as error:
+        logging.getLogger("dq_eigen_ros").warning(
+            "A numba kernel cannot be loaded (%s), so eigsh finds all eigenpairs.", _cause(error)
+        )
+        return None
+    return few_pairs
+
+
+def _cause(error: Exception) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split()):.300}"
+
+
 def _try_the_kernel() -> None:
     """Solve `I + eps [[0, 1], [1, 0]]`, whose eigenvalues are 1 - eps and 1 + eps."""
     a, values = np.zeros((2, 2, 8)), np.zeros((2, 2))
     a[..., 0], a[..., 4] = np.eye(2), 1 - np.eye(2)
     options = checked_options(None, CLUSTER_TOL, "auto", DELTA, RHO, REPEATS, None)
-    three_step_kernel()(a, values, np.empty((2, 2, 8)), *options)
+    three_step_kernel()(a, 0, values, np.empty((2, 2, 8)), *options, 0)
     if not np.allclose(values, [[1, -1], [1, 1]]):
         raise ArithmeticError("they give wrong eigenvalues")
 
@@ -48,7 +67,7 @@ def kernel_failure() -> str | None:
             return "NUMBA_DISABLE_JIT is set"
         _try_the_kernel()
     except Exception as error:
-        return f"{type(error).__name__}: {' '.join(str(error).split()):.300}"
+        return _cause(error)
     return None
 
 

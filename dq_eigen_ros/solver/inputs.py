@@ -10,6 +10,12 @@ from .limits import HERMITIAN_TOL, MAX_EXPONENT, MAX_SIZE
 from .result import Solution
 
 _PARTS = {"standard": slice(0, 4), "dual": slice(4, 8)}
+_SCIPY_ADVICE = (
+    "a is a SciPy sparse matrix, whose entries cannot be dual quaternions. Pass eigsh "
+    "(entries, (rows, columns)) with entries of shape (m, 8), or pass an (n, n, 8) array. "
+    "For a real matrix, with c = a.tocoo(), that is "
+    "(numpy.outer(c.data, [1, 0, 0, 0, 0, 0, 0, 0]), (c.row, c.col))"
+)
 _SIGN_ADVICE = (
     ". Only the sign differs. q and -q are one pose, so for a matrix of poses use "
     "dq_eigen_ros.formation.laplacian, which aligns the signs"
@@ -17,26 +23,32 @@ _SIGN_ADVICE = (
 
 
 def as_matrix(a: ArrayLike) -> Floats:
-    """`a` as a contiguous float64 array of shape (n, n, 8), copied only if need be."""
-    if hasattr(a, "tocoo"):  # which NumPy would wrap as one object
-        raise ValueError(
-            "a is a SciPy sparse matrix, whose entries cannot be dual quaternions. Pass eigsh "
-            "(entries, (rows, columns)) with entries of shape (m, 8), or pass an (n, n, 8) array. "
-            "For a real matrix, with c = a.tocoo(), that is "
-            "(numpy.outer(c.data, [1, 0, 0, 0, 0, 0, 0, 0]), (c.row, c.col))"
-        )
+    """`a` as a float64 array of shape (n, n, 8), copied only if need be."""
     try:
         array = np.asarray(a)
     except ValueError as error:
         raise ValueError(f"a must have shape (n, n, 8): {error}") from None
     shape = array.shape
     if len(shape) != 3 or shape[0] != shape[1] or shape[2] != 8:
-        raise ValueError(f"a must have shape (n, n, 8), got {shape}")
+        is_scipys = hasattr(a, "tocoo")
+        raise ValueError(
+            _SCIPY_ADVICE if is_scipys else f"a must have shape (n, n, 8), got {shape}"
+        )
     if shape[0] > MAX_SIZE:
         raise ValueError(f"a is {shape[0]} x {shape[0]}, over the size limit of n = {MAX_SIZE}")
     if array.dtype.kind not in "fiub":
         raise ValueError(f"a must hold real numbers, got dtype {array.dtype}")
-    return np.ascontiguousarray(array, np.float64)
+    return np.asarray(array, np.float64)
+
+
+def as_stored(a: Floats) -> tuple[Floats, int]:
+    """A contiguous array for the kernels, and 1 if it is the transpose of `a`, or else 0.
+
+    NumPy often stores a sum like `a + conjugate_transpose(a)` that way.
+    """
+    if not a.flags.c_contiguous and (turned := a.transpose(1, 0, 2)).flags.c_contiguous:
+        return turned, 1
+    return np.ascontiguousarray(a), 0
 
 
 def scaled(a: Floats) -> tuple[Floats, Floats, tuple[int, int]]:

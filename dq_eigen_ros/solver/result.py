@@ -11,7 +11,7 @@ from ..algebra import Floats
 Solution = tuple[Floats, Floats, bool, int]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class EighResult:
     """The decomposition `A V = V diag(eigenvalues)`, with V unitary.
 
@@ -32,6 +32,19 @@ class EighResult:
     converged: bool
     iterations: int
     method: str
+
+    def __init__(
+        self,
+        eigenvalues: Floats,
+        eigenvectors: Floats,
+        converged: bool,
+        iterations: int,
+        method: str,
+    ) -> None:
+        # A frozen dataclass's own takes a tenth of the time of a small solve.
+        fields = self.__dict__
+        fields["eigenvalues"], fields["eigenvectors"] = eigenvalues, eigenvectors
+        fields["converged"], fields["iterations"], fields["method"] = converged, iterations, method
 
     def __iter__(self) -> Iterator[Floats]:
         if not self.converged:

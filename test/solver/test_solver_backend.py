@@ -87,7 +87,11 @@ def test_a_second_process_loads_the_cache_and_then_compiles_nothing(tmp_path):
 @pytest.fixture
 def checkout(tmp_path):
     """A copy of the package with a small entry point, which is quick to compile."""
-    for source in [PACKAGE / "algebra.py", *(PACKAGE / "solver").rglob("*.py")]:
+    for source in [
+        PACKAGE / "algebra.py",
+        PACKAGE / "deferred.py",
+        *(PACKAGE / "solver").rglob("*.py"),
+    ]:
         target = tmp_path / "dq_eigen_ros" / source.relative_to(PACKAGE)
         target.parent.mkdir(parents=True, exist_ok=True)
         target.write_bytes(source.read_bytes())
@@ -181,11 +185,11 @@ def test_having_no_writable_cache_folder_is_no_error(tmp_path, checkout):
 
 @needs_numba
 def test_the_kernel_releases_the_gil():
-    a = random_matrix(60, np.random.default_rng(0))
+    a = random_matrix(60, np.random.default_rng(0)).copy()
     default_method()
     values, vectors = np.empty((60, 2)), np.empty((60, 60, 8))
     kernel, options = solver.backend.three_step_kernel(), solver.options.checked_options
-    arguments = a, values, vectors, *options(None, 1e-12, "identity", 1.0, 0.3, 2, None)
+    arguments = a, 0, values, vectors, *options(None, 1e-12, "identity", 1.0, 0.3, 2, None), 0
     seen = threading.Event()
 
     def solve_until_seen():

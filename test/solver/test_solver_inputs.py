@@ -147,3 +147,9 @@ def test_a_pose_of_the_other_sign_is_refused_with_advice():
     a[1, 0, 0] = 2
     with pytest.raises(ValueError, match=r"in a\[1, 0\]$"):
         eigh(a)
+
+
+def test_a_matrix_that_is_stored_as_its_transpose():
+    a = random_matrix(30, np.random.default_rng(0)).copy()
+    stored = a.transpose(1, 0, 2).copy().transpose(1, 0, 2)
+    assert np.allclose(eigh(stored).eigenvectors, eigh(a).eigenvectors, rtol=0, atol=1e-10)

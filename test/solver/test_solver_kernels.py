@@ -53,37 +53,50 @@ def random_tridiagonal(n):
 
 
 def product_shapes():
-    """Rows, inner size and columns: within a tile, ragged, over several blocks, and for BLAS."""
+    """Rows, inner size and columns: within a tile, ragged, paired, and over several blocks."""
     tuned = module("eight_products")
-    blocks, wide = 2 * tuned.DEPTH + 3, tuned.BLAS_SIZE + 5
-    return (
-        (1, 1, 1),
-        (9, 17, 25),
-        (70, blocks, 53),
-        (tuned.BLAS_HEIGHT + 9, 20, wide),
-        (5, wide, wide),
-    )
+    blocks, wide = 2 * tuned.DEPTH + 3, tuned.PAIRED_SIZE + 5
+    return (1, 1, 1), (9, 17, 25), (70, blocks, 53), (tuned.HEIGHT + 9, 20, wide), (5, blocks, wide)
 
 
-def test_eight_real_products_make_the_quaternion_product():
-    rng = np.random.default_rng(0)
+def dense_product(c, a, b, columns, form, shares=1):
+    scales = compiled("eight_products.balance")(a, b, columns, form)
+    for share in range(shares):
+        memory = np.full(compiled("eight_products.product_room")(), np.nan)
+        arguments = (c, a, b, scales), columns, form, (share, shares), memory
+        compiled("eight_products.dense_product")(*arguments)
+
+
+@pytest.mark.parametrize("shares", [1, 3])
+def test_eight_real_products_make_the_quaternion_product(shares):
+    rng, forms = np.random.default_rng(0), module("eight_products")
     for rows, inner, columns in product_shapes():
         a, b = rng.standard_normal((rows, inner, 4)), rng.standard_normal((inner, columns, 4))
         expected = plain.eight_products(a, b)
         assert_allclose(expected, plain.matmul(a, b), rtol=0, atol=1e-11)
-        dense, forms = compiled("eight_products.dense_product"), module("eight_products")
         c = planar(np.full_like(expected, np.nan))
-        dense(c, planar(a), planar(b), columns, forms.PLAIN)
+        dense_product(c, planar(a), planar(b), columns, forms.PLAIN, shares)
         assert_allclose(c, planar(expected), rtol=0, atol=1e-11)
-        dense(c, planar(plain.adjoint(a)), planar(3 * b), columns, forms.SUBTRACT_ADJOINT)
+        assert not c[..., columns:].any()
+        factors = planar(plain.adjoint(a)), planar(3 * b)
+        dense_product(c, *factors, columns, forms.SUBTRACT_ADJOINT, shares)
         assert_allclose(c, planar(-2 * expected), rtol=0, atol=1e-11)
 
 
+def test_each_column_of_a_product_is_right_to_its_own_size():
+    rng, n = np.random.default_rng(0), module("eight_products").PAIRED_SIZE + 20
+    sizes = np.append(0, 10.0 ** rng.uniform(-30, 30, n - 1))[:, None]
+    a, b = 1e-9 * rng.standard_normal((n, n, 4)), sizes * rng.standard_normal((n, n, 4))
+    c = planar(np.full_like(a, np.nan))
+    compiled("products.multiply")(c, planar(a), planar(b), n, 0)
+    assert (np.abs(quaternions(c, n) - plain.matmul(a, b)) <= 1e-21 * sizes).all()
+
+
 def test_a_hermitian_product_is_completed_from_its_lower_half():
-    for n in (3, 24, 25, 75, module("eight_products").BLAS_SIZE + 5):
+    for n in (3, 24, 25, 75, 100, module("eight_products").HEIGHT + 21):
         a = np.random.default_rng(n).standard_normal((30, n, 4))
         c = planar(np.full((n, n, 4), np.nan))
-        compiled("products.multiply_hermitian")(c, planar(a), planar(a))
+        compiled("products.multiply_hermitian")(c, planar(a), planar(a), 0)
         assert_allclose(c, planar(plain.matmul(plain.adjoint(a), a)), rtol=0, atol=1e-12)
         assert np.array_equal(quaternions(c, n), plain.adjoint(quaternions(c, n)))
 
@@ -94,7 +107,7 @@ def test_a_sparse_factor_may_turn_out_dense(dense_rows):
     a, b = rng.standard_normal((2, 45, 45, 4))
     a[: 45 - dense_rows] *= rng.random((45 - dense_rows, 45, 4)) < 0.02
     c = planar(np.full_like(a, np.nan))
-    compiled("products.multiply")(c, planar(a), planar(b), 45)
+    compiled("products.multiply")(c, planar(a), planar(b), 45, 0)
     assert_allclose(c, planar(plain.matmul(a, b)), rtol=0, atol=1e-12)
 
 
@@ -103,11 +116,11 @@ def test_the_reduction_and_its_unitary_factor():
         a = random_matrix(n, np.random.default_rng(n))[..., :4]
         t, q = plain.tridiagonalise(a)
         reflectors = planar(a)
-        d, e, phases = compiled("householder.tridiagonalise")(reflectors)
+        d, e, phases = compiled("householder.tridiagonalise")(reflectors, 0)
         assert_allclose(plain.tridiagonal(d, e), t, rtol=0, atol=1e-9)
         z, v = planar(np.zeros((n + 1, (n + 3) // 4, 4))), compiled("matrices.zeros")(n, n)
         turn = z.reshape(n + 1, -1)[:n, :n] = np.linalg.eigh(t)[1]
-        compiled("back_transform.back_transform")(v, reflectors, phases, z)
+        compiled("jobs.back_transform")(v, reflectors, phases, z, 0)
         assert_allclose(quaternions(v, n), plain.matmul(q, plain.real(turn)), rtol=0, atol=1e-9)
 
 
@@ -130,7 +143,7 @@ def test_both_sweeps_are_one_shifted_ql_step(n):
 def test_ql_ends_on_eigenvalues_that_differ_by_rounding(rows):
     for coupling in np.geomspace(1e-17, 1e-15, 200):
         d, z = np.full(2, 1.5), np.eye(rows, 32).reshape(rows, 4, 8)
-        assert compiled("ql.ql")(d, np.array([coupling, 0.0]), z)
+        assert compiled("ql.ql")(d, np.array([coupling, 0.0]), z, 2.0**-53)
         assert_allclose(np.sort(d), [1.5 - coupling, 1.5 + coupling], rtol=0, atol=3e-16)
 
 
@@ -177,6 +190,7 @@ def test_gaps_at_the_limits_of_twisted_vectors(gap):
 def test_both_sides_of_each_threshold(repeats):
     tridiagonal, rng = module("tridiagonal"), np.random.default_rng(0)
     sizes = module("products").DIRECT_SIZE, module("back_transform").STRIP_SIZE
+    sizes += (module("eight_products").PAIRED_SIZE - 1,)
     for limit in (tridiagonal.TWISTED_SIZE, tridiagonal.QL_SIZE, *sizes):
         for n in (limit, limit + 1):
             standard, dual = np.arange(n) // repeats - 2.0, rng.standard_normal(n)

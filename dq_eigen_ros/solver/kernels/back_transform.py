@@ -5,22 +5,28 @@ Blocks of reflections take the compact WY form of Schreiber and Van Loan (1989).
 """
 
 from ...algebra import Floats
-from .eight_products import BLAS_SIZE, PLAIN, SUBTRACT_ADJOINT, dense_product
-from .jit import kernel
-from .matrices import as_reals, empty, padded, zeros
+from .eight_products import PLAIN, SUBTRACT_ADJOINT, dense_product
+from .jit import kernel, leaf
+from .matrices import as_reals, carved, clear, padded, room
 from .simd import LANES, conj, get, head, lanes, load, mul_add, put, total
-from .tile import small_gemm
+from .team import Share, is_own
+from .tile import WIDTH, small_gemm
 
 # Above this size, blocks of reflections are quicker than forming Q.
-STRIP_SIZE = 180 if LANES == 8 else 80
+STRIP_SIZE = 136 if LANES == 8 else 80
 
 
 @kernel
-def _unitary_factor(reflectors: Floats, phases: Floats) -> Floats:
+def unitary_factor(
+    result: Floats, reflectors: Floats, phases: Floats, share: Share, memory: Floats
+) -> None:
     """Q, built in strips of `LANES` columns that stay in the cache through all reflections."""
     n = len(reflectors)
-    result, strip = empty(n, n), zeros(n, LANES)
+    strip = carved(memory, n, LANES)[0]
+    clear(strip)
     for first in range(0, n, LANES):
+        if not is_own(first // LANES, share):
+            continue
         for i in range(first, min(first + LANES, n)):
             put(strip, i, i - first, get(phases, 0, i))
         overlap = lanes(0.0)
@@ -36,51 +42,69 @@ def _unitary_factor(reflectors: Floats, phases: Floats) -> Floats:
         for i in range(n):
             put(result, i, first, load(strip, i, 0))
             put(strip, i, 0, lanes(0.0))
-    return result
+
+
+@leaf
+def times_real(v: Floats, q: Floats, z: Floats, share: Share) -> None:
+    """`v = Q Z`. Z is real, so all four components are one real product."""
+    n = len(q)
+    for j in range(0, n, WIDTH):
+        if is_own(j // WIDTH, share):
+            sizes, steps = (
+                (4 * n, padded(min(WIDTH, n - j)), n),
+                (v.shape[2], q.shape[2], 4 * z.shape[2]),
+            )
+            small_gemm(v[0, 0, j:], q[0, 0], z[0, j // z.shape[2], j % z.shape[2] :], sizes, steps)
+
+
+@leaf
+def _block_size(n: int) -> int:
+    """Larger blocks multiply faster, but forming T grows with them."""
+    return min(24 + n // 256 * 8, 96)
+
+
+@leaf
+def reflection_room(n: int) -> int:
+    """How many numbers this module needs to work in, beside `product_room`."""
+    return 3 * room(_block_size(n), n)
+
+
+@leaf
+def _compact_form(y: Floats, tyh: Floats, reflectors: Floats, first: int, count: int) -> None:
+    """`Y^H` and `T Y^H`. T is the inverse of the identity plus the strict lower half of `Y^H Y`."""
+    for k in range(count):
+        for j in range(0, first + count - 1, LANES):
+            q = head(load(reflectors, first + k, j), first + k - j)
+            put(y, k, j, q)
+            put(tyh, k, j, q)
+        for earlier in range(k):
+            overlap = lanes(0.0)
+            for j in range(0, first + earlier, LANES):  # Not mul_add, whose sums would queue up.
+                overlap = overlap + load(y, k, j) * conj(load(y, earlier, j))
+            factor = -total(overlap)
+            for j in range(0, first + earlier, LANES):
+                put(tyh, k, j, mul_add(load(tyh, k, j), factor, load(tyh, earlier, j)))
 
 
 @kernel
-def _reflect_in_blocks(reflectors: Floats, v: Floats) -> None:
-    """`v = H(n-1) ... H(1) v`, with each block of reflections as `I - Y T Y^H`."""
-    n = len(v)
-    # Larger blocks multiply faster, but forming T grows with them.
-    size = 112 if n > BLAS_SIZE else 24 + n // 400 * 16
-    # y holds Y^H, and tyh holds T Y^H.
-    y, tyh, change = empty(size, n), empty(size, n), empty(size, n)
+def reflect_in_blocks(
+    v: Floats, reflectors: Floats, phases: Floats, z: Floats, share: Share, memory: Floats
+) -> None:
+    """`v = H(n-1) ... H(1) P Z`, with each block of reflections as `I - Y T Y^H`."""
+    n, size, vectors = len(v), _block_size(len(v)), as_reals(z)
+    for i in range(n):
+        for j in range(0, n, WIDTH):
+            for c in range(4 if is_own(j // WIDTH, share) else 0):
+                phase = phases[0, c, i]
+                for k in range(j, min(j + WIDTH, padded(n))):
+                    v[i, c, k] = phase * vectors[i, k]
+    y, memory = carved(memory, size, n)
+    tyh, memory = carved(memory, size, n)
+    change, memory = carved(memory, size, n)
+    unscaled = y[:0]  # No row or column here is longer than about 1.
     for stop in range((n - 2) % size + 2, n + 1, size):
         first, rows = max(stop - size, 1), stop - 1
         count = stop - first
-        # T is the inverse of the identity plus the strict lower triangle of Y^H Y.
-        for k in range(count):
-            for j in range(0, rows, LANES):
-                q = head(load(reflectors, first + k, j), first + k - j)
-                put(y, k, j, q)
-                put(tyh, k, j, q)
-            for earlier in range(k):
-                overlap = lanes(0.0)
-                for j in range(0, first + earlier, LANES):
-                    overlap = mul_add(overlap, load(y, k, j), conj(load(y, earlier, j)))
-                factor = -total(overlap)
-                for j in range(0, first + earlier, LANES):
-                    put(tyh, k, j, mul_add(load(tyh, k, j), factor, load(tyh, earlier, j)))
-        dense_product(change[:count], tyh, v[:rows], n, PLAIN)
-        dense_product(v[:rows], y, change[:count], n, SUBTRACT_ADJOINT)
-
-
-@kernel
-def back_transform(v: Floats, reflectors: Floats, phases: Floats, z: Floats) -> None:
-    """Fill the columns of v with the eigenvectors `Q Z`."""
-    n = len(reflectors)
-    vectors, stride = as_reals(z), v.shape[2]
-    if n > STRIP_SIZE or 4 * n < LANES:
-        for i in range(n):
-            for c in range(4):
-                phase = phases[0, c, i]
-                for k in range(padded(n)):
-                    v[i, c, k] = phase * vectors[i, k]
-        _reflect_in_blocks(reflectors, v)
-    else:
-        # Z is real, so all four components of Q Z are one real product.
-        q = _unitary_factor(reflectors, phases)
-        sizes, steps = (4 * n, padded(n), n), (stride, stride, vectors.shape[1])
-        small_gemm(v[0, 0], q[0, 0], z[0, 0], sizes, steps, False)
+        _compact_form(y, tyh, reflectors, first, count)
+        dense_product((change[:count], tyh, v[:rows], unscaled), n, PLAIN, share, memory)
+        dense_product((v[:rows], y, change[:count], unscaled), n, SUBTRACT_ADJOINT, share, memory)

@@ -16,7 +16,7 @@ from pathlib import Path
 
 _KERNELS = Path(__file__).resolve().parent
 # The modules outside this folder that kernels take code or constants from.
-_SHARED = ("clusters.py", "limits.py", "options.py")
+_SHARED = ("clusters.py", "limits.py", "options.py", "threads.py")
 _PROCESSOR_FIELDS = ("model", "cpu family", "flags", "Features", "CPU part")
 _SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX", "NUMBA_OPT")
 _CHECKSUM_BYTES = 32

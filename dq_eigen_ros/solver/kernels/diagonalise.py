@@ -8,15 +8,19 @@ ROUNDING, Jacobi rotations finish the job.
 import numpy as np
 
 from ...algebra import Floats
+from ..clusters import cluster_bounds, merge
 from ..options import AUTO, TRIDIAGONAL, Options
-from .back_transform import back_transform
 from .householder import tridiagonalise
 from .jit import kernel
-from .matrices import apply, block, clear, identity, off_diagonal_norm, paste, zeros
+from .jobs import back_transform
+from .matrices import apply, block, clear, copy_lower, identity, off_diagonal_norm, paste, zeros
 from .products import product, projection
 from .rotations import annihilate, next_pivot, rotate_rows, rotation_limit, threshold_floor
-from .simd import LANES, conj, dot, get, load, put
+from .simd import conj, dot, get, put
 from .tridiagonal import solve_tridiagonal, sort_rows
+
+kernel(cluster_bounds)
+kernel(merge)
 
 # From this size on, the tridiagonal start is quicker than rotating from the identity.
 CROSSOVER = 4
@@ -26,15 +30,13 @@ ROUNDING = 1e-13
 
 @kernel
 def _tridiagonal_basis(
-    a: Floats, basis: Floats, reflectors: Floats, want_vectors: bool
+    a: Floats, basis: Floats, reflectors: Floats, want_vectors: bool, team: int
 ) -> tuple[Floats, bool]:
-    for i in range(len(a)):
-        for j in range(0, i + 1, LANES):
-            put(reflectors, i, j, load(a, i, j))
-    diagonal, off_diagonal, phases = tridiagonalise(reflectors)
+    copy_lower(reflectors, a)
+    diagonal, off_diagonal, phases = tridiagonalise(reflectors, team)
     values, z, converged = solve_tridiagonal(diagonal, off_diagonal, want_vectors)
     if want_vectors and converged:
-        back_transform(basis, reflectors, phases, z)
+        back_transform(basis, reflectors, phases, z, team)
     return values, converged
 
 
@@ -85,7 +87,13 @@ def _jacobi(a: Floats, scale: float, options: Options) -> tuple[Floats, Floats, 
 
 @kernel
 def diagonalise(
-    a: Floats, basis: Floats, scratch: Floats, scale: float, options: Options, want_vectors: bool
+    a: Floats,
+    basis: Floats,
+    scratch: Floats,
+    scale: float,
+    options: Options,
+    want_vectors: bool,
+    team: int,
 ) -> tuple[Floats, int, bool, float]:
     """Ascending eigenvalues, rotations, convergence and the off-diagonal norm left.
 
@@ -94,7 +102,7 @@ def diagonalise(
     n = len(a)
     started = False
     if options.start == TRIDIAGONAL or (options.start == AUTO and n >= CROSSOVER):
-        values, started = _tridiagonal_basis(a, basis, scratch, want_vectors)
+        values, started = _tridiagonal_basis(a, basis, scratch, want_vectors, team)
         accepted = (options.tol or ROUNDING) * scale
         if started and (not want_vectors or residual_estimate(a, values, basis) <= accepted):
             return values, 0, True, 0.0

@@ -1,71 +1,135 @@
-"""The dense quaternion matrix product, by eight real products in place of sixteen.
+"""The dense quaternion matrix product, by the eight real products of `planes`.
 
-Howell and Lafon, "The complexity of the quaternion product" (1975). With h for `simd.hadamard`, and
-`*` for products taken component by component,
+No factors change places in that formula, so it holds for matrices too. A block of each factor is
+*packed* as eight real planes; the planes are multiplied one by one; and the results are joined.
+The columns go in *strips* of one tile's width, which threads can share out.
 
-    p q = conj(2 (pw, pz, px, py) * (qw, qy, qz, qx) - h(h(p) * h(q)) / 4).
-
-No factors change places, so this holds for matrices too. A block of each factor is *packed* as
-eight real planes, h(p) and p; the planes are multiplied in pairs; the formula joins the results.
+Where the `tile` pairs terms, that leaves an *excess* for each row of `a` and each column of b. Its
+rounding errors go with the larger factor, so the columns of b are scaled to the rows of `a`.
 """
 
-from ...algebra import Floats
-from .fortran import Triple, gemm
-from .jit import kernel, leaf
-from .matrices import clear, padded, room, shaped
-from .memory import PRODUCT_SLOT, borrow, give_back
-from .simd import LANES, conj, hadamard, load, put
-from .tile import WIDTH, small_gemm
+import math
 
-# A block of `a` has about so many rows and columns, so that packed it stays in the level 2 cache.
-HEIGHT = 32
-DEPTH = 128
-# With more columns than this, BLAS multiplies the planes, on all its threads and in larger blocks.
-BLAS_SIZE = 1024
-BLAS_HEIGHT = 192
-BLAS_DEPTH = 384
+from ...algebra import Floats
+from .jit import kernel, leaf
+from .matrices import carved, padded, room, zeros
+from .planes import as_left, as_right, hadamard, joined
+from .reals import every, times
+from .simd import LANES, SPARE_ADDERS, Quaternion, conj, dot, get, head, lanes, load, put, real
+from .team import Share, is_own
+from .tile import WIDTH, Triple, packed_tile
+from .transposes import flip
+
+# A block of `a` has about so many rows and columns. Packed, it streams from the level 3 cache.
+
+HEIGHT = 256
+DEPTH = 168
+# The rows whose eight products are joined together, from the level 1 cache.
+JOINED = 32
+# Pairing pays from so many columns on.
+PAIRED_SIZE = 80
 
 # `c = a b`; `c = a^H b` on and below the diagonal, and anything above it; `c -= a^H b`.
 PLAIN, LOWER_ADJOINT, SUBTRACT_ADJOINT = range(3)
 
-# The planes of `a` and of b that meet in each of the eight products.
-_LEFT, _RIGHT = (0, 1, 2, 3, 4, 7, 5, 6), (0, 1, 2, 3, 4, 6, 7, 5)
+Factors = tuple[Floats, Floats, Floats, Floats]
+"""c, `a`, b, and the scales from `balance`. Factors of like size need no scales."""
 
 
 @leaf
-def _pack_right(planes: Floats, b: Floats, columns: int, width: int) -> None:
-    """b in tiles of `width` columns that lie row after row."""
-    for k in range(len(b)):
-        tile, position, j = 0, 0, 0
-        while j < columns:
-            q = load(b, k, j)
-            put(planes, tile, k * width + position, hadamard(q))
-            put(planes, tile + 1, k * width + position, q)
-            position, j = position + LANES, j + LANES
-            if position == width:
-                tile, position = tile + 2, 0
+def _pairs(depth: int, columns: int) -> int:
+    return depth // 3 if SPARE_ADDERS and columns >= PAIRED_SIZE else 0
 
 
-@leaf
-def _pack_left(planes: Floats, a: Floats, first: int, count: int, step: int, adjoint: bool) -> None:
-    """`count` columns of `a` from `first` on, in rows `step` apart; conjugated if `adjoint`."""
+@kernel
+def balance(a: Floats, b: Floats, columns: int, form: int) -> Floats:
+    """Two rows: the scale of each column of b, and its inverse. No rows if none is needed."""
+    scales = zeros(2 if _pairs(len(b), columns) else 0, columns)
+    if not len(scales):
+        return scales
+    length, count = (len(b), len(a)) if form == PLAIN else (columns, columns)
+    squares, ones = lanes(0.0), hadamard(real(1.0))
     for i in range(len(a)):
+        for j in range(0, length, LANES):
+            squares = squares + times(load(a, i, j), load(a, i, j))
+    wanted = math.sqrt(dot(squares, ones) / count)
+    for i in range(len(b)):
+        for j in range(0, columns, LANES):
+            put(scales, 0, j, load(scales, 0, j) + times(load(b, i, j), load(b, i, j)))
+    for j in range(columns):
+        size = math.sqrt(dot(get(scales, 0, j), ones))
+        vanishes = min(size, wanted) < 1e-140
+        put(scales, 0, j, (0.0 if vanishes else wanted / size) * ones)
+        put(scales, 1, j, (0.0 if vanishes else size / wanted) * ones)
+    return scales
+
+
+@leaf
+def _excess(planes: Floats, j: int, step: int, pairs: int) -> Quaternion:
+    """That of `LANES` columns from j on, of planes with rows `step` apart."""
+    mixed = plain = lanes(0.0)
+    for k in range(j, 3 * pairs * step, 3 * step):
+        mixed = mixed + times(load(planes, 0, k), load(planes, 0, k + step))
+        plain = plain + times(load(planes, 1, k), load(planes, 1, k + step))
+    return joined(mixed, plain)
+
+
+@leaf
+def _pack_right(planes: Floats, b: Floats, scales: Floats, first: int, count: int) -> None:
+    """`count` columns of b from `first` on, in rows of `WIDTH`."""
+    for k in range(len(b)):
         for j in range(0, count, LANES):
-            q = conj(load(a, i, first + j)) if adjoint else load(a, i, first + j)
-            put(planes, 0, i * step + j, hadamard(q))
-            put(planes, 1, i * step + j, q)
+            q = load(b, k, first + j)
+            if len(scales):
+                q = times(load(scales, 0, first + j), q)
+            put(planes, 0, k * WIDTH + j, hadamard(q))
+            put(planes, 1, k * WIDTH + j, as_right(q))
+
+
+@leaf
+def _pack_left(planes: Floats, a: Floats, place: Triple, adjoint: bool, turned: Floats) -> None:
+    """A *panel* of `a`, or of `a^H`, column after column: `LANES` rows, and `count` columns."""
+    row, first, count = place
+    for k in range(count):
+        if adjoint:
+            q = conj(load(a, first + k, row))
+        else:
+            if k % LANES == 0:
+                flip(turned, a, row, first + k)
+            q = load(turned, k % LANES, 0)
+        put(planes, 0, k * LANES, hadamard(q))
+        put(planes, 1, k * LANES, as_left(q))
+
+
+@leaf
+def _multiply_planes(sums: Floats, left: Floats, right: Floats, sizes: Triple, pairs: int) -> None:
+    """The eight products, for so many rows, columns and terms."""
+    (rows, columns, depth), plane_step = sizes, left.shape[2]
+    last = (rows - 1) // LANES
+    for plane in range(8):
+        half, part = plane >> 2, plane & 3
+        for panel in range(last + 1):
+            ahead = plane_step * (8 if panel < last else 1 if plane == 7 else 1 - 8 * last)
+            z, x = sums[half, part, panel * LANES * WIDTH :], left[2 * panel + half, part]
+            packed_tile(z, x, right[half, part], columns, depth, pairs, ahead)
 
 
 @leaf
 def _join(
-    c: Floats, first: int, count: int, sums: Floats, width: int, sign: float, add: bool
+    c: Floats, place: Triple, buffers: tuple[Floats, Floats, Floats], sign: float, add: bool
 ) -> None:
-    """The formula, times `sign`, into `count` columns of c from `first` on."""
-    for i in range(len(c)):
-        for j in range(0, count, LANES):
-            mixed, plain = load(sums, 0, i * width + j), load(sums, 1, i * width + j)
-            q = conj(2.0 * sign * plain - 0.25 * sign * hadamard(mixed))
-            put(c, i, first + j, q + load(c, i, first + j) if add else q)
+    """`place` is the first row within the block, the first column of c, and how many columns."""
+    (row, first, count), (sums, excess, scales) = place, buffers
+    for j in range(0, count, LANES):
+        scale = sign * (load(scales, 1, first + j) if len(scales) else every(1.0))
+        scale, column_excess = head(scale, count - j), load(excess, 1, j)
+        for i in range(len(c)):
+            q = joined(load(sums, 0, i * WIDTH + j), load(sums, 1, i * WIDTH + j))
+            if SPARE_ADDERS:
+                q = q - column_excess - get(excess, 0, row + i)
+            put(
+                c, i, first + j, times(scale, q) + load(c, i, first + j) if add else times(scale, q)
+            )
 
 
 @leaf
@@ -77,55 +141,63 @@ def _even_share(total: int, most: int) -> int:
 
 @leaf
 def _blocked_product(
-    c: Floats,
-    a: Floats,
-    b: Floats,
+    factors: Factors,
     columns: int,
     form: int,
-    shape: Triple,
-    buffers: tuple[Floats, Floats, Floats],
+    share: Share,
+    shape: tuple[int, int],
+    buffers: tuple[Floats, Floats, Floats, Floats, Floats],
 ) -> None:
-    (height, width, depth), (left, right, sums) = shape, buffers
-    adjoint, sign = form != PLAIN, -1.0 if form == SUBTRACT_ADJOINT else 1.0
-    steps = width, height if adjoint else depth, width
-    for start in range(0, len(b), depth):
-        count = min(depth, len(b) - start)
-        _pack_right(right, b[start : start + count], columns, width)
-        for i in range(0, len(c), height):
-            end = min(i + height, len(c))
-            if adjoint:
-                _pack_left(left, a[start : start + count], i, end - i, height, True)
-            else:
-                _pack_left(left, a[i:end], start, count, depth, False)
-            stop = end if form == LOWER_ADJOINT else columns
-            for tile, j in enumerate(range(0, stop, width)):
-                skip = max(j - i, 0) if form == LOWER_ADJOINT else 0
-                rows, wide = c[i + skip : end], padded(min(width, stop - j))
-                for plane in range(8):
-                    z = sums[plane >> 2, plane & 3]
-                    x = left[plane >> 2, _LEFT[plane] & 3, skip:]
-                    y = right[2 * tile + (plane >> 2), _RIGHT[plane] & 3]
-                    if width == WIDTH:
-                        small_gemm(z, x, y, (padded(len(rows)), wide, count), steps, adjoint)
-                    else:
-                        gemm(z, x, y, (len(rows), wide, count), steps, adjoint)
-                _join(rows, j, wide, sums, width, sign, start > 0 or sign < 0.0)
+    (c, a, b, scales), (height, depth), (left, right, sums, excess, turned) = (
+        factors,
+        shape,
+        buffers,
+    )
+    sign = -1.0 if form == SUBTRACT_ADJOINT else 1.0
+    for top in range(0, len(c), height):
+        rows = min(height, len(c) - top)
+        for start in range(0, len(b), depth):
+            count = min(depth, len(b) - start)
+            pairs = _pairs(count, columns)
+            for i in range(0, rows, LANES):
+                panel = left[2 * (i // LANES) :]
+                _pack_left(panel, a, (top + i, start, count), form != PLAIN, turned)
+                put(excess, 0, i, _excess(panel, 0, LANES, pairs))
+            for j in range(0, top + rows if form == LOWER_ADJOINT else columns, WIDTH):
+                if not is_own(j // WIDTH, share):
+                    continue
+                width = min(WIDTH, columns - j)
+                _pack_right(right, b[start : start + count], scales, j, width)
+                for k in range(0, width, LANES):
+                    put(excess, 1, k, _excess(right, k, WIDTH, pairs))
+                for i in range(max(j - top, 0) if form == LOWER_ADJOINT else 0, rows, JOINED):
+                    end = min(i + JOINED, rows)
+                    _multiply_planes(
+                        sums, left[i // LANES * 2 :], right, (end - i, width, count), pairs
+                    )
+                    add = start > 0 or sign < 0.0
+                    _join(c[top + i : top + end], (i, j, width), (sums, excess, scales), sign, add)
+
+
+@leaf
+def product_room() -> int:
+    """How many numbers `dense_product` needs to work in."""
+    planes = room(2 * HEIGHT // LANES, DEPTH * LANES + LANES) + room(2, DEPTH * WIDTH + LANES)
+    return planes + room(2, JOINED * WIDTH) + room(2, HEIGHT) + room(LANES, LANES)
 
 
 @kernel
-def dense_product(c: Floats, a: Floats, b: Floats, columns: int, form: int) -> None:
-    """The product in the `form` given, where b and c have so many columns."""
-    height, width, depth = HEIGHT, WIDTH, DEPTH
-    if columns > BLAS_SIZE:
-        height, width, depth = BLAS_HEIGHT, padded(columns), BLAS_DEPTH
-    height, depth = _even_share(len(c), height), _even_share(len(b), depth)
-    tiles = (columns + width - 1) // width
-    sizes = room(2, height * depth), room(2 * tiles, depth * width), room(2, height * width)
-    memory = borrow(PRODUCT_SLOT, sizes[0] + sizes[1] + sizes[2])
-    left = shaped(memory[1:], 2, height * depth)
-    right = shaped(memory[1 + sizes[0] :], 2 * tiles, depth * width)
-    sums = shaped(memory[1 + sizes[0] + sizes[1] :], 2, height * width)
-    if padded(len(c)) > len(c):  # Spare rows are multiplied too, and stray subnormals are slow.
-        clear(left)
-    _blocked_product(c, a, b, columns, form, (height, width, depth), (left, right, sums))
-    give_back(PRODUCT_SLOT, memory)
+def dense_product(factors: Factors, columns: int, form: int, share: Share, memory: Floats) -> None:
+    """This thread's strips of the product in the `form` given.
+
+    b and c have so many columns, and `memory` has `product_room`.
+    """
+    height, depth = _even_share(len(factors[0]), HEIGHT), _even_share(len(factors[2]), DEPTH)
+    turned, memory = carved(memory, LANES, LANES)
+    excess, memory = carved(memory, 2, HEIGHT)
+    sums, memory = carved(memory, 2, JOINED * WIDTH)
+    right, memory = carved(memory, 2, depth * WIDTH)
+    left, memory = carved(memory, 2 * height // LANES, depth * LANES)
+    _blocked_product(
+        factors, columns, form, share, (height, depth), (left, right, sums, excess, turned)
+    )

@@ -1,4 +1,4 @@
-"""SciPy's BLAS and LAPACK, called from kernels.
+"""SciPy's LAPACK, called from kernels.
 
 The routines are linked by name, because a kernel that held their addresses could not be cached.
 """
@@ -12,11 +12,9 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
 from ...algebra import Floats
-from .jit import kernel, leaf
+from .jit import kernel
 
-Triple = tuple[int, int, int]
-
-_NO, _TRANSPOSE, _IDENTITY = map(ord, "NTI")
+_IDENTITY = ord("I")
 
 
 def _routine(library: str, name: str) -> Any:
@@ -41,18 +39,7 @@ def _routine(library: str, name: str) -> Any:
     return intrinsic(lambda typing_context, arguments: (types.none(arguments), call))
 
 
-_dgemm = _routine("cython_blas", "dgemm")
 _dstedc = _routine("cython_lapack", "dstedc")
-
-
-@leaf
-def gemm(c: Floats, a: Floats, b: Floats, sizes: Triple, steps: Triple, transpose: bool) -> None:
-    """`c = a b`, or `a^T b`, for real matrices that start where these arrays do.
-
-    `sizes` are the rows and columns of c and the rows of b; `steps` lie between rows of c, a and b.
-    """
-    op = _TRANSPOSE if transpose else _NO
-    _dgemm((_NO, op, sizes[1], sizes[0], sizes[2], 1.0, b, steps[2], a, steps[1], 0.0, c, steps[0]))
 
 
 @kernel

@@ -14,11 +14,15 @@ from ...algebra import Floats
 from .jit import kernel, leaf
 from .matrices import zeros
 from .simd import LANES, Quaternion, conj, dot, get, head, lanes, load, mul_add, put, real, total
+from .team import Share, claim, finish, is_own, post, size_of, wait_for_all
 
 # Squares below this count as zero. The matrices here have norms between 1e-40 and 1e12.
 _NEGLIGIBLE = 1e-130
-# Rows of the work array: w, and the shares of p from the columns and from the rows of the triangle.
+# Rows of the work array: w; and for each thread, its parts of p from the columns and from the rows
+# of the triangle.
 _W, _P, _P_ROWS = range(3)
+SWEEP = -4  # the kind of job
+SHARED_SIZE = 144  # rows, from which a sweep takes longer than handing out a share of it
 
 
 @leaf
@@ -43,37 +47,56 @@ def _reflector(a: Floats, k: int) -> tuple[Quaternion, bool]:
 
 
 @leaf
-def _sweep(a: Floats, k: int, work: Floats) -> None:
+def sweep(a: Floats, k: int, work: Floats, share: Share) -> None:
     """One pass over the leading k rows: finish H(k + 1), and form `p = A u` for H(k).
 
     Only the lower triangle is kept, with whole blocks of `LANES` on the diagonal. So an entry left
     of those blocks counts twice: towards `p[j]`, and as its mirror image towards `p[i]`.
     """
-    old = min(k + 1, len(a) - 1)
+    old, p, p_rows = min(k + 1, len(a) - 1), _P + 2 * share[0], _P_ROWS + 2 * share[0]
     for turn in range(k):
         i = turn if k & 1 else k - 1 - turn  # Back and forth, to start with rows still in the cache
+        if not is_own(i // LANES, share):
+            continue
         old_u, old_w, u = -conj(get(a, old, i)), -conj(get(work, _W, i)), get(a, k, i)
         diagonal = i & -LANES
         row_sum = lanes(0.0)
         for j in range(0, diagonal, LANES):
             q = mul_add(mul_add(load(a, i, j), old_u, load(work, _W, j)), old_w, load(a, old, j))
             put(a, i, j, q)
-            put(work, _P, j, mul_add(load(work, _P, j), u, q))
+            put(work, p, j, mul_add(load(work, p, j), u, q))
             row_sum = mul_add(row_sum, load(a, k, j), conj(q))
         j = diagonal
         q = mul_add(mul_add(load(a, i, j), old_u, load(work, _W, j)), old_w, load(a, old, j))
         put(a, i, j, q)
-        put(work, _P, j, mul_add(load(work, _P, j), u, q))
+        put(work, p, j, mul_add(load(work, p, j), u, q))
         if diagonal:
-            put(work, _P_ROWS, i, total(row_sum))
+            put(work, p_rows, i, total(row_sum))
+
+
+@leaf
+def _shared_sweep(a: Floats, k: int, work: Floats, team: int) -> int:
+    """A whole sweep, by the team if it is large. Returns the number of shares."""
+    shares = size_of(team) if k >= SHARED_SIZE else 1
+    if shares > 1:
+        post(team, (SWEEP, k, (a, work, work, work, work)))
+    share = claim(team) if shares > 1 else 0
+    while share >= 0:
+        sweep(a, k, work, (share, shares))
+        if shares == 1:
+            return 1
+        finish(team)
+        share = claim(team)
+    wait_for_all(team)
+    return shares
 
 
 @kernel
-def tridiagonalise(a: Floats) -> tuple[Floats, Floats, Floats]:
+def tridiagonalise(a: Floats, team: int) -> tuple[Floats, Floats, Floats]:
     """The diagonal and off-diagonal of T, and P as a row. Row k of `a` becomes the u of H(k)."""
     n = len(a)
     diagonal, off_diagonal = np.zeros(n), np.zeros(n)
-    work, phases = zeros(3, n), zeros(1, n)
+    work, phases = zeros(1 + 2 * size_of(team), n), zeros(1, n)
     phase = real(1.0)
     pending = False
     for k in range(n - 1, -1, -1):
@@ -92,12 +115,14 @@ def tridiagonalise(a: Floats) -> tuple[Floats, Floats, Floats]:
             off_diagonal[k - 1] = np.sqrt(dot(phase, phase))
             phase = (1.0 / off_diagonal[k - 1]) * phase
         if pending or reflects:
-            _sweep(a, k, work)
+            shares = _shared_sweep(a, k, work, team)
             overlap = 0.0
             for j in range(0, k, LANES):
-                p = head(load(work, _P, j) + load(work, _P_ROWS, j), k - j)
+                p = lanes(0.0)
+                for row in range(_P, _P + 2 * shares):
+                    p = p + head(load(work, row, j), k - j)
+                    put(work, row, j, lanes(0.0))
                 put(work, _W, j, p)
-                put(work, _P, j, lanes(0.0))
                 overlap += dot(p, load(a, k, j))
             for j in range(0, k, LANES):
                 put(work, _W, j, load(work, _W, j) - 0.5 * overlap * load(a, k, j))

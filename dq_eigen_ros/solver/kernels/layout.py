@@ -11,12 +11,18 @@ from .transposes import flip, join, split
 
 
 @leaf
-def read_parts(a: Floats, standard: Floats, dual: Floats) -> tuple[float, float]:
-    """Fill the two parts, and return the size of the largest number in each."""
+def read_parts(a: Floats, transposed: int, standard: Floats, dual: Floats) -> tuple[float, float]:
+    """Fill the two parts, and return the size of the largest number in each.
+
+    If `a` is the Hermitian matrix `transposed`, its entries are the conjugates.
+    """
     standard_sizes = dual_sizes = lanes(0.0)
     for i in range(len(a)):
         for j in range(0, len(a), LANES):
             split(standard, dual, a, i, j)
+            if transposed:
+                put(standard, i, j, conj(load(standard, i, j)))
+                put(dual, i, j, conj(load(dual, i, j)))
             standard_sizes = larger(standard_sizes, load(standard, i, j))
             dual_sizes = larger(dual_sizes, load(dual, i, j))
     return largest(standard_sizes), largest(dual_sizes)

@@ -39,6 +39,12 @@ def shaped(flat: Floats, rows: int, columns: int) -> Floats:
 
 
 @kernel
+def carved(flat: Floats, rows: int, columns: int) -> tuple[Floats, Floats]:
+    """A matrix at the start of `flat`, and the rest of `flat`."""
+    return shaped(flat, rows, columns), flat[room(rows, columns) :]
+
+
+@kernel
 def as_reals(a: Floats) -> Floats:
     """The same numbers, with the four components of each row end to end."""
     return view(a, address_of(a), (len(a), 4 * a.shape[2]))
@@ -81,6 +87,14 @@ def block(a: Floats, first: int, count: int) -> Floats:
         for j in range(count):
             put(result, i, j, get(a, i, first + j))
     return result
+
+
+@leaf
+def copy_lower(a: Floats, source: Floats) -> None:
+    """The lower triangle, in whole vectors."""
+    for i in range(len(a)):
+        for j in range(0, i + 1, LANES):
+            put(a, i, j, load(source, i, j))
 
 
 @leaf

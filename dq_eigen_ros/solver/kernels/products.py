@@ -3,8 +3,9 @@
 import numpy as np
 
 from ...algebra import Floats
-from .eight_products import LOWER_ADJOINT, PLAIN, dense_product
+from .eight_products import LOWER_ADJOINT, PLAIN, balance
 from .jit import kernel, leaf
+from .jobs import share_out
 from .matrices import empty, mirror, padded
 from .simd import LANES, bit_count, conj, get, lanes, load, mul_add, occupied, put
 
@@ -14,7 +15,7 @@ DIRECT_DENSITY = 0.2
 
 
 @leaf
-def _direct_product(c: Floats, a: Floats, b: Floats, columns: int, lower_adjoint: bool) -> None:
+def direct_product(c: Floats, a: Floats, b: Floats, columns: int, lower_adjoint: bool) -> None:
     """`c = a b`, or the lower half of `a^H b`. Two rows at once keep the multipliers busy."""
     for i in range(0, len(c), 2):
         other = min(i + 1, len(c) - 1)
@@ -66,23 +67,23 @@ def _sparse_product(c: Floats, a: Floats, b: Floats, columns: int) -> None:
 
 
 @kernel
-def multiply(c: Floats, a: Floats, b: Floats, columns: int) -> None:
+def multiply(c: Floats, a: Floats, b: Floats, columns: int, team: int) -> None:
     """`c = a b`, where b has so many columns."""
     if len(b) <= DIRECT_SIZE:
-        _direct_product(c, a, b, columns, False)
+        direct_product(c, a, b, columns, False)
     elif _is_sparse(a, len(b)):
         _sparse_product(c, a, b, columns)
     else:
-        dense_product(c, a, b, columns, PLAIN)
+        share_out(PLAIN, (c, a, b, balance(a, b, columns, PLAIN)), columns, team)
 
 
 @kernel
-def multiply_hermitian(c: Floats, a: Floats, b: Floats) -> None:
+def multiply_hermitian(c: Floats, a: Floats, b: Floats, team: int) -> None:
     """`c = a^H b` where that is known to be Hermitian, for half the work and exactly Hermitian."""
     if len(c) <= DIRECT_SIZE:
-        _direct_product(c, a, b, len(c), True)
+        direct_product(c, a, b, len(c), True)
     else:
-        dense_product(c, a, b, len(c), LOWER_ADJOINT)
+        share_out(LOWER_ADJOINT, (c, a, b, balance(a, b, len(c), LOWER_ADJOINT)), len(c), team)
     mirror(c)
 
 
@@ -90,7 +91,7 @@ def multiply_hermitian(c: Floats, a: Floats, b: Floats) -> None:
 def product(a: Floats, b: Floats, columns: int) -> Floats:
     """`a b` as a new matrix."""
     c = empty(len(a), columns)
-    multiply(c, a, b, columns)
+    multiply(c, a, b, columns, 0)
     return c
 
 
@@ -98,5 +99,5 @@ def product(a: Floats, b: Floats, columns: int) -> Floats:
 def projection(a: Floats, basis: Floats) -> Floats:
     """`basis^H a basis` as a new matrix, for square matrices and Hermitian `a`."""
     c = empty(len(a), len(a))
-    multiply_hermitian(c, basis, product(a, basis, len(a)))
+    multiply_hermitian(c, basis, product(a, basis, len(a)), 0)
     return c

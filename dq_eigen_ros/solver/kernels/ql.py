@@ -8,7 +8,6 @@ Eigenvalue Problem", chapter 8; they are rearranged so that a step waits for few
 import math
 
 from ...algebra import Floats
-from ..clusters import EPS
 from .jit import leaf
 from .simd import LANES, load, put
 
@@ -74,12 +73,13 @@ def _root_free_sweep(d: Floats, squares: Floats, top: int, bottom: int) -> None:
 
 
 @leaf
-def ql(d: Floats, e: Floats, z: Floats) -> bool:
+def ql(d: Floats, e: Floats, z: Floats, tol: float) -> bool:
     """Turn d into the eigenvalues, in no order, and spoil e. Returns whether that succeeded.
 
     The rows of z, if it has any, are `reals` and go from the identity to the eigenvectors.
+    Off-diagonal entries under `tol`, as a share of the matrix, count as 0.
     """
-    n, size, negligible = len(d), 1e-300, 0.5 * EPS
+    n, size, negligible = len(d), 1e-300, tol
     for i in range(n):
         size = max(size, abs(d[i]) + abs(e[i]))
     size = math.ldexp(1.0, math.frexp(size)[1] - 1)

@@ -31,6 +31,10 @@ def _lanes() -> int:
 
 
 LANES = _lanes()
+# Whether the processor adds in units of their own, beside those that multiply: Zen 4 and later.
+SPARE_ADDERS = LANES == 8 and (
+    getattr(config, "CPU_NAME", None) or binding.get_host_cpu_name()
+).startswith("znver")
 
 _DOUBLE, _INT = ir.DoubleType(), ir.IntType(32)
 VECTOR = ir.VectorType(_DOUBLE, LANES)
@@ -288,14 +292,6 @@ def blend(builder: ir.IRBuilder, p: list, q: list, count: ir.Value) -> list:
 def head(builder: ir.IRBuilder, q: list, count: ir.Value) -> list:
     """The first `count` lanes, and zero in the others."""
     return blend(builder, q, [ir.Constant(VECTOR, None)] * 4, count)
-
-
-@operation(Q)
-def hadamard(builder: ir.IRBuilder, q: list) -> list:
-    """`(w + x + y + z, w - x + y - z, w + x - y - z, w - x - y + z)`."""
-    for _ in range(2):
-        q = _sum(builder, q[0::2], q[1::2]) + _difference(builder, q[0::2], q[1::2])
-    return q
 
 
 @operation(Q, Q, Q)

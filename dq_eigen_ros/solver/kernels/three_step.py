@@ -18,15 +18,13 @@ from ..clusters import EPS, cluster_bounds, merge
 from ..options import Options
 from .diagonalise import diagonalise
 from .jit import entry_point, kernel, leaf
+from .jobs import help_out
 from .layout import normalise, read_parts, write_parts
 from .matrices import block, clear, empty, off_diagonal_norm, paste, room, shaped, zeros
 from .memory import SOLVER_SLOT, borrow, give_back
 from .products import multiply, multiply_hermitian, product, projection
 from .rotations import rotation_limit
 from .simd import LANES, conj, dot_add, get, head, load, over_real, put, real
-
-kernel(cluster_bounds)
-kernel(merge)
 
 INVALID, UNCONVERGED, CONVERGED = -1, 0, 1
 
@@ -80,7 +78,7 @@ def _cluster_blocks(g: Floats, basis: Floats, image: Floats, bounds: NDArray[np.
         g[first, 0, first] = diagonal[0, 0, first]
         if size > 1:
             inner = empty(size, size)
-            multiply_hermitian(inner, block(basis, first, size), block(image, first, size))
+            multiply_hermitian(inner, block(basis, first, size), block(image, first, size), 0)
             paste(g[first : first + size], first, size, inner)
 
 
@@ -129,7 +127,7 @@ def _split_clusters(
         rest = Options(tol, cluster_tol, start, delta, rho, repeats, left)
         turn = empty(size, size)
         values, count, done, _ = diagonalise(
-            inner, turn, empty(size, size), scale, rest, want_vectors
+            inner, turn, empty(size, size), scale, rest, want_vectors, 0
         )
         rotations += count
         converged &= done
@@ -143,13 +141,19 @@ def _split_clusters(
 
 @kernel
 def _solve(
-    a: Floats, eigenvalues: Floats, eigenvectors: Floats, options: Options, space: Floats
+    a: Floats,
+    transposed: int,
+    eigenvalues: Floats,
+    eigenvectors: Floats,
+    options: Options,
+    space: Floats,
+    team: int,
 ) -> tuple[int, int]:
     """The three steps, in the five n x n matrices of `space`."""
     n, want_vectors, repeats = len(a), len(eigenvectors) > 0, options.repeats
     standard, dual, basis = space[:n], space[n : 2 * n], space[2 * n : 3 * n]
     scratch, correction = space[3 * n : 4 * n], space[4 * n : 4 * n + len(eigenvectors)]
-    standard_size, dual_size = read_parts(a, standard, dual)
+    standard_size, dual_size = read_parts(a, transposed, standard, dual)
     standard_exponent, standard_norm, standard_valid = normalise(standard, standard_size)
     dual_exponent, dual_norm, dual_valid = normalise(dual, dual_size)
     if not (standard_valid and dual_valid):
@@ -157,7 +161,7 @@ def _solve(
 
     # Step 1: diagonalise the standard part.
     values, rotations, converged, remainder = diagonalise(
-        standard, basis, scratch, standard_norm, options, want_vectors or dual_norm > 0.0
+        standard, basis, scratch, standard_norm, options, want_vectors or dual_norm > 0.0, team
     )
     if remainder <= 4 * EPS * standard_norm or not converged:
         remainder, repeats = 0.0, 0
@@ -172,13 +176,13 @@ def _solve(
         clear(correction)
     else:
         # Step 2: clear the dual entries between clusters.
-        multiply(scratch, dual, basis, n)
+        multiply(scratch, dual, basis, n, team)
         g = dual
         if want_vectors or repeats:
-            multiply_hermitian(g, basis, scratch)
+            multiply_hermitian(g, basis, scratch, team)
             _separate_clusters(scratch, standard, basis, g, values, repeats)
             if want_vectors:
-                multiply(correction, basis, scratch, n)
+                multiply(correction, basis, scratch, n, team)
         else:
             _cluster_blocks(g, basis, scratch, bounds)
 
@@ -198,12 +202,15 @@ def _solve(
 
 @entry_point(
     types.Array(types.float64, 3, "C", readonly=True),
+    types.intp,
     types.float64[:, ::1],
     types.float64[:, :, ::1],
     *(types.int64 if kind is int else types.float64 for kind in Options.__annotations__.values()),
+    types.intp,
 )
 def three_step(
     a: Floats,
+    transposed: int,
     eigenvalues: Floats,
     eigenvectors: Floats,
     tol: float,
@@ -213,10 +220,18 @@ def three_step(
     rho: float,
     repeats: int,
     max_iterations: int,
+    team: int,
 ) -> tuple[int, int]:
-    """Fill `eigenvalues`, and `eigenvectors` if it has rows. Returns a status and the rotations."""
+    """Fill `eigenvalues`, and `eigenvectors` if it has rows. Returns a status and the rotations.
+
+    `a` is as for `read_parts`. A helper of the `team` passes a matrix with no rows.
+    """
+    if not len(a):
+        help_out(team)
+        return CONVERGED, 0
     options = Options(tol, cluster_tol, start, delta, rho, repeats, max_iterations)
     memory = borrow(SOLVER_SLOT, room(5 * len(a), len(a)))
-    outcome = _solve(a, eigenvalues, eigenvectors, options, shaped(memory[1:], 5 * len(a), len(a)))
+    space = shaped(memory[1:], 5 * len(a), len(a))
+    outcome = _solve(a, transposed, eigenvalues, eigenvectors, options, space, team)
     give_back(SOLVER_SLOT, memory)
     return outcome

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...algebra import Floats
+from ..clusters import EPS
 from .fortran import stedc
 from .jit import kernel, leaf
 from .matrices import as_reals, clear, zeros
@@ -14,6 +15,8 @@ from .twisted import LEAST_GAP, twisted_vectors
 TWISTED_SIZE = 12
 # Where they cannot, LAPACK's divide and conquer is quicker than QL above this size.
 QL_SIZE = 80
+# How closely QL finds eigenvalues that twisted factorisations go on to refine.
+ROUGH = 0.01 * LEAST_GAP
 
 
 @leaf
@@ -52,7 +55,7 @@ def solve_tridiagonal(d: Floats, e: Floats, want_vectors: bool) -> tuple[Floats,
         values, spare = np.empty(n), np.empty(n)
         for i in range(n):
             values[i], spare[i] = d[i], e[i]
-        converged = ql(values, spare, z[:0])
+        converged = ql(values, spare, z[:0], ROUGH if want_vectors else 0.5 * EPS)
         sort_rows(values, z[:0])
         if not want_vectors or (converged and twisted_vectors(d, e, values, z)):
             return values, z, converged
@@ -63,7 +66,7 @@ def solve_tridiagonal(d: Floats, e: Floats, want_vectors: bool) -> tuple[Floats,
     else:
         for i in range(n):
             square[i, i] = 1.0
-        converged = ql(d, e, z)
+        converged = ql(d, e, z, 0.5 * EPS)
         sort_rows(d, z)
     for i in range(n):
         for k in range(i):

@@ -2,18 +2,20 @@
 
 A block Davidson iteration, preconditioned by a sparse factorisation, finds the subspace. The three
 steps run inside it, and conjugate gradients finish step 2 outside it. A count of the eigenvalues
-below a gap, by Sylvester's law of inertia, shows that none is missing. Up to n = SMALL, or where
-over an eighth of the spectrum is needed, the dense solver does it, and `method` says so. A graph
-with no small cuts fills the factorisation in.
+below a gap, by Sylvester's law of inertia, shows that none is missing. A graph with no small cuts
+fills the factorisation in.
+
+A small or full matrix goes to `dense_ends`, and `method` says so. So does one of which over an
+eighth of the spectrum is needed.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...algebra import Floats
+from .. import dense_ends
 from ..adjoint import (
     Complexes,
     adjoint_from_columns,
@@ -21,6 +23,7 @@ from ..adjoint import (
     coordinates,
     dual_quaternions_from_columns,
 )
+from ..dense_ends import FULL, SMALL, Eigh, end_of
 from ..limits import MAX_EXPONENT, MAX_SIZE
 from ..result import EighResult
 from .davidson import Davidson
@@ -28,12 +31,9 @@ from .ends import rough_ends
 from .matrix import Sparse
 
 METHOD = "davidson"
-SMALL = 64  # a matrix up to this size is solved whole
 GUARDS = 3  # eigenvalues that are followed beyond those that are needed
 CLEAR_GAP = 1e-7  # of the spectral radius: across less, eigenvalues are not counted or parted
 MAX_FOLLOWED = 256
-
-Dense = Callable[..., EighResult]
 
 
 class Request(NamedTuple):
@@ -44,11 +44,11 @@ class Request(NamedTuple):
     max_steps: int
 
 
-def solve(standard: Sparse, dual: Sparse, request: Request, eigh: Dense) -> EighResult:
+def solve(standard: Sparse, dual: Sparse, request: Request, eigh: Eigh) -> EighResult:
     exponents = [_exponent(part) for part in (standard, dual)]
     standard, dual = standard * 2.0 ** -exponents[0], dual * 2.0 ** -exponents[1]
     n, result = standard.shape[0] // 2, None
-    if n > SMALL and standard.nnz:
+    if n > SMALL and 0 < standard.nnz <= (FULL if n <= MAX_SIZE else 1) * (2 * n) ** 2:
         result = _iterate(standard, dual, request, eigh)
     if result is None:
         if n > MAX_SIZE:
@@ -56,8 +56,8 @@ def solve(standard: Sparse, dual: Sparse, request: Request, eigh: Dense) -> Eigh
                 f"so many eigenpairs need the dense solver, and {n} is over its limit of {MAX_SIZE}"
             )
         even = (part[:, 0::2].toarray() for part in (standard, dual))
-        result = eigh(dual_quaternions_from_columns(*even), cluster_tol=request.cluster_tol)
-        result = _lowest(result, request.k)
+        dense = dual_quaternions_from_columns(*even)
+        result = dense_ends.solve(dense, request.k, False, request.cluster_tol, eigh)
     with np.errstate(over="ignore", under="ignore"):
         values, vectors = np.ldexp(result.eigenvalues, exponents), result.eigenvectors.copy()
         vectors[..., 4:] = np.ldexp(vectors[..., 4:], exponents[1] - exponents[0])
@@ -72,14 +72,7 @@ def _exponent(part: Sparse) -> int:
     return min(max(math.frexp(largest)[1], -MAX_EXPONENT), MAX_EXPONENT)
 
 
-def _lowest(result: EighResult, k: int) -> EighResult:
-    """The first k, and the rest of the last one's cluster."""
-    count = np.count_nonzero(result.eigenvalues[:, 0] <= result.eigenvalues[k - 1, 0]) or k
-    values, vectors = result.eigenvalues[:count], result.eigenvectors[:, :count]
-    return EighResult(values, vectors, result.converged, result.iterations, result.method)
-
-
-def _iterate(standard: Sparse, dual: Sparse, request: Request, eigh: Dense) -> EighResult | None:
+def _iterate(standard: Sparse, dual: Sparse, request: Request, eigh: Eigh) -> EighResult | None:
     """None if so many eigenvalues are needed that the dense solver should do it."""
     k, start, tol, cluster_tol, max_steps = request
     n, (shift, radius) = standard.shape[0] // 2, rough_ends(standard)
@@ -119,7 +112,7 @@ def _iterate(standard: Sparse, dual: Sparse, request: Request, eigh: Dense) -> E
     width = (
         max(cluster_tol, (n + 32) * 2.0**-52) * radius / np.abs(search.values[:count] + lift).max()
     )
-    inside = _lowest(eigh(small, method="lapack", cluster_tol=width), k)
+    inside = end_of(eigh(small, method="lapack", cluster_tol=width), k)
     values, whole = inside.eigenvalues - [lift, 0], adjoint_from_columns(basis)
     vectors, duals = (
         whole @ columns_from_quaternions(inside.eigenvectors[..., part])
