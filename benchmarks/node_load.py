@@ -18,7 +18,6 @@ import argparse
 import multiprocessing
 import os
 import struct
-import subprocess
 import sys
 import time
 from collections import Counter
@@ -35,10 +34,10 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from dq_eigen_ros.msg import Eigenvalues, RelativePoses, Stability
 from rclpy.serialization import deserialize_message, serialize_message
+from revisions import checkout
 
 from dq_eigen_ros.formation import Status
 
-ROOT = Path(__file__).resolve().parents[1]
 ROUND_WEIGHT = 1e-5
 DRAWS = 7  # of the noise, sent in turn
 WITHOUT = {
@@ -103,17 +102,6 @@ def listen_raw(bench, message_type, topic):
     return lambda start, end: [
         (t, deserialize_message(data, message_type)) for t, data in received if start < t < end
     ]
-
-
-def checkout(revision):
-    """The sources of another revision, kept beside the environment so that they compile once."""
-    folder = ROOT / ".ros-env" / "revisions" / revision
-    if not folder.exists():
-        command = ["git", "-C", ROOT, "archive", revision, "dq_eigen_ros"]
-        archive = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
-        folder.mkdir(parents=True)
-        subprocess.run(["tar", "-xC", folder], input=archive, check=True)
-    return folder
 
 
 def main():

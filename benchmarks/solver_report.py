@@ -27,17 +27,25 @@ def hardware():
     cpuinfo = Path("/proc/cpuinfo")
     details = cpuinfo.read_text() if cpuinfo.exists() else ""
     name = re.search(r"model name\s*: (.*)", details)
+    family = re.search(r"cpu family\s*: (.*)", details)
+    generation = " (Zen 5)" * bool(family and "AMD" in details and family[1] == "26")
     libraries = ", ".join(f"{p} {version(p)}" for p in ("NumPy", "SciPy", "numba"))
     blas = "/".join(sorted({pool.get("architecture") or "default" for pool in threadpool_info()}))
     return (
-        f"{name[1] if name else platform.machine()}{' with AVX-512' * ('avx512f' in details)}, "
+        f"{name[1] if name else platform.machine()}{generation}"
+        f"{' with AVX-512' * ('avx512f' in details)}, "
         f"{os.cpu_count()} cores; Python {platform.python_version()}, {libraries}; "
         f"BLAS on its {blas} kernels."
     )
 
 
 def interleaved(calls, rounds, pause=0.0):
-    """Median seconds for each call, timed in turns. A turn repeats its call for about 20 ms."""
+    """Median seconds for each call, timed in turns."""
+    return np.median(turns(calls, rounds, pause), axis=0)
+
+
+def turns(calls, rounds, pause=0.0):
+    """Seconds, (rounds, calls). A turn repeats its call for about 20 ms."""
     repeats = []
     for call in calls:
         call()
@@ -51,7 +59,7 @@ def interleaved(calls, rounds, pause=0.0):
         for _ in range(repeats[k]):
             calls[k]()
         seconds[turn, k] = (time.perf_counter() - begin) / repeats[k]
-    return np.median(seconds, axis=0)
+    return seconds
 
 
 def digits(value):

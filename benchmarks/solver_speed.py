@@ -68,8 +68,10 @@ def measure(a, threads, rounds, *others):
     if not (result.converged and error < 1e-10):
         raise SystemExit(f"eigh and the baseline differ by {error:.1e} at n = {len(a)}")
     calls = [partial(function, a) for function in (baseline, eigh, *others)]
-    with threadpool_limits(threads), own_core():
-        return interleaved(calls, rounds, POOL_SPIN if threads > 1 else 0.0)
+    with threadpool_limits(threads):
+        eigh(a)  # so that its helpers exist before they are given their cores
+        with own_core():
+            return interleaved(calls, rounds, POOL_SPIN if threads > 1 else 0.0)
 
 
 def one_ratio(a, threads, rounds):

@@ -13,7 +13,7 @@ from .team import Share, is_own
 from .tile import WIDTH, small_gemm
 
 # Above this size, blocks of reflections are quicker than forming Q.
-STRIP_SIZE = 136 if LANES == 8 else 80
+STRIP_SIZE = 152 if LANES == 8 else 80
 
 
 @kernel

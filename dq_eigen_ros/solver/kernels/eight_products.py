@@ -104,14 +104,12 @@ def _pack_left(planes: Floats, a: Floats, place: Triple, adjoint: bool, turned: 
 @leaf
 def _multiply_planes(sums: Floats, left: Floats, right: Floats, sizes: Triple, pairs: int) -> None:
     """The eight products, for so many rows, columns and terms."""
-    (rows, columns, depth), plane_step = sizes, left.shape[2]
-    last = (rows - 1) // LANES
+    rows, columns, depth = sizes
     for plane in range(8):
         half, part = plane >> 2, plane & 3
-        for panel in range(last + 1):
-            ahead = plane_step * (8 if panel < last else 1 if plane == 7 else 1 - 8 * last)
+        for panel in range((rows + LANES - 1) // LANES):
             z, x = sums[half, part, panel * LANES * WIDTH :], left[2 * panel + half, part]
-            packed_tile(z, x, right[half, part], columns, depth, pairs, ahead)
+            packed_tile(z, x, right[half, part], columns, depth, pairs)
 
 
 @leaf

@@ -77,18 +77,17 @@ def sweep(a: Floats, k: int, work: Floats, share: Share) -> None:
 @leaf
 def _shared_sweep(a: Floats, k: int, work: Floats, team: int) -> int:
     """A whole sweep, by the team if it is large. Returns the number of shares."""
-    shares = size_of(team) if k >= SHARED_SIZE else 1
-    if shares > 1:
-        post(team, (SWEEP, k, (a, work, work, work, work)))
-    share = claim(team) if shares > 1 else 0
+    if not team or k < SHARED_SIZE:
+        sweep(a, k, work, (0, 1))
+        return 1
+    post(team, (SWEEP, k, (a, work, work, work, work)))
+    share = claim(team)
     while share >= 0:
-        sweep(a, k, work, (share, shares))
-        if shares == 1:
-            return 1
+        sweep(a, k, work, (share, size_of(team)))
         finish(team)
         share = claim(team)
     wait_for_all(team)
-    return shares
+    return size_of(team)
 
 
 @kernel
@@ -118,11 +117,14 @@ def tridiagonalise(a: Floats, team: int) -> tuple[Floats, Floats, Floats]:
             shares = _shared_sweep(a, k, work, team)
             overlap = 0.0
             for j in range(0, k, LANES):
-                p = lanes(0.0)
-                for row in range(_P, _P + 2 * shares):
-                    p = p + head(load(work, row, j), k - j)
+                p = load(work, _P, j) + load(work, _P_ROWS, j)
+                for row in range(_P + 2, _P + 2 * shares):
+                    p = p + load(work, row, j)
                     put(work, row, j, lanes(0.0))
+                p = head(p, k - j)
                 put(work, _W, j, p)
+                put(work, _P, j, lanes(0.0))
+                put(work, _P_ROWS, j, lanes(0.0))
                 overlap += dot(p, load(a, k, j))
             for j in range(0, k, LANES):
                 put(work, _W, j, load(work, _W, j) - 0.5 * overlap * load(a, k, j))

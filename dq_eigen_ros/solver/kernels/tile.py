@@ -29,16 +29,8 @@ VECTORS = 2 if SPARE_ADDERS else 3
 WIDTH = VECTORS * LANES
 
 
-def _prefetch(builder: ir.IRBuilder, pointer: ir.Value) -> None:
-    """Ask for its cache line, which need not exist."""
-    flags = [cgutils.int32_t(flag) for flag in (0, 3, 1)]
-    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *(flag.type for flag in flags)])
-    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0i8")
-    builder.call(function, [builder.bitcast(pointer, cgutils.voidptr_t), *flags])
-
-
 def _emit(builder: ir.IRBuilder, c: Any, a: Any, b: Any, layout: list, vectors: int) -> None:
-    depth, pairs, ahead, c_step, row_step, depth_step, b_step = layout
+    depth, pairs, c_step, row_step, depth_step, b_step = layout
     index = depth.type
 
     def vector_at(array: Any, offset: ir.Value) -> ir.Value:
@@ -80,10 +72,6 @@ def _emit(builder: ir.IRBuilder, c: Any, a: Any, b: Any, layout: list, vectors: 
             k, second, third = (
                 builder.add(builder.mul(loop.index, index(3)), index(t)) for t in range(3)
             )
-            for term in (k, second, third):
-                _prefetch(
-                    builder, builder.gep(a, [builder.add(ahead, builder.mul(term, depth_step))])
-                )
             add_term(third)  # First, or LLVM would shuffle the sums about.
             add_pair(k, second)
     with cgutils.for_range(builder, depth, builder.mul(pairs, index(3))) as loop:
@@ -106,15 +94,13 @@ def _tile(builder: ir.IRBuilder, c: Any, a: Any, b: Any, place: Any, layout: Any
 
 
 @leaf
-def packed_tile(
-    c: Floats, a: Floats, b: Floats, columns: int, depth: int, pairs: int, ahead: int
-) -> None:
+def packed_tile(c: Floats, a: Floats, b: Floats, columns: int, depth: int, pairs: int) -> None:
     """`c = a^T b`, where `a` has rows of `LANES`, and b and c have rows of `WIDTH`.
 
     Terms 0 and 1, 3 and 4, and so on make `pairs` pairs: none, or with `SPARE_ADDERS` up to a third
-    of `depth`. Meanwhile the next `a` is fetched, which lies `ahead` of this one.
+    of `depth`.
     """
-    _tile(c, a, b, (0, 0, 0, columns), (depth, pairs, ahead, WIDTH, 1, LANES, WIDTH))
+    _tile(c, a, b, (0, 0, 0, columns), (depth, pairs, WIDTH, 1, LANES, WIDTH))
 
 
 @leaf
@@ -125,7 +111,7 @@ def small_gemm(c: Floats, a: Floats, b: Floats, sizes: Triple, steps: Triple) ->
     There are at least `LANES` rows, and the columns fill whole vectors.
     """
     rows, columns, depth = sizes
-    layout = depth, 0, 0, steps[0], steps[1], 1, steps[2]
+    layout = depth, 0, steps[0], steps[1], 1, steps[2]
     for j in range(0, columns, WIDTH):
         for first in range(0, rows, LANES):
             i = min(first, rows - LANES)

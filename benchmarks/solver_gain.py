@@ -1,0 +1,49 @@
+"""`eigh` against that of an earlier release, and one eigenpair by `eigsh` against all by `eigh`.
+
+The sides take turns, and the figures are medians of the turns' ratios. On a shared host the gain
+comes and goes with the neighbours' load, so the ratio of the two least times is given too.
+"""
+
+from functools import partial
+
+import numpy as np
+from baseline import random_hermitian
+from revisions import solver_of
+from solver_report import hardware, parse_arguments, publish, table, turns
+from solver_speed import own_core
+from threadpoolctl import threadpool_limits
+
+from dq_eigen_ros.solver import eigh, eigsh
+
+RELEASE = "358d566"
+SIZES = (5, 20, 50, 100, 200, 300, 500)
+
+
+def ratio(first, second, threads, rounds):
+    with threadpool_limits(threads):
+        first(), second()  # so that the helpers exist before they are given their cores
+        with own_core():
+            seconds = turns([first, second], rounds)
+    return f"{np.median(np.divide(*seconds.T)):.2f} ({np.divide(*seconds.min(axis=0)):.2f})"
+
+
+def main():
+    write, theirs = parse_arguments(__doc__).write, solver_of(RELEASE).eigh
+    matrices = [random_hermitian(n, np.random.default_rng(n)).copy() for n in SIZES]
+    rows = [
+        [name, *(ratio(partial(theirs, a), partial(eigh, a), threads, 60) for a in matrices)]
+        for name, threads in [("one thread", 1), ("two threads", 2)]
+    ]
+    a = matrices[SIZES.index(300)]
+    shares = [ratio(partial(eigsh, a, 1), partial(eigh, a), threads, 60) for threads in (1, 2)]
+    text = (
+        f"{table([f'gain on {RELEASE}', *(f'n = {n}' for n in SIZES)], rows)}\n\n"
+        f"At n = 300, one eigenpair by `eigsh` takes {shares[0]} of the time of `eigh` on one "
+        f"thread, and {shares[1]} on two."
+    )
+    print(hardware())
+    publish("performance.md", "solver gain", text, write)
+
+
+if __name__ == "__main__":
+    main()
