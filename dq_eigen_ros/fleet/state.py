@@ -59,6 +59,7 @@ class Fleet:
     def _invalidate(self, faults: bool = False, motion: bool = False) -> None:
         """Drop the streams' roles, which are cached, and if asked what the trackers remember."""
         self._roles: tuple[ChainTable, Guesses] | None = None
+        self._opened: list[Stream] = []  # since the roles were worked out
         if faults:
             self._faults = self._faults.restarted(self.settings)
         if motion:
@@ -214,7 +215,7 @@ class Fleet:
             self.losses.refusal = (arrival, cause)
             raise BadInput(cause, "capacity")
         table[route.topic, parent, child] = stream = Stream(route, parent, child)
-        self._invalidate()
+        self._opened.append(stream)
         return stream
 
     def _remove(self, streams: Iterable[Stream]) -> None:
@@ -228,8 +229,9 @@ class Fleet:
         """The roles, worked out again if need be. What they reject is counted as dropped."""
         if self._roles and self._roles[0].roles.is_outdated(start):
             self._invalidate()
-        if self._roles is None:
-            roles = Roles(
+        if self._roles is None or self._opened:
+            roles = self._roles[0].roles.with_links(self._opened) if self._roles else None
+            roles = roles or Roles(
                 [*self._static.values(), *self._streams.values()], self._mute, self.settings, start
             )
             before, self._mountings = self._mountings, roles.mountings()

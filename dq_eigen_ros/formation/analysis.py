@@ -84,7 +84,7 @@ def laplacian(
     if measurements:
         found = examine(agents, _edges(measurements, agents), settings)
         for component, aligned in zip(found.graph.components, found.aligned, strict=True):
-            if component.size > 1:
+            if component.size > 1 and aligned is not None:
                 matrix[np.ix_(component.members, component.members)] = component.laplacian(aligned)
     return tuple(agents), matrix
 

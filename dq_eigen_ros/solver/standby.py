@@ -17,7 +17,7 @@ from pathlib import Path
 from .backend import default_method, three_step_kernel
 from .kernels.cache import is_cached
 
-LOADING, COMPILING = 0.6, 12.0  # s that the kernels take, on the machine of docs/performance.md
+LOADING, COMPILING = 0.6, 15.0  # s that the kernels take, on the machine of docs/performance.md
 
 _loading = False  # whether a `BackgroundLoad` is under way
 _spent: float | None = None  # s that LAPACK has cost within `until_it_pays`, while it stands in

@@ -147,6 +147,11 @@ def test_ql_ends_on_eigenvalues_that_differ_by_rounding(rows):
         assert_allclose(np.sort(d), [1.5 - coupling, 1.5 + coupling], rtol=0, atol=3e-16)
 
 
+def test_a_consistent_cluster_is_not_split_by_rounding():
+    a, _ = laplacian(graph("complete", 400), np.random.default_rng(0))
+    assert np.ptp(eigh(a, method="three_step").eigenvalues[1:, 1]) == 0
+
+
 def test_rings_need_no_rotations():
     for seed in range(100):
         a, _ = laplacian(graph("ring", 20), np.random.default_rng(seed))

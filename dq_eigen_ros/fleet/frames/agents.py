@@ -142,6 +142,10 @@ class AgentNames:
         """Whether the name can only be a robot's, as that of one with its own `odom` can."""
         return name in self._robots or f"{name}/odom" in self._trees
 
+    def has_in_tree(self, parent: str, child: str) -> bool:
+        """Whether topics like `/tf` name both frames, as they were sent."""
+        return bool(self._trees.get(parent) and self._trees.get(child))
+
     def is_known(self, name: str) -> bool:
         """Whether there is reason to take the name for an agent's."""
         return name in self._known

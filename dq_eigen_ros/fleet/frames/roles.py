@@ -4,7 +4,8 @@ The roles are worked out from all the streams at once, and again whenever one co
 order of arrival does not matter: a tag that was heard before its mount does not stay an agent.
 """
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+import copy
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import filterfalse
 from typing import Any, NamedTuple
@@ -104,9 +105,7 @@ class Roles:
             elif stream.route.setting == POSES and not (stream in edges or stream.route.tree):
                 self._try(self._add_own_pose, stream)
 
-        self.sources: list[MeasurementSource | PoseSource] = [*self.measurements, *self.poses]
-        self.used = list(dict.fromkeys(step for each in self.sources for step, _ in each.chain))
-        """The streams on any chain."""
+        self._note_use()
         self.placed = {name for source in self.sources for name in agents_of(source)}
         """The agents that a pose or a measurement is about."""
         for stream, agent in self._traces():
@@ -118,6 +117,38 @@ class Roles:
         # A traceback holds its callers' variables, and so each snapshot would keep the one before.
         for error in self.rejected.values():
             error.__traceback__ = None
+
+    def with_links(self, new: Sequence[Stream]) -> "Roles | None":
+        """The roles with these streams too, or None if they may change any other's role.
+
+        They do not if each only joins an observer and a target that are measured already, in a
+        fleet whose streams are all used. In a large fleet that is most new streams.
+        """
+        if len(self.used) < len(self.streams):
+            return None
+        observers = {(id(m.stream.route), m.stream.parent) for m in self.measurements}
+        targets = {m.stream.child for m in self.measurements if not m.stream.route.tree}
+        roles = copy.copy(self)
+        roles.streams, roles.measurements = [*self.streams, *new], [*self.measurements]
+        roles.agents = {name: [*streams] for name, streams in self.agents.items()}
+        roles.poses, roles.rejected, roles.unmounted = [], {}, {}
+        for stream in new:
+            route, parent, child = stream.route, stream.parent, stream.child
+            is_plain = not route.tree and not self.names.has_in_tree(parent, child)
+            if not (is_plain and (id(route), parent) in observers and child in targets):
+                return None
+            roles._try(roles._add_relative_pose, stream)
+        added = roles.measurements[len(self.measurements) :]
+        if len(added) < len(new) or not all(self.placed.issuperset(m[:2]) for m in added):
+            return None
+        roles.poses, roles.rejected, roles.unmounted = self.poses, self.rejected, self.unmounted
+        roles._note_use()
+        return roles
+
+    def _note_use(self) -> None:
+        self.sources: list[MeasurementSource | PoseSource] = [*self.measurements, *self.poses]
+        self.used = list(dict.fromkeys(step for each in self.sources for step, _ in each.chain))
+        """The streams on any chain."""
 
     @property
     def has_tags(self) -> bool:

@@ -25,8 +25,9 @@ class Fault(NamedTuple):
 class Examination(NamedTuple):
     agents: Sequence[str]
     graph: Graph
-    aligned: list[Floats]
-    """By component, its edges' poses with the signs that agree with the fit."""
+    aligned: Sequence[Floats | None]
+    """By component, its edges' poses with the signs that agree with the fit. None if they were
+    made from `poses`."""
     poses: Floats
     """(n, 8). Each component has its own arbitrary frame."""
     links: list[Link]
@@ -66,7 +67,9 @@ class Examination(NamedTuple):
 
 
 def at_origin(count: int) -> Floats:
-    return np.tile(np.eye(8)[0], (count, 1))
+    poses = np.zeros((count, 8))
+    poses[:, 0] = 1.0
+    return poses
 
 
 def examine(
@@ -103,7 +106,7 @@ def without_search(
     graph = build_graph(len(agents), edges.weighted(settings.weight_sigma))
     pairs = sorted({(min(pair), max(pair)) for pair in np.transpose(edges[:2]).tolist()})
     links = [_unverifiable(agents[a], agents[b]) for a, b in pairs]
-    aligned = [component.edges.pose for component in graph.components]
+    aligned = [None] * len(graph.components)
     return Examination(agents, graph, aligned, poses, links, [], False, False)
 
 

@@ -11,6 +11,7 @@ from ...solver import eigvalsh
 from ...solver.adjoint import adjoint
 from ...solver.limits import MAX_SIZE
 from ...solver.standby import method_at_hand
+from ..faults.examination import at_origin
 from ..graph import Component, Flags, Ints
 from ..memo import remembered
 from ..settings import Settings
@@ -38,9 +39,20 @@ class Spectrum:
     """
 
     def __init__(
-        self, component: Component, aligned: Floats, poses: Floats, settings: Settings, dense: int
+        self,
+        component: Component,
+        aligned: Floats | None,
+        poses: Floats,
+        settings: Settings,
+        dense: int,
     ) -> None:
-        """With more than `dense` agents, the verdict rests on the ends alone."""
+        """With more than `dense` agents, the verdict rests on the ends alone.
+
+        Edges that were made from the poses have no `aligned` ones. Seen from those poses they are
+        all the identity, which gives the same eigenvalues, and the same matrix in each report.
+        """
+        if aligned is None:
+            aligned, poses = at_origin(len(component.edges.first)), at_origin(component.size)
         self.component, self._aligned, self._poses = component, aligned, poses
         self._settings, self.sparse = settings, component.size > dense
         self.unsure = False
@@ -99,8 +111,15 @@ class Spectrum:
         return self.component.laplacian(self._aligned)
 
     def _solve(self, matrix: Floats) -> Floats:
-        method, start = method_at_hand(len(matrix)), self._settings.solver_start
-        return eigvalsh(matrix, method=method, start=start)
+        solve = _remembered_eigenvalues if len(matrix) <= NUMPY_SIZE else _eigenvalues
+        return solve(matrix, self._settings.solver_start)
+
+
+def _eigenvalues(matrix: Floats, start: str) -> Floats:
+    return eigvalsh(matrix, method=method_at_hand(len(matrix)), start=start)
+
+
+_remembered_eigenvalues = remembered(_eigenvalues)
 
 
 def _is_tiny(values: Floats, mode: int) -> bool:

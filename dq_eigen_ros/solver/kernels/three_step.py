@@ -119,7 +119,8 @@ def _split_clusters(
             continue
         inner = block(g[first : first + size], first, size)
         mean, distance = _nearest_scalar(inner)
-        if distance <= 16 * EPS * scale:  # Only rounding is left, as in a consistent Laplacian.
+        # Only rounding may be left, as in a consistent Laplacian.
+        if distance <= (16 + size / 2) * EPS * scale:
             for k in range(size):
                 duals[first + k] = mean
             continue

@@ -1,0 +1,83 @@
+"""Each way of saving work gives what the long way gives."""
+
+from dataclasses import fields
+
+import numpy as np
+import pytest
+from layouts import LAYOUTS, Feed, anywhere, at, tf
+from scipy.spatial.distance import pdist, squareform
+from scipy.special import stdtrit
+
+from dq_eigen_ros.fleet.frames.roles import Roles
+from dq_eigen_ros.fleet.timing import velocities
+from dq_eigen_ros.fleet.timing.instant import Instant
+from dq_eigen_ros.formation import Report
+from dq_eigen_ros.formation.neighbours import near_pairs, pairs_within
+
+
+def fleet_of(rng, count=6):
+    return {f"robot{k + 1}": anywhere(rng, 2.5) for k in range(count)}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_roles_that_are_extended_are_those_worked_out_anew(layout):
+    rng = np.random.default_rng(0)
+    settings, messages = LAYOUTS[layout](fleet_of(rng), rng)
+    singles = [(topic, kind, [each]) for topic, kind, many in messages for each in many]
+    feed = Feed(**settings)
+    fleet = feed.intake.fleet
+    for k in rng.permutation(len(singles)):
+        extended = feed.send(singles[k]).intake.snapshot(0.0).instant.table.roles
+        fleet.configure(fleet.settings)
+        anew = feed.intake.snapshot(0.0).instant.table.roles
+        for name in ("measurements", "poses", "used", "placed", "unmounted"):
+            assert getattr(extended, name) == getattr(anew, name)
+        assert extended.rejected.keys() == anew.rejected.keys()
+        traces = [{name: set(s) for name, s in each.agents.items()} for each in (extended, anew)]
+        assert traces[0] == traces[1]
+
+
+def test_a_new_link_between_known_agents_leaves_the_other_roles_alone(monkeypatch):
+    def link(a, b, x):
+        return tf("/relative_poses", (a, b, at(x)))
+
+    feed = Feed().send(link("a", "b", 1), link("b", "c", 1))
+    before = feed.intake.snapshot(0.0)
+    monkeypatch.setattr(Roles, "__init__", None)
+    report = feed.send(link("a", "c", 2)).report()
+    assert (report.status.name, len(report.links)) == ("STABLE", 3)
+    assert len(before.instant.table.roles.measurements) == 2
+
+
+@pytest.mark.parametrize("controller", [{}, {"leaders": ["robot2"], "weight_sigma": 3.0}])
+def test_links_from_poses_give_the_same_report_without_a_fit(controller, monkeypatch):
+    rng = np.random.default_rng(1)
+    fleet = {name: at(1e5) @ place for name, place in fleet_of(rng).items()}
+    fleet["robot7"] = at(1e5 + 50)
+    settings, messages = LAYOUTS["a_pose_topic_each"](fleet, rng)
+    quick = Feed(**settings, **controller).send(*messages)
+    assert quick.intake.snapshot(0.0).instant.known_poses is not None
+    ours = quick.report()
+    monkeypatch.setattr(Instant, "known_poses", None)
+    fitted = Feed(**settings, **controller).send(*messages).report()
+    assert (ours.findings, ours.links) == (fitted.findings, fitted.links)
+    for field in fields(Report):
+        if isinstance(value := getattr(ours, field.name), float | np.ndarray):
+            assert value == pytest.approx(getattr(fitted, field.name), abs=1e-9), field.name
+    for name, pose in ours.poses.items():
+        assert np.hstack(pose) == pytest.approx(np.hstack(fitted.poses[name]), abs=1e-9)
+
+
+@pytest.mark.parametrize("count", [1, 2, 32, 33])
+def test_neighbours_with_and_without_the_tree(count):
+    position = np.random.default_rng(count).uniform(0, 5, (count, 3))
+    distances = squareform(pdist(position))
+    expected = np.argwhere(np.triu(distances <= 2, 1)).tolist()
+    assert sorted(pairs_within(position, 2).T.tolist()) == expected
+    nearest = distances[tuple(near_pairs(position, 1))]
+    assert nearest.min(initial=9) == pdist(position).min(initial=9)
+
+
+def test_the_significance_of_a_velocity_is_students():
+    table = velocities._SIGNIFICANT[1:]
+    assert table == pytest.approx(stdtrit(np.arange(len(table)) + 1, 0.9995), rel=1e-3)
