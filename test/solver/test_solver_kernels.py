@@ -60,7 +60,7 @@ def product_shapes():
 
 
 def dense_product(c, a, b, columns, form, shares=1):
-    scales = compiled("eight_products.balance")(a, b, columns, form)
+    scales = compiled("eight_products.balance")(c, a, b, columns, form)
     for share in range(shares):
         memory = np.full(compiled("eight_products.product_room")(), np.nan)
         arguments = (c, a, b, scales), columns, form, (share, shares), memory

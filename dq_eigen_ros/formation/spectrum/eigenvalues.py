@@ -51,6 +51,7 @@ class Spectrum:
         Edges that were made from the poses have no `aligned` ones. Seen from those poses they are
         all the identity, which gives the same eigenvalues, and the same matrix in each report.
         """
+        self._from_poses = aligned is None
         if aligned is None:
             aligned, poses = at_origin(len(component.edges.first)), at_origin(component.size)
         self.component, self._aligned, self._poses = component, aligned, poses
@@ -111,7 +112,8 @@ class Spectrum:
         return self.component.laplacian(self._aligned)
 
     def _solve(self, matrix: Floats) -> Floats:
-        solve = _remembered_eigenvalues if len(matrix) <= NUMPY_SIZE else _eigenvalues
+        repeats = self._from_poses and len(matrix) <= NUMPY_SIZE
+        solve = _remembered_eigenvalues if repeats else _eigenvalues
         return solve(matrix, self._settings.solver_start)
 
 

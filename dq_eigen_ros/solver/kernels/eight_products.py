@@ -42,17 +42,16 @@ def _pairs(depth: int, columns: int) -> int:
 
 
 @kernel
-def balance(a: Floats, b: Floats, columns: int, form: int) -> Floats:
+def balance(c: Floats, a: Floats, b: Floats, columns: int, form: int) -> Floats:
     """Two rows: the scale of each column of b, and its inverse. No rows if none is needed."""
     scales = zeros(2 if _pairs(len(b), columns) else 0, columns)
     if not len(scales):
         return scales
-    length, count = (len(b), len(a)) if form == PLAIN else (columns, columns)
     squares, ones = lanes(0.0), hadamard(real(1.0))
     for i in range(len(a)):
-        for j in range(0, length, LANES):
+        for j in range(0, len(b) if form == PLAIN else len(c), LANES):
             squares = squares + times(load(a, i, j), load(a, i, j))
-    wanted = math.sqrt(dot(squares, ones) / count)
+    wanted = math.sqrt(dot(squares, ones) / len(c))
     for i in range(len(b)):
         for j in range(0, columns, LANES):
             put(scales, 0, j, load(scales, 0, j) + times(load(b, i, j), load(b, i, j)))

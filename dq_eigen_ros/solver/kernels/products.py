@@ -74,7 +74,7 @@ def multiply(c: Floats, a: Floats, b: Floats, columns: int, team: int) -> None:
     elif _is_sparse(a, len(b)):
         _sparse_product(c, a, b, columns)
     else:
-        share_out(PLAIN, (c, a, b, balance(a, b, columns, PLAIN)), columns, team)
+        share_out(PLAIN, (c, a, b, balance(c, a, b, columns, PLAIN)), columns, team)
 
 
 @kernel
@@ -83,7 +83,7 @@ def multiply_hermitian(c: Floats, a: Floats, b: Floats, team: int) -> None:
     if len(c) <= DIRECT_SIZE:
         direct_product(c, a, b, len(c), True)
     else:
-        share_out(LOWER_ADJOINT, (c, a, b, balance(a, b, len(c), LOWER_ADJOINT)), len(c), team)
+        share_out(LOWER_ADJOINT, (c, a, b, balance(c, a, b, len(c), LOWER_ADJOINT)), len(c), team)
     mirror(c)
 
 
