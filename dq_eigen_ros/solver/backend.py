@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .options import CLUSTER_TOL, DELTA, REPEATS, RHO, checked_options
+from .options import DEFAULTS
 
 METHODS = ("three_step", "classical", "threshold", "power", "rayleigh", "lapack")
 COMPILED_METHODS = METHODS[:3]
@@ -51,8 +51,7 @@ def _try_the_kernel() -> None:
     """Solve `I + eps [[0, 1], [1, 0]]`, whose eigenvalues are 1 - eps and 1 + eps."""
     a, values = np.zeros((2, 2, 8)), np.zeros((2, 2))
     a[..., 0], a[..., 4] = np.eye(2), 1 - np.eye(2)
-    options = checked_options(None, CLUSTER_TOL, "auto", DELTA, RHO, REPEATS, None)
-    three_step_kernel()(a, 0, values, np.empty((2, 2, 8)), *options, 0)
+    three_step_kernel()(a, 0, values, np.empty((2, 2, 8)), *DEFAULTS, 0)
     if not np.allclose(values, [[1, -1], [1, 1]]):
         raise ArithmeticError("they give wrong eigenvalues")
 

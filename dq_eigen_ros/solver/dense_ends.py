@@ -7,6 +7,7 @@ import numpy as np
 
 from ..algebra import Floats, conjugate_transpose, matmul
 from .backend import few_pairs_kernel
+from .compiled import team_for
 from .inputs import as_stored, unscaled
 from .result import EighResult
 
@@ -35,9 +36,9 @@ def end_of(result: EighResult, k: int, highest: bool = False) -> EighResult:
 def solve(a: Floats, k: int, highest: bool, cluster_tol: float, eigh: Eigh) -> EighResult:
     most = int(FEW * len(a))
     if len(a) > SMALL and k <= most and (kernel := few_pairs_kernel()):
-        status, *exponents, values, inner, v, u = kernel(
-            *as_stored(a), k, most, highest, cluster_tol
-        )
+        with team_for(len(a)) as team:
+            found = kernel(*as_stored(a), k, most, highest, cluster_tol, team)
+        status, *exponents, values, inner, v, u = found
         if status > 0:
             inner, *parts = (each[..., : len(values)].transpose(0, 2, 1) for each in (inner, v, u))
             vectors = np.concatenate(parts, axis=2)

@@ -25,6 +25,9 @@ class Options(NamedTuple):
     max_iterations: int  # Negative leaves the limit to the method.
 
 
+DEFAULTS = Options(0.0, CLUSTER_TOL, AUTO, DELTA, RHO, REPEATS, -1)
+
+
 def _number(name: str, value: Any, low: float, high: float, *, closed: bool = False) -> float:
     if isinstance(value, Real) and not isinstance(value, bool):
         with suppress(OverflowError):

@@ -9,7 +9,7 @@ import pytest
 from eigen_cases import assert_solved, needs_numba, random_matrix
 from threadpoolctl import threadpool_limits
 
-from dq_eigen_ros.solver import compiled, eigh, threads
+from dq_eigen_ros.solver import compiled, eigh, eigsh, threads
 
 
 def test_threads_do_not_disturb_each_other():
@@ -43,6 +43,7 @@ def test_helpers_give_the_same_bits_however_they_are_held_up(count, monkeypatch)
                 assert np.array_equal(result.eigenvectors, first.eigenvectors)
         assert_solved(a, first)
         assert first.iterations == 0
+        assert eigsh(a, 2).eigenvalues == pytest.approx(first.eigenvalues[:2], abs=1e-11)
 
 
 @needs_numba

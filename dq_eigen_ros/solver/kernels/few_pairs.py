@@ -91,12 +91,16 @@ def _wanted(bounds: NDArray[np.int64], count: int, highest: bool) -> tuple[int, 
 
 @kernel
 def _solve(
-    parts: tuple[Floats, Floats, Floats], norm: float, request: tuple[int, int, bool], tol: float
+    parts: tuple[Floats, Floats, Floats],
+    norm: float,
+    request: tuple[int, int, bool],
+    tol: float,
+    team: int,
 ) -> tuple[int, Floats, Floats, Floats, Floats]:
     (standard, dual, reflectors), (least, most, highest), nothing = parts, request, empty(0, 0)
     n = len(standard)
     copy_lower(reflectors, standard)
-    diagonal, off_diagonal, phases = tridiagonalise(reflectors, 0)
+    diagonal, off_diagonal, phases = tridiagonalise(reflectors, team)
     values, z, converged = solve_tridiagonal(diagonal, off_diagonal, True)
     bounds = cluster_bounds(values, tol, 0.0)
     first, count = _wanted(bounds, least, highest)
@@ -128,9 +132,10 @@ def _solve(
     types.int64,
     types.boolean,
     types.float64,
+    types.intp,
 )
 def few_pairs(
-    a: Floats, transposed: int, least: int, most: int, highest: bool, cluster_tol: float
+    a: Floats, transposed: int, least: int, most: int, highest: bool, cluster_tol: float, team: int
 ) -> Found:
     """At `least` so many. It declines where whole clusters make more than `most`, or on a fault."""
     n = len(a)
@@ -143,6 +148,6 @@ def few_pairs(
     dual_exponent, _, dual_valid = normalise(dual, dual_size)
     status, values, inner, v, u = INVALID, np.zeros(0), empty(0, 0), empty(0, 0), empty(0, 0)
     if standard_valid and dual_valid:
-        status, values, inner, v, u = _solve(parts, norm, (least, most, highest), cluster_tol)
+        status, values, inner, v, u = _solve(parts, norm, (least, most, highest), cluster_tol, team)
     give_back(SOLVER_SLOT, memory)
     return status, standard_exponent, dual_exponent, values, inner, v, u
