@@ -95,6 +95,7 @@ def unequal_weights(seed, n=225):
     low, high = ranges[seed % 5]
     few_weak = np.where(rng.random(len(pairs)) < 0.02, low, high)
     weights = 10.0 ** (rng.uniform(low, high, len(pairs)) if seed % 7 else few_weak)
+    weights = weights.clip(1e-9, 1e9)  # some NumPy versions round 10 ** -9 down
     noise = rng if rng.random() < 0.5 else None
     measurements = fleets.measure(fleets.random_poses(n, rng), pairs, noise, weights)
     if rng.random() < 0.3:
