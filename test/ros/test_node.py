@@ -107,6 +107,7 @@ def test_a_signal_ends_it_quietly(bench, how):
     monitor.process.wait_for_output("Topics (1)")
     monitor.process.wait_for_output("From now on", live.COMPILE_PATIENCE)
     live.wait_for(lambda: "Agents (6)" in monitor.process.output)
+    monitor.process.wait_for_output("Read as:")
     before = monitor.process.output
     assert monitor.process.stop(how) == 0
     assert monitor.process.output == before
