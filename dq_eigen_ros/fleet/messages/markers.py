@@ -1,7 +1,7 @@
 """Passing over the markers of a mocap4r2 rigid body, without decoding them.
 
 The Vicon driver gives each body its own markers and those of all bodies before it, so 100 bodies
-have about 20,000. A regular expression steps over them some 30 times as fast as Python does.
+have about 20,000. A regular expression steps over them far quicker than Python does.
 """
 
 import re

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...algebra import Floats
+from ...algebra import Floats, conjugate_transpose
 from .. import dense_ends
 from ..adjoint import (
     Complexes,
@@ -105,7 +105,7 @@ def _iterate(standard: Sparse, dual: Sparse, request: Request, eigh: Eigh) -> Ei
     small = dual_quaternions_from_columns(
         *(coordinates(basis, part @ basis) for part in (standard, dual))
     )
-    small = (small + small.transpose(1, 0, 2) * [1, -1, -1, -1, 1, -1, -1, -1]) / 2
+    small = (small + conjugate_transpose(small)) / 2
     # Lifted to the whole matrix's spectral radius, which is what clusters are measured by.
     lift = radius - search.values[count - 1]
     small[..., 0] += lift * np.eye(count)
