@@ -1,13 +1,13 @@
 """Calls from several threads at once, and calls that several threads help with."""
 
 import multiprocessing
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from eigen_cases import assert_solved, needs_numba, random_matrix
-from threadpoolctl import threadpool_limits
 
 from dq_eigen_ros.solver import compiled, eigh, eigsh, threads
 
@@ -73,6 +73,7 @@ def test_a_forked_process_solves_too(monkeypatch):
 
 
 def test_the_threads_follow_those_of_blas(monkeypatch):
+    threadpool_limits = pytest.importorskip("threadpoolctl").threadpool_limits
     with threadpool_limits(1):
         assert threads.thread_count(500) == 1
     with threadpool_limits(3):
@@ -80,3 +81,9 @@ def test_the_threads_follow_those_of_blas(monkeypatch):
         monkeypatch.setattr(threads, "_limit", threads._limit)  # so that it is put back
         threads.keep_to_one_thread()
         assert threads.thread_count(500) == 1
+
+
+def test_without_threadpoolctl_there_is_one_thread(monkeypatch):
+    monkeypatch.setitem(sys.modules, "threadpoolctl", None)
+    monkeypatch.setattr(threads, "_blas_libraries", threads._blas_libraries.__wrapped__)
+    assert threads.thread_count(500) == 1

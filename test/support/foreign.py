@@ -4,6 +4,15 @@ from pathlib import Path
 
 import live
 import numpy as np
+import pytest
+
+# rosdep installs none of these for this package. `scripts/run` builds stand-ins for the messages.
+pytest.importorskip("mocap4r2_msgs")
+pytest.importorskip("motion_capture_tracking_interfaces")
+pytest.importorskip("px4_msgs")
+pytest.importorskip("rosbags")
+pytest.importorskip("vision_msgs")
+
 from mocap4r2_msgs.msg import Marker, RigidBodies, RigidBody
 from motion_capture_tracking_interfaces.msg import (
     LatencyInfo,
