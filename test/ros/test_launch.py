@@ -13,6 +13,7 @@ from ament_index_python.packages import get_package_share_directory
 from dq_eigen_ros.msg import Eigenvalues, Stability
 from launch.launch_description_sources import get_launch_description_from_python_launch_file
 from rcl_interfaces.srv import GetParameters
+from tf2_msgs.msg import TFMessage
 
 from dq_eigen_ros.formation import Status
 
@@ -146,6 +147,19 @@ def test_the_manuals_include_forwards_nothing(bench, tmp_path, language, suffix)
     monitor = bench.attach(launch(bench, parent, "timeout:=30"), "/team_a")
     values = monitor.call(GetParameters, "get_parameters", names=["timeout", "gain"]).values
     assert [value.double_value for value in values] == [1.0, 2.0]
+
+
+def test_a_parent_remaps_the_poses_to_tf(bench, tmp_path):
+    parent = tmp_path / "parent.launch.xml"
+    parent.write_text(
+        f'<launch><set_remap from="~/poses" to="/tf"/><include file="{MONITOR}"/></launch>'
+    )
+    monitor, received = bench.attach(launch(bench, parent)), bench.listen(TFMessage, "/tf")
+    bench.stream("/relative_poses", live.transform("a", "b", (1, 0, 0)))
+    _, second = live.wait_for(lambda: received)[0][1].transforms
+    assert (second.header.frame_id, second.child_frame_id) == ("a", "formation_monitor/b")
+    assert second.transform.translation.x == pytest.approx(1)
+    assert monitor.expect(Status.STABLE).agents == ["a", "b"]
 
 
 def test_the_declared_defaults_are_the_real_ones():
