@@ -5,11 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 
-import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import pdist, squareform
 
-from ... import algebra
 from ...fleet.messages.cdr import STAMPED_TWIST, TWIST, read_twist
 from ...fleet.messages.topics import TopicPattern
 from ...fleet.snapshot import Snapshot
@@ -90,7 +88,7 @@ class FirstPass(Listener):
             self._shape and math.isfinite(time) and 0 <= time <= self.end + 1 / self._settings.rate
         ):
             raise ValueError(f"--shape-at: expected a time from 0 to {self.end:g} s, got {time:g}")
-        found, (report, fitted, *_, anchors) = self._shape
+        found, (report, *_, anchors) = self._shape
         if anchors.keys() >= set(agents):
             return found, {name: anchors[name] for name in agents}
         group = report.components[0] if report.links else ()
@@ -98,9 +96,4 @@ class FirstPass(Listener):
             raise ValueError(
                 f"--shape-at: at {found:g} s, nothing says where {listing(missing)} is"
             )
-        own = fitted[[report.agents.index(name) for name in agents]]
-        position, rotation = algebra.to_pose(algebra.product(algebra.conjugate(own[0]), own))
-        poses = zip(
-            map(tuple, position.tolist()), map(tuple, np.asarray(rotation).tolist()), strict=True
-        )
-        return found, dict(zip(agents, poses, strict=True))
+        return found, {name: report.poses[name] for name in agents}
