@@ -52,7 +52,7 @@ class Chains(NamedTuple):
         return np.concatenate([padding, values])[np.abs(self.steps)]
 
     def all(self, flags: Flags) -> Flags:
-        return np.concatenate([[True], flags])[np.abs(self.steps)].min(axis=1)
+        return self.each(flags, True).min(axis=1)
 
     def product(self, poses: Poses) -> Poses:
         """Multiply the streams' poses along each chain, its first step rightmost."""

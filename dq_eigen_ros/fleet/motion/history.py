@@ -162,12 +162,13 @@ class History:
 
         They are given where that second is too noisy for a velocity, or is `wanted` anyway.
         """
-        if not (len(self.keys) and (wanted.any() or (self.noise > 1.5 * VELOCITY_NOISE).any())):
+        noisy = self.noise > 1.5 * VELOCITY_NOISE
+        if not (len(self.keys) and (wanted.any() or noisy.any())):
             return None
         rows = find(self.keys, keys)
         step, lead = STEP * FACTOR, rows[:, 0]
         noise, period = np.nan_to_num(self.noise[lead]), np.maximum(self.period[lead], STEP)
-        chosen = np.flatnonzero((rows >= 0).all(axis=1) & (wanted | (noise > 1.5 * VELOCITY_NOISE)))
+        chosen = np.flatnonzero((rows >= 0).all(axis=1) & (wanted | noisy[lead]))
         if not chosen.size:
             return None
         span = np.cbrt(12 * period * (noise / VELOCITY_NOISE) ** 2)  # from the error of a slope
