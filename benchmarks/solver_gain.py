@@ -2,6 +2,9 @@
 
 The sides take turns, and the figures are medians of the turns' ratios. On a shared host the gain
 comes and goes with the neighbours' load, so the ratio of the two least times is given too.
+
+BLAS's idle threads spin for a while after a call, on the cores that our helpers need. So two
+threads are timed after a pause, as in `solver_speed.py`, and also straight after the other side.
 """
 
 from functools import partial
@@ -10,7 +13,7 @@ import numpy as np
 from baseline import random_hermitian
 from revisions import solver_of
 from solver_report import hardware, parse_arguments, publish, table, turns
-from solver_speed import own_core
+from solver_speed import POOL_SPIN, own_core
 from threadpoolctl import threadpool_limits
 
 from dq_eigen_ros.solver import eigh, eigsh
@@ -19,11 +22,11 @@ RELEASE = "358d566"
 SIZES = (5, 20, 50, 100, 200, 300, 500)
 
 
-def ratio(first, second, threads, rounds):
+def ratio(first, second, threads, rounds, pause=0.0):
     with threadpool_limits(threads):
         first(), second()  # so that the helpers exist before they are given their cores
         with own_core():
-            seconds = turns([first, second], rounds)
+            seconds = turns([first, second], rounds, pause)
     return f"{np.median(np.divide(*seconds.T)):.2f} ({np.divide(*seconds.min(axis=0)):.2f})"
 
 
@@ -31,17 +34,20 @@ def main():
     write, theirs = parse_arguments(__doc__).write, solver_of(RELEASE).eigh
     matrices = [random_hermitian(n, np.random.default_rng(n)).copy() for n in SIZES]
     rows = [
-        [name, *(ratio(partial(theirs, a), partial(eigh, a), threads, 60) for a in matrices)]
-        for name, threads in [("one thread", 1), ("two threads", 2)]
+        [name, *(ratio(partial(theirs, a), partial(eigh, a), *how) for a in matrices)]
+        for name, *how in [
+            ("one thread", 1, 60),
+            ("two threads", 2, 60, POOL_SPIN),
+            ("two threads, while BLAS spins", 2, 60),
+        ]
     ]
     a = matrices[SIZES.index(300)]
     shares = [ratio(partial(eigsh, a, 1), partial(eigh, a), threads, 60) for threads in (1, 2)]
     text = (
         f"{table([f'gain on {RELEASE}', *(f'n = {n}' for n in SIZES)], rows)}\n\n"
         f"At n = 300, one eigenpair by `eigsh` takes {shares[0]} of the time of `eigh` on one "
-        f"thread, and {shares[1]} on two."
+        f"thread, and {shares[1]} on two.\n\n{hardware()}"
     )
-    print(hardware())
     publish("performance.md", "solver gain", text, write)
 
 

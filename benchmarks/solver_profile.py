@@ -61,7 +61,8 @@ def shares(a):
     repeats = REPEATS if len(a) < 50 else 1
     calls = [partial(first_stages, a, k + 1, repeats) for k in range(len(STAGES))]
     *partial_sums, whole = interleaved([*calls, partial(eigh, a)], 15)
-    return np.diff([0.0, *np.divide(partial_sums, repeats), whole]) / whole
+    seconds = np.diff([0.0, *np.divide(partial_sums, repeats), whole])
+    return np.maximum(seconds, 0.0) / whole  # A short stage may be lost in the noise.
 
 
 def main():

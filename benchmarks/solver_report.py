@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
+from llvmlite.binding import get_host_cpu_name
 from threadpoolctl import threadpool_info
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
@@ -27,8 +28,8 @@ def hardware():
     cpuinfo = Path("/proc/cpuinfo")
     details = cpuinfo.read_text() if cpuinfo.exists() else ""
     name = re.search(r"model name\s*: (.*)", details)
-    family = re.search(r"cpu family\s*: (.*)", details)
-    generation = " (Zen 5)" * bool(family and "AMD" in details and family[1] == "26")
+    zen = re.fullmatch(r"znver(\d+)", get_host_cpu_name())
+    generation = f" (Zen {zen[1]})" if zen else ""
     libraries = ", ".join(f"{p} {version(p)}" for p in ("NumPy", "SciPy", "numba"))
     blas = "/".join(sorted({pool.get("architecture") or "default" for pool in threadpool_info()}))
     return (

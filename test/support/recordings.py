@@ -221,13 +221,13 @@ def pose(place, yaw, error=(0, 0, 0)):
 
 
 def write_bag(path, messages):
+    """Each message is a time, a topic, a type and CDR. A bare type is one of geometry_msgs."""
     with rosbag2.Writer(path, version=8) as writer:
         connections = {}
         for time, topic, name, data in sorted(messages, key=lambda message: message[0]):
             if topic not in connections:
-                connections[topic] = writer.add_connection(
-                    topic, f"geometry_msgs/msg/{name}", typestore=STORE
-                )
+                kind = name if "/" in name else f"geometry_msgs/msg/{name}"
+                connections[topic] = writer.add_connection(topic, kind, typestore=STORE)
             writer.write(connections[topic], EPOCH * 10**9 + round(time * 1e9), b"\0\1\0\0" + data)
     return path
 

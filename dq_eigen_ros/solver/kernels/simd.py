@@ -32,6 +32,7 @@ def _lanes() -> int:
 
 LANES = _lanes()
 # Whether the processor adds in units of their own, beside those that multiply: Zen 4 and later.
+# Zen 3 has such units too, but gains nothing by them in a whole solve.
 SPARE_ADDERS = LANES == 8 and (
     getattr(config, "CPU_NAME", None) or binding.get_host_cpu_name()
 ).startswith("znver")
