@@ -5,6 +5,9 @@
   ros__parameters:
     # Your controller. docs/control-laws.md goes from your law to these settings.
     gain: 1.0                    # 1/s
+    integral_gain: 0.0           # on the integral of the position errors
+    velocity_gain: 0.0           # on the relative velocities
+    slot_gain: 0.0               # pulls each robot to its own slot
     control_delay: 0.0           # s
     control_period: 0.0          # s; 0 for continuous control
     fractional_delay: false      # true does not round the delay up to whole periods
@@ -13,11 +16,12 @@
     normalize: false             # true: each divides by the sum of its weights
     control_order: 1             # 1: the command is a velocity; 2: an acceleration
     response_time: 0.0           # s; order 1: the lag of the robot's velocity loop
-    velocity_gain: 0.0           # 1/s; order 2
     damping: 0.0                 # 1/s; order 2
-    control_law: consensus       # or distance, or squared_distance
+    response_numerator: [1.0]    # or any response from a command to the velocity, in place of
+    response_denominator: [1.0]  # the three above; highest power of s first, each with a point
+    control_law: consensus       # or distance, squared_distance, or unknown to judge no margin
     weight_sigma: 0.0            # m; if over 0, weights fall as exp(-d^2 / (2 sigma^2))
-    planar: false                # for those two: the robots move in a plane
+    planar: false                # for the distance laws: the robots move in a plane
 
     # Robots that measure each other: TransformStamped, TFMessage or RelativePoses.
     relative_pose_topics: ["/relative_poses", "/*/relative_poses"]

@@ -21,6 +21,7 @@ float64 convergence_rate        # gain l2, in 1/s
 float64 delay_margin            # longest stable delay, in s; infinite with no links
 float64 max_control_period      # longest stable sampling period, in s; infinite with no links
 float64 gain_margin             # largest stable gain / gain, no unit; may be infinite
+# With control_law unknown, the four figures above are NaN.
 
 Link[] links                    # one per measured pair, sorted; errors in m and rad
 string[] critical_agents        # names of the agents whose loss splits the formation

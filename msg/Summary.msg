@@ -17,7 +17,7 @@ float64 frustration              # in link weight
 float64 convergence_rate         # in 1/s
 float64 delay_margin             # in s; may be infinite
 float64 max_control_period       # in s; may be infinite
-float64 gain_margin              # no unit; may be infinite
+float64 gain_margin              # no unit; may be infinite. These four are NaN with an unknown law
 float64 worst_translation_error  # of any link, in m; 0 if none is verifiable
 float64 worst_rotation_error     # the same, in rad
 float64 worst_shape_error        # of any agent, in m; 0 without target_formation

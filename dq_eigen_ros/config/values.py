@@ -26,12 +26,17 @@ def parse_truth(name: str, text: str) -> bool:
 def parse_setting(setting: Field[Any], text: str) -> Any:
     """A value as typed on a command line. A list is `a,b` or `[a, b]`."""
     if isinstance(setting.default, tuple):
-        items = text.strip().removeprefix("[").removesuffix("]").split(",")
-        return [item.strip().strip("'\"") for item in items]
+        inside = text.strip().removeprefix("[").removesuffix("]")
+        items = [item.strip().strip("'\"") for item in inside.split(",")]
+        if "polynomial" in setting.metadata:
+            return [_parse_number(setting, item) for item in items]
+        return items
     if isinstance(setting.default, bool):
         return parse_truth(setting.name, text)
-    if "range" not in setting.metadata:
-        return text
+    return _parse_number(setting, text) if "range" in setting.metadata else text
+
+
+def _parse_number(setting: Field[Any], text: str) -> float:
     try:
         return float(text)
     except ValueError:

@@ -19,7 +19,6 @@ import numpy as np
 
 from ..algebra import Floats
 from ..solver.limits import MAX_SIZE
-from .control.loop import gain_margin
 from .control.model import control, model_name
 from .faults.examination import Examination, at_origin, examine
 from .findings import finding, with_findings
@@ -169,10 +168,10 @@ def conclude(
         algebraic_connectivity=connectivity,
         spectral_radius=max(float(each.standard[-1]) for each in spectra),
         frustration=max(0.0, *(float(each.standard[0]) for each in spectra)),
-        convergence_rate=controller.convergence_rate,
-        delay_margin=controller.delay_margin,
-        max_control_period=controller.max_control_period,
-        gain_margin=gain_margin(controller.stable),
+        convergence_rate=controller.timing.convergence_rate,
+        delay_margin=controller.timing.delay_margin,
+        max_control_period=controller.timing.max_control_period,
+        gain_margin=controller.gain_margin,
         model=model_name(settings),
         modes=controller.modes,
         connectivity_rate=trend.rate,

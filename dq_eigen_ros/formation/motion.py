@@ -2,8 +2,8 @@
 
 In a first-order loop, a swing with the pole `s = growth + i w` has the delay
 `T = (pi - arg s) / w`, which is a quarter of the period in a limit cycle. The gain must then stay
-under `pi / (2 T m)`, where m is the top mode. The finding gives both, unless `control_order` is 2
-or the modes are complex.
+under `pi / (2 T m)`, where m is the top mode. The finding gives both, but only for a declared
+loop of that kind with real modes.
 """
 
 import cmath
@@ -17,7 +17,7 @@ from .findings import finding
 from .graph import Ints
 from .report import Finding, Report, Status
 from .separation import Separation
-from .settings import Settings
+from .settings import UNKNOWN, Settings, has_response
 
 
 class Oscillation(NamedTuple):
@@ -122,7 +122,11 @@ def _estimate(swing: Oscillation, report: Report, settings: Settings) -> str:
     Its pole s obeys `s = -gain mode exp(-s delay)`, whose angle gives the delay.
     """
     modes: Sequence[complex] = report.modes.tolist()
-    if settings.control_order != 1 or not swing.is_sinusoid or any(mode.imag for mode in modes):
+    other_terms = settings.velocity_gain or settings.integral_gain or settings.slot_gain
+    other_robot = settings.control_order == 2 or has_response(settings)
+    if other_terms or other_robot or settings.control_law == UNKNOWN:
+        return ""
+    if not swing.is_sinusoid or any(mode.imag for mode in modes):
         return ""
     pole, top = complex(swing.growth, 2 * math.pi / swing.period), max(map(abs, modes), default=0)
     if not top:

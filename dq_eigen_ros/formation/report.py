@@ -73,6 +73,7 @@ class Report:
     max_control_period: float = 0.0
     """In s."""
     gain_margin: float = 0.0
+    """With `control_law` unknown it is NaN, and so are the three figures above."""
     links: tuple[Link, ...] = ()
     critical_agents: tuple[str, ...] = ()
     critical_links: tuple[tuple[str, str], ...] = ()

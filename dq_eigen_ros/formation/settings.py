@@ -4,6 +4,7 @@ import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields
+from itertools import dropwhile
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,12 @@ from ..solver.options import STARTS
 from .findings import check_ignorable
 from .measurement import Pose, checked_name, checked_pose
 
-LAWS = CONSENSUS, DISTANCE, SQUARED_DISTANCE = ("consensus", "distance", "squared_distance")
+CONSENSUS, UNKNOWN = "consensus", "unknown"
+DISTANCE_LAWS = DISTANCE, SQUARED_DISTANCE = ("distance", "squared_distance")
+LAWS = (CONSENSUS, *DISTANCE_LAWS, UNKNOWN)
+# The highest power of s in a response. No recording supports more, and higher powers overflow.
+MAX_RESPONSE_ORDER = 8
+MAX_COEFFICIENT = 1e12  # A coefficient that is not 0 lies between its inverse and this.
 
 
 def link_ends(link: str) -> tuple[str, str]:
@@ -51,6 +57,10 @@ def _names(
     return field(default=default, metadata={"doc": doc, "check": check, "scope": scope})
 
 
+def _polynomial(doc: str) -> Any:
+    return field(default=(1.0,), metadata={"doc": doc, "polynomial": True, "scope": "analysis"})
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """The controller, the alarm limits and the inputs. A bad value is a ValueError.
@@ -72,8 +82,16 @@ class Settings:
     normalize: bool = _flag("Each agent divides its command by the sum of its weights")
     control_order: int = _number(1, 1, 2, "1 if the command is a velocity, 2 if an acceleration")
     response_time: float = _number(0.0, 0.0, 1e6, "Order 1: lag of the velocity loop, in s")
-    velocity_gain: float = _number(0.0, 0.0, 1e9, "Order 2: gain on relative velocities, in 1/s")
+    velocity_gain: float = _number(0.0, 0.0, 1e9, "Gain on relative velocities")
+    integral_gain: float = _number(0.0, 0.0, 1e9, "Gain on the integral of position errors")
+    slot_gain: float = _number(0.0, -1e9, 1e9, "Gain that pulls each robot to its own slot")
     damping: float = _number(0.0, 0.0, 1e9, "Order 2: damping of a robot's own velocity, in 1/s")
+    response_numerator: Sequence[float] = _polynomial(
+        "Numerator of the response from a command to the velocity, highest power of s first"
+    )
+    response_denominator: Sequence[float] = _polynomial(
+        "Denominator of that response, highest power of s first"
+    )
     control_law: str = _choice(LAWS, "The control law")
     planar: bool = _flag("Under a distance law, the robots move in a plane")
     min_connectivity: float = _number(
@@ -183,22 +201,65 @@ class Settings:
 
     def _check_controller(self) -> None:
         """Refuse what could only be judged as some other controller."""
-        for name in ("velocity_gain", "damping"):
-            if getattr(self, name) and self.control_order == 1:
-                raise ValueError(f"{name}: it acts on accelerations, so set control_order to 2")
+        if self.damping and self.control_order == 1:
+            raise ValueError("damping: it acts on accelerations, so set control_order to 2")
         if self.response_time and self.control_order == 2:
             raise ValueError(
-                "response_time: with control_order 2 that is a third-order loop, which cannot be "
-                "judged; leave it at 0"
+                "response_time: with control_order 2 that is a third-order loop; declare it with "
+                "response_denominator in place of both"
             )
-        if self.directed and self.control_law != CONSENSUS:
+        if has_response(self) and (self.response_time or self.control_order == 2):
+            name = "response_time" if self.response_time else "control_order"
+            raise ValueError(
+                f"{name}: response_numerator and response_denominator already describe the robot's "
+                "whole response; give one or the other"
+            )
+        if len(self.response_numerator) > len(self.response_denominator):
+            raise ValueError(
+                "response_numerator: it has a higher power of s than response_denominator, so the "
+                "robot would jump"
+            )
+        poles = np.roots(self.response_denominator)
+        if (poles[poles != 0].real >= -1e-9 * np.abs(poles[poles != 0])).any():
+            raise ValueError(
+                "response_denominator: a robot with this response would swing or run away by "
+                "itself; check the signs, and put the highest power of s first"
+            )
+        if self.directed and self.control_law in DISTANCE_LAWS:
             raise ValueError(
                 f"directed: under control_law {self.control_law}, one-way links can lose a shape "
                 "that is rigid, and that cannot be judged"
             )
 
 
+def has_response(settings: Settings) -> bool:
+    """Whether the robot's response is declared as a transfer function."""
+    return (settings.response_numerator, settings.response_denominator) != ((1.0,), (1.0,))
+
+
+def _checked_polynomial(value: Any) -> tuple[float, ...]:
+    """The coefficients without leading zeros. One number stands for a list of one."""
+    is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+    coefficients = list(value) if is_list else [value]
+    for each in coefficients:
+        is_number = isinstance(each, numbers.Real) and not isinstance(each, bool)
+        if not is_number or (each and not 1 / MAX_COEFFICIENT <= abs(each) <= MAX_COEFFICIENT):
+            raise ValueError(
+                f"expected numbers that are 0 or of a size from {1 / MAX_COEFFICIENT:g} to "
+                f"{MAX_COEFFICIENT:g}, got {each!r:.80}"
+            )
+    polynomial = tuple(dropwhile(lambda each: each == 0, map(float, coefficients)))
+    if not 0 < len(polynomial) <= MAX_RESPONSE_ORDER + 1:
+        raise ValueError(
+            f"expected 1 to {MAX_RESPONSE_ORDER + 1} coefficients that are not all 0, "
+            f"got {value!r:.80}"
+        )
+    return polynomial
+
+
 def _checked(setting: Field[Any], value: Any) -> Any:
+    if "polynomial" in setting.metadata:
+        return _checked_polynomial(value)
     if "range" in setting.metadata:
         low, high = setting.metadata["range"]
         whole = isinstance(setting.default, int)

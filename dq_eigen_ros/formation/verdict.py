@@ -11,13 +11,14 @@ from .faults.examination import Examination
 from .faults.search import MAX_ROUNDS
 from .findings import finding
 from .report import Finding, Link, Report
-from .settings import Settings
+from .settings import UNKNOWN, Settings
 from .wording import MAX_LISTED, counted, link_name, listing
 
 A_LITTLE = 3.0  # times its limit
 _DEFAULTS = Settings()
 _CONTROLLER = (
     *("gain", "control_law", "control_order", "response_time"),
+    *("response_numerator", "response_denominator", "velocity_gain", "integral_gain", "slot_gain"),
     *("directed", "leaders", "normalize", "weight_sigma"),
 )
 
@@ -57,7 +58,9 @@ def assumptions(
     """What a status takes for granted. They hold no figures, so that a log can say each once."""
     if all(getattr(settings, name) == getattr(_DEFAULTS, name) for name in _CONTROLLER):
         yield "No controller is declared, so consensus with gain 1 is assumed."
-    if not (settings.control_delay or settings.control_period):
+    if settings.control_law == UNKNOWN:
+        yield "The control law is unknown, so no margin is judged."
+    elif not (settings.control_delay or settings.control_period):
         yield "No delay or period is declared."
     if not watched:
         yield "One snapshot shows no motion."

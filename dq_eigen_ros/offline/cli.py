@@ -46,8 +46,9 @@ def _add_settings(parser: argparse.ArgumentParser, *scopes: str) -> None:
             continue
         name, doc, default = flag(setting.name), setting.metadata["doc"], setting.default
         if isinstance(default, tuple):
-            doc += f" (default: {' '.join(default)})" if default else ""
-            group.add_argument(name, nargs="+", action="extend", metavar="NAME", help=doc)
+            doc += f" (default: {' '.join(map(str, default))})" if default else ""
+            item = "X" if "polynomial" in setting.metadata else "NAME"
+            group.add_argument(name, nargs="+", action="extend", metavar=item, help=doc)
         elif isinstance(default, bool):
             group.add_argument(name, nargs="?", const="true", metavar="true|false", help=doc)
         elif default is None:

@@ -19,7 +19,7 @@ FORMAT_VERSION = 1
 
 
 def report_json(report: Report) -> str:
-    """Strict JSON, in which an infinite margin or time is null."""
+    """Strict JSON, in which a margin or time is null if it is infinite or not judged."""
     content = {"format_version": FORMAT_VERSION, **asdict(report)}
     modes = np.column_stack([report.modes.real, report.modes.imag])
     content.update(status=report.status.name, modes=modes)

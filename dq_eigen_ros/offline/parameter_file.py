@@ -31,6 +31,8 @@ def read_parameter_file(path: Path, namespace: str | None) -> ParameterFile:
     for name, given in {n: v for section in used for n, v in section.values.items()}.items():
         if name in SETTINGS:
             value = yaml.BaseLoader("").construct_document(given)
+            if "polynomial" in SETTINGS[name].metadata and isinstance(value, list):
+                value = ",".join(map(str, value))
             try:
                 is_text = isinstance(value, str)
                 values[name] = parse_setting(SETTINGS[name], value) if is_text else value

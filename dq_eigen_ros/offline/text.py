@@ -10,6 +10,7 @@ from tqdm import tqdm
 from ..display.news import News
 from ..fleet.reading import Reading
 from ..formation import Report, Settings, Status
+from ..formation.settings import UNKNOWN
 from ..formation.verdict import severity
 from ..formation.wording import link_name, listing
 
@@ -35,6 +36,8 @@ def warn(line: str) -> None:
 
 
 def _figure(value: float, unit: str = "") -> str:
+    if math.isnan(value):
+        return "not judged"
     return "unlimited" if math.isinf(value) else f"{value:.6g} {unit}".strip()
 
 
@@ -46,9 +49,10 @@ def report_lines(report: Report, settings: Settings) -> Iterator[str]:
     yield from (f"  {text}" for text in (*assumptions, *report.left_out))
     unverifiable = sum(not link.verifiable for link in report.links)
     suspect = sum(link.suspect for link in report.links)
-    untimed = (
-        "" if settings.control_delay or settings.control_period else " (no delay or period given)"
-    )
+    judged = settings.control_law != UNKNOWN
+    timed = settings.control_delay or settings.control_period
+    untimed = " (no delay or period given)" if judged and not timed else ""
+    at_gain = f" at gain {settings.gain:g}" if judged else ""
     rows = {
         "agents": str(len(report.agents)),
         "links": f"{len(report.links)} ({suspect} suspect, {unverifiable} unverifiable)",
@@ -56,7 +60,7 @@ def report_lines(report: Report, settings: Settings) -> Iterator[str]:
         "spectral radius": _figure(report.spectral_radius),
         "frustration": _figure(round(report.frustration, 12)),
         "controller": report.model,
-        "convergence rate": f"{_figure(report.convergence_rate, '1/s')} at gain {settings.gain:g}",
+        "convergence rate": _figure(report.convergence_rate, "1/s") + at_gain,
         "delay margin": _figure(report.delay_margin, "s"),
         "max control period": _figure(report.max_control_period, "s"),
         "gain margin": _figure(report.gain_margin) + untimed,

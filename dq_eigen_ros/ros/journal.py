@@ -21,7 +21,7 @@ MAX_READ = 30  # agents whose reading is shown at once
 
 def _shown(value: Any) -> str:
     if isinstance(value, tuple | Mapping):
-        return f"[{listing(list(value))}]"
+        return f"[{listing([each if isinstance(each, str) else _shown(each) for each in value])}]"
     return f"{value:g}" if isinstance(value, float) else str(value).lower()
 
 

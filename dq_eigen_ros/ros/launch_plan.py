@@ -33,7 +33,7 @@ class Argument(NamedTuple):
 def _typed(default: Any) -> str:
     """A default as it would be typed."""
     if isinstance(default, tuple):
-        return ",".join(default)
+        return ",".join(map(str, default))
     if isinstance(default, bool):
         return str(default).lower()
     return "" if default is None else str(default)
@@ -144,7 +144,11 @@ def _read_file(plan: Plan, path: Path) -> None:
         plan.warnings.append(f"{path}: no ros__parameters for {plan.node} or /**.")
     for section in used:
         for name, content in section.values.items():
-            plan.values[name] = Value(content, f"{path}, under {section.key}")
+            value = Value(content, f"{path}, under {section.key}")
+            if name in SETTINGS and "polynomial" in SETTINGS[name].metadata:
+                # ROS refuses a list that mixes whole numbers with others, such as [0.5, 1].
+                value = value._replace(content=_content(parse_setting(SETTINGS[name], value.text)))
+            plan.values[name] = value
 
 
 def _read_arguments(plan: Plan, given: Mapping[str, Any], origin: str) -> None:

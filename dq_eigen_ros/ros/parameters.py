@@ -72,6 +72,8 @@ def _in_force(name: str, settings: Settings, given: Mapping[str, Any]) -> Parame
     value = getattr(settings, name)
     if name == "target_formation":
         return Parameter(name, value=given.get(name, ""))
+    if "polynomial" in SETTINGS[name].metadata:
+        return Parameter(name, Parameter.Type.DOUBLE_ARRAY, list(value))
     if isinstance(value, tuple):  # an empty list has no type of its own
         return Parameter(name, Parameter.Type.STRING_ARRAY, list(value))
     return Parameter(name, value=value)

@@ -151,6 +151,13 @@ def test_a_given_argument_wins_and_says_so():
     ]
 
 
+def test_the_coefficients_of_a_response_reach_ros_with_one_type():
+    plan = launched({"/**": {"response_denominator": [0.5, 1]}}, response_numerator="1,0")
+    assert "[0.5, 1.0]" in plan.parameter_file() and "[1.0, 0.0]" in plan.parameter_file()
+    with pytest.raises(ValueError, match="response_numerator: expected a number, got 's'"):
+        launched(response_numerator="s,1")
+
+
 def test_the_defaults_as_shown_give_the_default_settings():
     plan = launched(**{name: argument.default for name, argument in ARGUMENTS.items()})
     assert (plan.node, plan.console, plan.rviz) == ("/formation_monitor", False, False)

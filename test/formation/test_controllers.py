@@ -197,7 +197,15 @@ def test_two_robots_have_one_distance_mode():
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({"velocity_gain": 1}, "velocity_gain: .*set control_order to 2"),
+        ({"response_denominator": [1, 0], **SECOND}, "control_order: .*one or the other"),
+        ({"response_numerator": [2], "response_time": 1}, "response_time: .*one or the other"),
+        ({"response_numerator": [1, 1]}, "response_numerator: .*would jump"),
+        ({"response_denominator": [1, -1]}, "response_denominator: .*run away"),
+        ({"response_denominator": [1, 0, 4]}, "response_denominator: .*swing"),
+        ({"response_denominator": [0, 0]}, "response_denominator: .*not all 0"),
+        ({"response_denominator": [1] * 10}, "response_denominator: expected 1 to 9"),
+        ({"response_denominator": [1, np.nan]}, "response_denominator: expected numbers"),
+        ({"response_numerator": ["1"]}, "response_numerator: expected numbers"),
         ({"damping": 1}, "damping: .*set control_order to 2"),
         ({"response_time": 1, **SECOND}, "response_time: .*third-order"),
         ({"directed": True, **SQUARED}, "directed: .*cannot be judged"),

@@ -145,10 +145,11 @@ def test_a_controller_from_a_file_and_flags(cli):
         "a,b,1,0,0,0,0,0,1\nb,c,0,1,0,0,0,0,1\nc,a,-1,-1,0,0,0,0,1\nc,d,1,0,0,0,0,0,1\n"
     )
     Path("p.yaml").write_text(
-        "/**:\n  ros__parameters: {velocity_gain: 2, leaders: [d], normalize: false}"
+        "/**:\n  ros__parameters: {damping: 2, leaders: [d], normalize: false}"
     )
     flags = ["--params-file", "p.yaml", "--directed", "f.csv"]
-    assert "p.yaml: velocity_gain: it acts on accelerations" in cli("analyze", *flags).err
+    assert "p.yaml: damping: it acts on accelerations" in cli("analyze", *flags).err
+    Path("p.yaml").write_text(Path("p.yaml").read_text().replace("damping", "velocity_gain"))
     result = cli("analyze", *flags, "--control-order", "2", "--json")
     report = json.loads(result.out)
     assert (result.code, report["model"]) == (0, "second-order directed consensus with leaders")
@@ -175,3 +176,22 @@ def test_a_small_input_does_not_wait_for_the_compiler(tmp_path):
         )
         assert shown in done.stdout, done.stderr
     assert not list(tmp_path.rglob("*.kernel"))
+
+
+def test_a_response_is_the_same_from_flags_and_from_a_file(cli):
+    Path("p.yaml").write_text("/**:\n  ros__parameters:\n    response_denominator: [0.2, 1]\n")
+    ways = [
+        ("--response-time", "0.2"),
+        ("--response-denominator", "0.2", "1"),
+        ("--response-denominator", "[0.2, 1]"),
+        ("--params-file", "p.yaml"),
+    ]
+    outputs = [cli("analyze", FLEET, "--control-delay", "0.1", *way).out for way in ways]
+    margins = {line for out in outputs for line in out.splitlines() if "gain margin" in line}
+    assert len(margins) == 1 and "with a declared response" in outputs[-1]
+
+
+def test_the_margins_of_an_unknown_law_are_not_called_unlimited(cli):
+    result = cli("analyze", FLEET, "--control-law", "unknown", "--plot", "p.svg")
+    assert result.out.count("not judged") == 4 and "unlimited" not in result.out
+    assert "gain margin not judged" in Path("p.svg").read_text(encoding="utf-8")

@@ -31,7 +31,7 @@ def test_the_controller_changes_while_running(bench):
     )
     assert list(monitor.spectrum(message).standard) == pytest.approx([0, 3, 3], abs=1e-12)
 
-    assert "set control_order to 2" in monitor.set("velocity_gain", 0.1).reason
+    assert "set control_order to 2" in monitor.set("damping", 0.1).reason
     assert "expected one of" in monitor.set("control_law", "bearing").reason
     assert monitor.set("control_order", 2).successful
     assert monitor.set("velocity_gain", 0.1).successful
@@ -45,6 +45,19 @@ def test_the_controller_changes_while_running(bench):
     live.wait_for(lambda: pictures and drawn("leaders"))
     assert [marker.pose.position.x for marker in drawn("leaders")] == pytest.approx([2])
     assert [arrow.points[1].x > arrow.points[0].x for arrow in drawn("listening")] == [True, True]
+
+
+def test_a_response_and_an_unknown_law_are_set_while_running(bench):
+    monitor = bench.monitor("-p", "response_denominator:=[2,1]", control_delay=0.1)
+    bench.stream("/relative_poses", *RING)
+    lagging = monitor.expect(Status.STABLE).gain_margin
+    assert monitor.set("response_denominator", [0.25, 0.1, 1.0]).successful
+    monitor.expect(Status.UNSTABLE, lambda report: "too high" in report.reasons[0])
+    assert "run away" in monitor.set("response_denominator", [1.0, -1.0]).reason
+    assert monitor.set("control_law", "unknown").successful
+    assert np.isnan(monitor.expect(Status.STABLE).gain_margin)
+    # At the crossover w of this lag and delay, atan(2 w) + 0.1 w is a quarter turn: w = 2.218.
+    assert lagging == pytest.approx(2.218 * np.hypot(1, 2 * 2.218) / 3, rel=1e-3)
 
 
 def test_the_simulator_runs_a_parameter_file(bench):

@@ -18,7 +18,7 @@ from ...formation.findings import finding
 from ...formation.motion import Lengths, Motion, Oscillation
 from ...formation.report import Finding, Report
 from ...formation.separation import Separation, closest
-from ...formation.settings import CONSENSUS, Settings
+from ...formation.settings import DISTANCE_LAWS, Settings
 from ...formation.spectrum.forecast import Kinematics
 from ..frames.chains import ChainTable
 from ..timing.buffer import AlignedBuffer
@@ -108,7 +108,7 @@ class MotionTracker:
         some at which the law would be stable.
         """
         history = self._history
-        if settings.control_law == CONSENSUS:
+        if settings.control_law not in DISTANCE_LAWS:
             return []
         if not report.gain_margin > 1:
             self._unstable = history.now, settings

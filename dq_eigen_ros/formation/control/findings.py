@@ -7,7 +7,7 @@ from itertools import chain
 
 from ..findings import finding
 from ..report import Finding, Report
-from ..settings import CONSENSUS, Settings
+from ..settings import CONSENSUS, UNKNOWN, Settings, has_response
 from ..wording import listing
 from .model import Control
 
@@ -36,31 +36,46 @@ def splits(report: Report, control: Control, settings: Settings) -> Iterator[Fin
 
 
 def instability(report: Report, control: Control, settings: Settings) -> Iterator[Finding]:
-    if not report.gain_margin > 1:
+    if settings.control_law != UNKNOWN and not report.gain_margin > 1:
         yield finding("unstable_loop", _stable_gains(control, settings))
 
 
 def _stable_gains(control: Control, settings: Settings) -> str:
-    gain, velocity_gain = settings.gain, settings.velocity_gain
-    unit = "1/s" if (settings.control_order, settings.control_law) == (1, CONSENSUS) else ""
+    """Why the loop is unstable, and with which gains it would be stable."""
     timing = (
         f"a delay of {settings.control_delay:g} s and a period of {settings.control_period:g} s"
         if settings.control_delay or settings.control_period
         else "this graph"
     )
-    remedy = "Raise velocity_gain or damping against gain, or shorten the delay or the period."
+    if not control.slots_are_stable:
+        return (
+            f"The slot_gain of {settings.slot_gain:g} is unstable by itself for {timing}, whatever "
+            "the other gains are. Bring it closer to 0."
+        )
+    if settings.control_order == 2:
+        remedy = "Raise velocity_gain or damping against gain, or shorten the delay or the period."
+    elif settings.integral_gain:
+        remedy = "Lower integral_gain against gain, or shorten the delay or the period."
+    else:
+        remedy = "Check the declared response and the sign of the commands."
     if not control.stable:
         return f"The loop is unstable for {timing}, however its gains are scaled. {remedy}"
+
+    gain = settings.gain
+    is_rate = (settings.control_order, settings.control_law) == (1, CONSENSUS)
+    unit = " 1/s" if is_rate and not has_response(settings) else ""
     low, high = max((each for each in control.stable if each[0] < 1), default=control.stable[0])
-    bounds = [("over", low)] * (low > 0) + [("under", high)] * (high < math.inf)
-    kept = " and ".join(f"{word} {gain * factor:.4g}" for word, factor in bounds)
-    along = f", with velocity_gain at {velocity_gain / gain:.4g} times it" * bool(velocity_gain)
-    return (
-        f"Gain {f'{gain:g} {unit}'.strip()} is too {'high' if low < 1 else 'low'} for {timing}: "
-        f"keep it {f'{kept} {unit}'.strip()}{along}."
-        + f" Or: {remedy}"
-        * (settings.control_order == 2)
+    bounds = {"over": low, "under": high}
+    kept = " and ".join(
+        f"{word} {gain * factor:.4g}" for word, factor in bounds.items() if 0 < factor < math.inf
     )
+    scaled = {"velocity_gain": settings.velocity_gain, "integral_gain": settings.integral_gain}
+    along = " and ".join(
+        f"{name} at {value / gain:.4g} times it" for name, value in scaled.items() if value
+    )
+    text = f"Gain {gain:g}{unit} is too {'high' if low < 1 else 'low'} for {timing}: "
+    text += f"keep it {kept}{unit}, with {along}." if along else f"keep it {kept}{unit}."
+    return f"{text} Or: {remedy}" if settings.control_order == 2 or settings.integral_gain else text
 
 
 def weaknesses(report: Report, control: Control, settings: Settings) -> Iterator[Finding]:

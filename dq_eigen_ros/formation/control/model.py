@@ -1,5 +1,6 @@
 """The declared controller on the present graph: its modes, and the limits of its loop."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -7,18 +8,20 @@ import numpy as np
 
 from ...algebra import Complexes
 from ..faults.examination import Examination
-from ..settings import CONSENSUS, DISTANCE, SQUARED_DISTANCE, Settings
+from ..settings import CONSENSUS, DISTANCE, SQUARED_DISTANCE, UNKNOWN, Settings, has_response
 from ..spectrum.eigenvalues import Spectrum
-from . import loop
+from .boundary import Intervals, gain_margin, slots_are_stable, stable_factors
 from .consensus import consensus_modes
 from .law import Modes, Subsystem
-from .loop import Loop
+from .loop import declared_loops
 from .rigidity import distance_modes, squared_distance_modes
+from .timing import Timing, timing
 
 LAWS: dict[str, Callable[[Subsystem], Modes]] = {
     CONSENSUS: consensus_modes,
     DISTANCE: distance_modes,
     SQUARED_DISTANCE: squared_distance_modes,
+    UNKNOWN: consensus_modes,  # Who listens to whom is judged all the same.
 }
 
 
@@ -27,11 +30,12 @@ class Control(NamedTuple):
     """One for each component that has followers."""
     modes: Complexes
     """Ascending by real part."""
-    stable: list[tuple[float, float]]
+    stable: Intervals
     """The intervals of the factors on the gains with which the loop is stable."""
-    convergence_rate: float
-    delay_margin: float
-    max_control_period: float
+    gain_margin: float
+    """NaN, like the figures of `timing`, if the law is unknown."""
+    timing: Timing
+    slots_are_stable: bool = True
 
 
 def control(examination: Examination, spectra: Sequence[Spectrum], settings: Settings) -> Control:
@@ -52,30 +56,37 @@ def control(examination: Examination, spectra: Sequence[Spectrum], settings: Set
     modes[modes.real < 0] = 0.0
     modes.sort()
 
-    the_loop, acting = Loop.of(settings), modes[modes != 0]
-    delay = loop.delay_margin(the_loop, acting)
-    return Control(
-        groups,
-        modes,
-        loop.stable_factors(the_loop, acting),
-        loop.convergence_rate(the_loop, modes),
-        delay,
-        loop.max_control_period(the_loop, acting, delay),
-    )
+    if settings.control_law == UNKNOWN:
+        return Control(groups, modes, [], math.nan, Timing(math.nan, math.nan, math.nan))
+    loops = declared_loops(settings)
+    stable = stable_factors(loops, modes[modes != 0])
+    slots = all(map(slots_are_stable, loops))
+    return Control(groups, modes, stable, gain_margin(stable), timing(loops[0], modes), slots)
 
 
 def model_name(settings: Settings) -> str:
     """Such as `second-order directed consensus with leaders`."""
-    words = ["second-order" if settings.control_order == 2 else "first-order"]
-    words += ["normalised"] * settings.normalize
+    if settings.control_law == UNKNOWN:
+        return "unknown control law"
+    words = []
+    if not has_response(settings):
+        words.append("second-order" if settings.control_order == 2 else "first-order")
+    if settings.normalize:
+        words.append("normalised")
     if settings.control_law == CONSENSUS:
         words += ["directed" if settings.directed else "undirected", "consensus"]
     else:
-        words += ["planar"] * settings.planar + [settings.control_law.replace("_", "-"), "control"]
+        if settings.planar:
+            words.append("planar")
+        words += [settings.control_law.replace("_", "-"), "control"]
     extras = {
         "leaders": settings.leaders,
         "lag": settings.response_time,
         "damping": settings.damping,
+        "a declared response": has_response(settings),
+        "integral action": settings.integral_gain,
+        "derivative action": settings.velocity_gain and settings.control_order == 1,
+        "a slot term": settings.slot_gain,
     }
     given = " and ".join(name for name, value in extras.items() if value)
-    return " ".join(words + ["with", given] * bool(given))
+    return " ".join([*words, "with", given] if given else words)

@@ -4,32 +4,51 @@ from typing import Any
 
 import numpy as np
 
+from ...algebra import Floats
 from ...formation import Report, Settings
-from ...formation.control.loop import Loop, stable_factors
+from ...formation.control.boundary import slots_are_stable, stable_factors, unstable_sizes
+from ...formation.control.loop import Loop, declared_loops
+from ...formation.settings import UNKNOWN
 from .canvas import BLUE, GREEN, PALE_GREEN, RED
+
+RAYS, RINGS = 181, 200  # of the polar grid over the upper half plane, on which the region is drawn
+
+
+def _depth(loops: list[Loop], angles: Floats, sizes: Floats) -> Floats:
+    """How far along its ray each mode lies inside the stable region; negative outside it."""
+    depth = np.full((len(angles), len(sizes)), sizes[-1])
+    for loop in loops:
+        for row, intervals in zip(depth, unstable_sizes(loop, tuple(angles)), strict=True):
+            starts, ends = intervals.T[..., None]
+            np.minimum(row, np.maximum(starts - sizes, sizes - ends).min(axis=0), out=row)
+    return depth.clip(-sizes[-1])
+
+
+def _draw_region(axes: Any, loops: list[Loop], reach: float) -> None:
+    angles, sizes = np.linspace(0, 0.5, RAYS), np.linspace(1e-6, 2, RINGS) * reach
+    upper = _depth(loops, angles, sizes)
+    if not all(map(slots_are_stable, loops)) or upper.max() <= 0:
+        return
+    depth = np.concatenate([upper[:0:-1], upper])
+    points = np.exp(2j * np.pi * np.append(-angles[:0:-1], angles))[:, None] * sizes
+    axes.contourf(points.real, points.imag, depth, [0, np.inf], colors=[PALE_GREEN])
+    if depth.min() < 0:
+        axes.contour(points.real, points.imag, depth, [0], colors=[GREEN], linewidths=1)
+    axes.fill([], [], facecolor=PALE_GREEN, label="stable")
 
 
 def draw_modes(axes: Any, report: Report, settings: Settings, when: str = "") -> None:
-    loop, modes = Loop.of(settings), report.modes
+    loops, modes, judged = declared_loops(settings), report.modes, settings.control_law != UNKNOWN
     reach = float(np.abs(modes).max(initial=0.0)) or 1.0
     reach *= 1.2 * (report.gain_margin if 1 < report.gain_margin < 2 else 1.0)  # with a near edge
-
-    # Each size of mode has its crossover, and is stable within the phase margin there.
-    coarse = loop.frequencies()
-    frequency = np.geomspace(coarse[0], coarse[-1], 20 * len(coarse))
-    size, margin = loop.response(frequency)
-    edge = np.minimum(size, 9 * reach) * np.exp(1j * np.clip(margin, 0, np.pi))
-    edge, margin = np.append(edge, abs(edge[-1])), np.append(margin, 0.0)  # an open region closes
-    outline = np.concatenate([edge, edge[::-1].conj()])
-    axes.fill(outline.real, outline.imag, facecolor=PALE_GREEN, label="stable")
-    outline[np.append(margin, margin[::-1]) < -0.01] = np.nan
-    axes.plot(outline.real, outline.imag, color=GREEN, linewidth=1)
+    if judged:
+        _draw_region(axes, loops, reach)
 
     def is_stable(mode: complex) -> bool:
         upper = np.array([complex(mode.real, abs(mode.imag))])
-        return bool(mode) and any(low < 1 < high for low, high in stable_factors(loop, upper))
+        return bool(mode) and any(low < 1 < high for low, high in stable_factors(loops, upper))
 
-    inside = np.array([is_stable(mode) for mode in modes], dtype=bool)
+    inside = np.array([not judged or is_stable(mode) for mode in modes], dtype=bool)
     for label, colour, chosen in [("mode", BLUE, inside), ("mode, not stable", RED, ~inside)]:
         if chosen.any():
             points = modes[chosen].real, modes[chosen].imag
@@ -42,5 +61,6 @@ def draw_modes(axes: Any, report: Report, settings: Settings, when: str = "") ->
         ylabel="imaginary part",
     )
     margin_text = "unlimited" if np.isinf(report.gain_margin) else f"{report.gain_margin:.3g}"
+    margin_text = margin_text if judged else "not judged"
     axes.set_title(f"Modes{when}: gain margin {margin_text}\n{report.model}", fontsize=10)
     axes.legend(loc="upper right", fontsize=8)

@@ -16,6 +16,7 @@ from ...display.series import Row
 from ...display.timeline import Timeline
 from ...formation import Report, Settings
 from ...formation.analysis import Assessment
+from ...formation.settings import UNKNOWN
 from ...formation.verdict import severity
 from ...formation.wording import link_name
 from ..text import printable
@@ -47,7 +48,8 @@ class RunPlot:
         self._trajectories.add(assessment)
         self._lengths.add(row.time, assessment)
         room = report.gain_margin, round(report.delay_margin, 6)
-        if len(report.modes) and (self._tightest is None or room < self._tightest[0]):
+        judged = len(report.modes) and self._settings.control_law != UNKNOWN
+        if judged and (self._tightest is None or room < self._tightest[0]):
             self._tightest = (room, row.time, report)
         if checked := [link for link in report.links if link.verifiable]:
             worst = max(checked, key=lambda link: severity(link, self._settings))

@@ -9,6 +9,7 @@ from ...display.layout import breaking_soon
 from ...display.places import Locator
 from ...formation import Report, Settings, Status
 from ...formation.analysis import Assessment
+from ...formation.settings import UNKNOWN
 from .markup import clipped, label, script_json, significant, thousandths
 
 MAX_BYTES = 3_000_000  # of all moments together
@@ -88,7 +89,9 @@ def describe(
         kind = "suspect" if link.suspect else "breaking" if link.agents in breaking else kind
         links.setdefault(kind, []).extend(index[name] for name in link.agents)
     known = report.status != Status.NO_DATA
-    margins = report.algebraic_connectivity, report.gain_margin, report.delay_margin
+    margins = [report.algebraic_connectivity]
+    if settings.control_law != UNKNOWN:
+        margins += [report.gain_margin, report.delay_margin]
     return {
         "time": round(time, 3),
         "status": report.status.name,

@@ -274,10 +274,13 @@ function describe(moment) {
   ];
   if (moment.margins.length) {
     const [connectivity, gain, delay] = moment.margins;
+    // A margin is null if it is infinite, and absent if the control law is unknown.
+    const shown = (margin, unit) =>
+      margin === undefined ? "not judged" : margin === null ? "unlimited" : `${margin}${unit}`;
     figures.push(
       ["Connectivity", connectivity],
-      ["Gain margin", gain ?? "unlimited"],
-      ["Delay margin", delay === null ? "unlimited" : `${delay} s`],
+      ["Gain margin", shown(gain, "")],
+      ["Delay margin", shown(delay, " s")],
     );
   }
   byId("now-figures").replaceChildren(

@@ -51,7 +51,7 @@ def _shown(value: Any) -> str:
     if isinstance(value, Mapping):
         return f"slots for {listing(list(value), 30)}"
     if isinstance(value, tuple | None):
-        return listing(value or (), 30) or "none"
+        return listing([_shown(each) for each in value or ()], 30) or "none"
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.10g}" if isinstance(value, float) else str(value)

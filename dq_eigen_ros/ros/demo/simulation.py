@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...formation import Measurement, Settings
-from ...formation.settings import CONSENSUS
+from ...formation.settings import CONSENSUS, has_response
 
 DURATION = 50.0  # s, after which the mishaps begin again
 BAD_SENSOR = (8.0, 11.5)  # s
@@ -52,6 +52,11 @@ class Simulation:
             raise ValueError("control_period: the simulator needs a period over 0")
         if settings.control_law != CONSENSUS:
             raise ValueError("control_law: the simulator runs consensus only")
+        if has_response(settings) or settings.integral_gain or settings.slot_gain:
+            raise ValueError(
+                "response_numerator, response_denominator, integral_gain and slot_gain: the "
+                "simulator has none of these; leave them at their defaults"
+            )
         self.names = list(slots)
         self._settings, self._period, self._steps = settings, settings.control_period, 0
         self._rng = rng = np.random.default_rng(4)
