@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 
 STEP, PERIOD, DELAY = 0.025, 0.05, 0.25  # s: of the poses, of the controller, and the robots'
-WAIT, TOP_SPEED = 2.0, 0.8  # s before the controller starts, and m/s
+START, ZEROS = 1.0, 1.0  # s before the controller starts, and for which it then sends zeros
+TOP_SPEED = 0.8  # m/s
 SLOTS = np.array([(1, 1, 1), (3, 1, 1), (3, 3, 1), (1, 3, 1)], dtype=float)
 
 
@@ -24,8 +25,8 @@ def fly(gain):
     on_the_way = deque([command] * round(DELAY / STEP))
     for step in range(10**9):
         measured = position + rng.normal(0, 0.001, SLOTS.shape)
-        due = step * STEP >= WAIT and step % round(PERIOD / STEP) == 0
-        if due:  # each robot listens to all the others
+        due = step * STEP >= START and step % round(PERIOD / STEP) == 0
+        if due and step * STEP >= START + ZEROS:  # each robot listens to all the others
             error = measured - SLOTS
             command = gain * (error.sum(axis=0) - len(SLOTS) * error)
             command /= np.maximum(np.linalg.norm(command, axis=1, keepdims=True) / TOP_SPEED, 1)

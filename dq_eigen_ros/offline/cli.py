@@ -112,7 +112,7 @@ def _parser() -> argparse.ArgumentParser:
         nargs="+",
         action="extend",
         metavar="PATTERN",
-        help="the topics of the velocity commands (default: /{agent}/cmd_vel)",
+        help="the topics of the velocity commands or position setpoints, if they are not found",
     )
     init.add_argument(
         "--shape-at",

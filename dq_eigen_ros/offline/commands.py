@@ -108,15 +108,15 @@ def bag(args: Namespace) -> int:
 def init(args: Namespace) -> int:
     require("bags")
     from .bags.reader import Bag
-    from .init.files import formation_lines, given_values, parameter_lines
-    from .init.steps import COMMAND_TOPICS, Setup
+    from .init.files import formation_lines, given_values, may_write_formation, parameter_lines
+    from .init.steps import Setup
 
     settings, namespace, given = _settings(args)
     source, name = Bag(args.path), args.path.resolve().name
-    outputs = [args.output]
+    outputs, formation = [args.output], args.output.with_name(f"{args.output.stem}_formation.yaml")
     if args.shape_at is not None:
-        outputs.append(args.output.with_name(f"{args.output.stem}_formation.yaml"))
-        given["target_formation"] = outputs[1]
+        outputs.append(formation)
+        given["target_formation"] = formation
     for path in outputs:
         if path.is_file() and not args.force:
             raise ValueError(f"{path}: exists already. Choose another --output, or add --force.")
@@ -125,9 +125,13 @@ def init(args: Namespace) -> int:
             stack.enter_context(replacing(path, _inputs(args, source.files))) for path in outputs
         ]
         stack.enter_context(until_it_pays())
-        topics, given = args.command_topics or COMMAND_TOPICS, given_values(given, settings)
-        setup = Setup(source, settings, given, namespace, topics, args.shape_at)
-        texts = [list(parameter_lines(setup.draft, name))]
+        patterns, given = args.command_topics or (), given_values(given, settings)
+        place = formation, may_write_formation(formation, args.force)
+        setup = Setup(source, settings, given, namespace, patterns, args.shape_at, place)
+        if setup.shape and formation not in outputs:
+            outputs.append(formation)
+            scratch.append(stack.enter_context(replacing(formation, _inputs(args, source.files))))
+        texts = [list(parameter_lines(setup.draft, name, source.damage))]
         texts += [list(formation_lines(*setup.shape, name))] if setup.shape else []
         for path, lines in zip(scratch, texts, strict=True):
             path.write_text("\n".join([*lines, ""]), encoding="utf-8")

@@ -11,7 +11,7 @@ import pytest
 
 pytest.importorskip("rosbags")
 
-from init_runs import blind_recordings, init, lateness, margin_error, overclaims
+from init_runs import blind_recordings, init, lateness, margin_error, overclaims, printed_limit
 from layouts import Feed, at
 from layouts import pose as message
 from recordings import Flight, Traits, header, pose, random_traits, write_bag
@@ -52,8 +52,7 @@ def test_the_file_is_the_one_that_was_tried(tmp_path):
     assert (result.values["agents"], result.values["only_agents"]) == (flight.names, True)
     last = reports(tmp_path / "bag", tmp_path / "bag.yaml")[-1]
     assert (last["status"], float(last["gain_margin"])) == ("STABLE", pytest.approx(2, rel=0.05))
-    limit = float(re.search(r"Keep the gain under ([\d.]*\d)", result.output)[1])
-    assert limit == pytest.approx(2 * flight.gain, rel=0.05)
+    assert 0.8 < printed_limit(result) / (2 * flight.gain) < 0.9
     lines = (tmp_path / "bag.yaml").read_text().splitlines()[3:]
     assert all("#" in lines[k - 1] for k, line in enumerate(lines) if re.match(r" +\w", line))
 
@@ -63,27 +62,42 @@ def test_a_recording_that_cannot_tell(tmp_path, seed):
     name, flight, links = blind_recordings(seed)
     result = init(flight.record(tmp_path / "bag"), "--links", *links)
     assert (result.exit, overclaims(result, flight)) == (0, {})
-    left_out = {
-        "a still fleet": "control_delay",
-        "only gusts": "control_delay",
-        "a wrong graph": "control_law",
-    }[name]
+    left_out = "gain" if name == "a wrong graph" else "control_delay"
     assert left_out not in result.values and f"Left out: {left_out}" in result.comments
-    assert "Start recording before the controller" in result.comments
+    assert (result.values["control_law"], "Keep the gain" in result.output) == ("unknown", False)
+    # The recordings began in time, and with zeros. Only the wrong graph's has large first moves.
+    assert "Start recording" not in result.output and "send zero" not in result.output
+    assert ("half a metre or more from their slots" in result.output) == (name != "a wrong graph")
 
 
-def test_a_law_that_is_not_known_gets_a_delay_and_no_gain(tmp_path):
+def test_a_law_that_is_not_known_gets_a_delay_and_no_limit(tmp_path):
     flight, result = run(tmp_path, law="bearing", count=5)
-    assert result.values.keys() & CONTROLLER == {"control_period", "control_delay"}
+    assert result.values.keys() & CONTROLLER == {"control_period", "control_delay", "control_law"}
     assert lateness(result) == pytest.approx(flight.traits.delay, abs=0.02)
-    assert "The gain is not known. If your law is consensus, keep it under" in result.output
+    assert (result.values["control_law"], "Keep the gain" in result.output) == ("unknown", False)
+    assert "This recording shows no gain limit. The best of the known laws" in result.output
+    assert {row["gain_margin"] for row in reports(tmp_path / "bag", tmp_path / "bag.yaml")} == {
+        "nan"
+    }
+
+    flags = "--force", "--gain", flight.gain, "--links", *flight.link_names
+    result = init(tmp_path / "bag", *flags)
+    assert "control_law" not in result.values and printed_limit(result) > 0
+    assert "That rests on the values that you gave" in result.output
 
 
-@pytest.mark.parametrize(("noise", "uncertain"), [(0.001, False), (0.008, True)])
-def test_an_uncertain_delay_is_said_to_be(tmp_path, noise, uncertain):
-    _, result = run(tmp_path, noise=noise, margin=6)
-    assert "control_delay" in result.values
-    assert ("The delay is uncertain, so the limit may be" in result.output) == uncertain
+def test_noisy_poses_lower_the_limit(tmp_path):
+    shares = []
+    for noise in (0.001, 0.008):
+        (tmp_path / str(noise)).mkdir()
+        flight, result = run(tmp_path / str(noise), noise=noise, margin=6)
+        shares.append(printed_limit(result) / (6 * flight.gain))
+    assert 0.5 < shares[1] < shares[0] < 1
+
+
+def test_a_recording_that_begins_in_flight_is_told_to_begin_sooner(tmp_path):
+    _, result = run(tmp_path, begin=2.3, margin=1.2)
+    assert "Start recording before the controller. Have the controller send zero" in result.output
 
 
 def test_unicycles_get_their_delay(tmp_path):
@@ -94,7 +108,7 @@ def test_unicycles_get_their_delay(tmp_path):
 def test_unicycles_that_only_steer(tmp_path):
     times, messages = np.arange(0, 8, 0.02), []
     for k in range(2):
-        turn = 0.8 * np.sign(np.sin(2 * (times // 0.1 * 0.1) + k + 0.1))
+        turn = 0.8 * np.sign(np.sin(0.2 * (np.arange(len(times)) // 5) + k + 0.1))
         yaw = 0.02 * np.cumsum(np.append(np.zeros(11), turn[:-11]))  # 0.2 s late
         place = 3 * k + 1 + 0.02 * 0.3 * np.cumsum(np.exp(1j * yaw))
         for n, time in enumerate(times):
@@ -102,13 +116,13 @@ def test_unicycles_that_only_steer(tmp_path):
                 (time, f"/r{k}/pose", "PoseStamped", header(time, "map") + pose(place[n], yaw[n]))
             )
             if n % 5 == 0:
-                rate = 0.8 * np.sign(np.sin(2 * (time // 0.1 * 0.1) + k + 0.1))
+                rate = turn[n]
                 messages.append(
                     (time, f"/r{k}/cmd_vel", "Twist", struct.pack("<6d", 0.3, 0, 0, 0, 0, rate))
                 )
     result = init(write_bag(tmp_path / "bag", messages))
     assert (lateness(result), "rates of turn" in result.comments) == (
-        pytest.approx(0.2, abs=0.06),
+        pytest.approx(0.2, abs=0.01),
         True,
     )
 
@@ -157,9 +171,9 @@ def rewritten(tmp_path, change, *flags, **traits):
 
 def test_poses_alone_give_no_controller(tmp_path):
     _, result = rewritten(tmp_path, lambda *m: [m] * m[1].endswith("pose"))
-    assert (result.exit, result.values.keys() & CONTROLLER) == (0, set())
-    assert "The bag has no Twist or TwistStamped on /{agent}/cmd_vel" in result.comments
-    assert "margin" not in result.output
+    assert (result.exit, result.values.keys() & CONTROLLER) == (0, {"control_law"})
+    assert "The bag has no Twist, TwistStamped or PoseStamped that looks like" in result.comments
+    assert (result.values["control_law"], "Gain margin" in result.output) == ("unknown", False)
 
 
 def test_commands_on_other_topics(tmp_path):
@@ -189,7 +203,8 @@ def test_commands_that_are_sent_again_or_are_bad(tmp_path):
 
 def test_a_simulator_that_is_recorded_on_the_wall_clock(tmp_path):
     _, result = rewritten(tmp_path, lambda time, *rest: [(1.5 * time, *rest)])
-    assert (result.values.keys() & CONTROLLER, "--use-sim-time" in result.comments) == (set(), True)
+    assert result.values.keys() & CONTROLLER == {"control_law"}
+    assert (result.values["control_law"], "--use-sim-time" in result.comments) == ("unknown", True)
 
 
 def test_with_no_links_it_gives_the_radius_and_asks(tmp_path):
@@ -226,6 +241,27 @@ def test_an_existing_file_is_replaced_only_when_asked(tmp_path):
         assert init(bag, *flags, "--force").exit == 0 and "init" in file.read_text()
         (tmp_path / "bag.yaml").unlink()
     assert main(["init", str(bag), "--force", "--output", str(next(bag.glob("*.db3")))]) == 2
+
+
+def test_the_laws_target_formation_replaces_only_one_of_its_kind(tmp_path):
+    flight, result = run(tmp_path, seconds=4)
+    file, flags = tmp_path / "bag_formation.yaml", ["--rate", 2, "--links", *flight.link_names]
+    assert result.values["target_formation"] == str(file)
+    assert init(tmp_path / "bag", *flags, "--force").values["target_formation"] == str(file)
+    (tmp_path / "bag.yaml").unlink()
+    for text, force in [(file.read_text() + "# mine", []), ("mine", ["--force"])]:
+        file.write_text(text)
+        result = init(tmp_path / "bag", *flags, *force)
+        assert (result.exit, file.read_text()) == (0, text)
+        assert "target_formation" not in result.values
+        assert "bag_formation.yaml exists already, and is kept" in result.comments
+
+
+def test_half_the_closest_approach_is_suggested_as_min_separation(tmp_path):
+    flight, result = run(tmp_path, seconds=2)
+    apart = np.abs(flight.place[:, :, None] - flight.place[:, None]) + 99 * np.eye(4)
+    suggested = float(re.search(r"set min_separation: ([\d.]*\d)", result.comments)[1])
+    assert suggested == pytest.approx(apart.min() / 2, rel=0.05)
 
 
 @pytest.mark.parametrize("relative", [False, True])
@@ -283,6 +319,18 @@ def test_a_phantom_is_left_out_and_a_robot_that_dies_is_not(tmp_path):
     extra = [sighting(1, "tag9"), *(sighting(time, "d") for time in np.arange(0, 1, 0.1))]
     result = init(links_between(tmp_path, "abc", extra, seconds=6), output=tmp_path / "out.yaml")
     assert result.values["agents"] == list("abcd") and "left out: tag9" in result.comments
+
+
+def test_a_name_that_is_heard_for_a_small_part_of_the_run_is_no_robot(tmp_path):
+    seen = [
+        (time, "/relative_poses", "TransformStamped", header(time, "a", name) + pose(1 + 0j, 0))
+        for time in np.arange(5, 5.8, 0.1)
+        for name in ("tag9", "d")
+    ]
+    bag = links_between(tmp_path, "abc", seen, seconds=12, rate=5)
+    result = init(bag, "--leaders", "d", "--rate", 5, output=tmp_path / "out.yaml")
+    assert result.values["agents"] == list("abcd")
+    assert "Heard for a small part of the run, and left out: tag9" in result.comments
 
 
 def test_a_robot_with_its_own_topic_is_no_phantom(tmp_path):
@@ -345,6 +393,7 @@ def test_a_damaged_bag(tmp_path):
     file.write_bytes(file.read_bytes()[:-20_000])
     result = init(bag)
     assert (result.exit, len(result.values["agents"]), "damaged" in result.output) == (3, 4, True)
+    assert "The bag is damaged, and this is from what could be read." in result.comments
 
 
 def test_memory_is_bounded_and_the_liveliest_stretch_is_kept():

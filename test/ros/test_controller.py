@@ -16,7 +16,6 @@ import live
 from diagnostic_msgs.msg import DiagnosticArray
 from dq_eigen_ros.msg import Outlook
 from geometry_msgs.msg import Twist, Vector3
-from std_msgs.msg import Float64
 from visualization_msgs.msg import MarkerArray
 
 from dq_eigen_ros.formation import Status
@@ -25,25 +24,47 @@ PAGE = Path(__file__).resolve().parents[2] / "docs" / "controller.md"
 EXAMPLES = re.findall(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
 
 
-def test_the_example_backs_its_gain_off(bench):
+@pytest.mark.parametrize("fault", ["a loop that is unstable", "an oscillation", "a dead monitor"])
+def test_the_supervisor_stops_the_fleet_and_stays_stopped(bench, fault):
     monitor = bench.monitor(gain=2.0, control_delay=0.1)
-    gains = bench.listen(Float64, "/gain")
-    controller = bench.start([sys.executable, "-c", EXAMPLES[0]])
+    commands = bench.listen(Twist, "/robot2/cmd_vel")
+    supervisor = bench.start([sys.executable, "-c", EXAMPLES[0]])
+    bench.publisher("/robot2/wanted_vel", Twist, 1)
+    bench.stream("/robot2/wanted_vel", Twist(linear=Vector3(x=0.5)))
 
-    def expect(gain):
+    def expect(speed):
+        """The next ten commands all have this speed."""
+        start = len(commands)
         live.wait_for(
-            lambda: gains and gains[-1][1].data == pytest.approx(gain), lambda: controller.output
+            lambda: [told.linear.x for _, told in commands[start:][-10:]] == [speed] * 10,
+            lambda: supervisor.output,
         )
 
+    def link(length):
+        bench.stream("/relative_poses", live.transform("a", "b", (length, 0, 0)))
+
     expect(0)
-    bench.stream("/relative_poses", live.transform("a", "b", (1, 0, 0)))
-    expect(2)
-    # A star of 10 has spectral radius 10, so the largest stable gain is pi / (2 * 10 * 0.1).
-    bench.stream("/relative_poses", *(live.transform("a", k, (1, 0, 0)) for k in "bcdefghij"))
-    expect(math.pi / 4)
-    monitor.process.stop(signal.SIGKILL)
+    link(2)
+    expect(0.5)
+    if fault == "a dead monitor":
+        monitor.process.stop(signal.SIGKILL)
+        expect(0)
+        monitor, reason = bench.monitor(), "The monitor is silent."
+    elif fault == "an oscillation":
+        end, reason = time.monotonic() + 30, "declared margin 3.93, yet it oscillates"
+        while monitor.reports[-1][1].status != Status.UNSTABLE and time.monotonic() < end:
+            link(2 + 0.5 * math.sin(2 * math.pi * time.monotonic()))
+            time.sleep(0.02)
+        link(2)
+    else:
+        assert monitor.set("gain", 9.0).successful
+        monitor.expect(Status.UNSTABLE)
+        assert monitor.set("gain", 2.0).successful
+        reason = "Gain 9 1/s is too high"
+    monitor.expect(Status.STABLE)
     expect(0)
-    assert (controller.stop(), "Traceback" in controller.output) == (0, False)
+    assert (supervisor.stop(), "Traceback" in supervisor.output) == (0, False)
+    assert reason in supervisor.output
 
 
 def fly(bench, monitor, commands):

@@ -13,6 +13,7 @@ pytest.importorskip("rosbags")
 
 import foreign
 import stacks
+from init_runs import init
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import serialize_message
 from recordings import vicon_message
@@ -195,6 +196,19 @@ def test_px4_origins_that_are_not_joined_link_nothing(tmp_path):
     del topics["/tf_static"]
     bag = record(tmp_path / "run", topics)
     assert verdicts(bag, "px4", "--sensing-radius", 1000) == {("DISCONNECTED", 3, 0)}
+
+
+@pytest.mark.parametrize("joined", [True, False])
+def test_init_finds_the_poses_of_px4_if_their_origins_are_joined(tmp_path, joined):
+    topics = stacks.px4(False)
+    if not joined:
+        del topics["/tf_static"]
+    result = init(record(tmp_path / "run", topics), "--sensing-radius", 10)
+    if joined:
+        assert result.values["pose_topics"] == ["/{agent}/fmu/out/vehicle_odometry"]
+        assert (result.values["agents"], "STABLE 100%" in result.output) == (VEHICLES, True)
+    else:
+        assert (result.exit, "Each robot usually has its own origin" in result.output) == (2, True)
 
 
 def test_an_occluded_body_is_missed_and_loses_no_other(tmp_path, capsys):

@@ -33,6 +33,12 @@ def lateness(result):
     return result.values["control_delay"] + result.values.get("response_time", 0)
 
 
+def printed_limit(result):
+    """The gain to stay under. NaN if there is none."""
+    found = re.search(r"Keep the gain under (\d+(?:\.\d+)?)", result.output)
+    return float(found[1]) if found else np.nan
+
+
 def margin_error(result, flight):
     """Of the margin that is printed, as a share of the true one. NaN if there is none."""
     found = re.search(r"Gain margin: ([\d.]*\d)", result.output)
@@ -42,14 +48,14 @@ def margin_error(result, flight):
 def overclaims(result, flight):
     """The written values that are further from the truth than their comments allow."""
     traits, wrong = flight.traits, {}
-    if found := re.search(r"it takes \S+ \+/- (\S+) s", result.comments):
+    if found := re.search(r"a robot takes (\S+) \+/- (\S+) s", result.comments):
         # Without a law, the file says that the age of the poses is not included.
-        truth = traits.delay + traits.lag + traits.age * ("gain" in result.values)
-        if abs(lateness(result) - truth) > float(found[1]) + 0.005:
-            wrong["delay"] = lateness(result), float(found[1]), truth
+        truth = traits.delay + np.log(2) * traits.lag + traits.age * ("gain" in result.values)
+        if abs(float(found[1]) - truth) > float(found[2]) + 0.005:
+            wrong["delay"] = float(found[1]), float(found[2]), truth
     if found := re.search(r"least squares: \S+ \+/- ([\d.e-]*\d)", result.comments):
         gain, law = result.values["gain"], result.values["control_law"]
-        if abs(gain - flight.gain) > float(found[1]) or law != traits.law:
+        if abs(gain - flight.gain) > float(found[1]) or law not in (traits.law, "unknown"):
             wrong["gain"] = law, gain, float(found[1]), flight.gain
     return wrong
 

@@ -46,6 +46,8 @@ class Traits(NamedTuple):
     relative: bool = False
     begin: float = 0.0
     """When the recording begins."""
+    missed: int | None = None
+    """How many first commands the recorder misses. None if the controller sends zeros first."""
 
 
 def random_traits(seed):
@@ -132,7 +134,8 @@ class Flight:
         )
         self.place, self.heading = np.zeros((steps, count), complex), np.zeros((steps, count))
         self.told, self.turns = np.zeros((steps, count), complex), np.zeros((steps, count))
-        self.command_steps = range(start, steps, each)
+        skipped = -round(1 / traits.period) if traits.missed is None else traits.missed
+        self.command_steps = range(start + skipped * each, steps, each)
         kicks = [1, 1j] @ rng.normal(0, traits.gust * np.sqrt(4 * DT), (steps, 2, count))
         follows = 1 - np.exp(-DT / traits.lag) if traits.lag else 1
         for k in range(steps):

@@ -61,10 +61,15 @@ def _advice(
 ) -> tuple[dict[str, list[str]], list[str]]:
     types = {t: name for t, name in sorted(topics) if not leaf(t).endswith("tf_static")}
     kinds: dict[str, list[str]] = defaultdict(list)
+    static = [
+        each for t, seen in (samples or {}).items() if t.endswith("tf_static") for each in seen
+    ]
     for topic, type_name in types.items():
         seen = (samples or {}).get(topic, ())
         if (inputs := without_fitted(seen)) or not seen:
-            kinds[_kind(topic, type_name, inputs, settings)].append(topic)
+            kind = _kind(topic, type_name, inputs, settings)
+            is_joined = kind == "local" and _has_joined_origin(topic, inputs, static)
+            kinds["own" if is_joined else kind].append(topic)
 
     def patterns(kind: str) -> tuple[str, list[str]]:
         if kind == "relative":
@@ -122,6 +127,16 @@ def _kind(topic: str, type_name: str, seen: Sequence[Transform], settings: Setti
     if observers or (leaf(topic) != "tf" and parents & children):
         return "relative"
     return "unclear"
+
+
+def _has_joined_origin(topic: str, seen: Sequence[Transform], static: Sequence[Transform]) -> bool:
+    """Whether a static transform places this robot's own origin in a frame that is not its own."""
+    robot = topic.strip("/").partition("/")[0] + "/"
+    origins = {robot + (each.parent.strip("/") or "odom") for each in seen}
+    return any(
+        each.child.strip("/") in origins and not each.parent.strip("/").startswith(robot)
+        for each in static
+    )
 
 
 def _variants(topic: str, wildcard: str) -> Iterator[str]:

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from ...algebra import Complexes, Floats
 from ...deferred import scipy
@@ -19,6 +20,7 @@ MAX_IMAGINARY_SHARE = 1e-6
 # A hold is about half a period of delay, so the longest period is near to twice the delay margin.
 # The search covers an eighth of the delay margin to 64 times it.
 FIRST_OCTAVE, OCTAVES, PERIODS_PER_OCTAVE = -3, 9, 3
+SERIES_TERMS = 12  # Between two of those periods, this many give the polynomials to ten digits.
 
 
 class Timing(NamedTuple):
@@ -78,7 +80,7 @@ def _delay_margin(loop: Loop, modes: np.ndarray) -> float:
     feedback = slot + modes[:, None] * coupling
     if (np.abs(feedback[:, 0]) >= abs(robot[0])).any():
         return 0.0  # The gain stays over 1 at high frequencies, so any delay is too much.
-    # As polynomials in the frequency, the crossovers are the real roots of |robot|^2 - |feedback|^2.
+    # The crossovers are the real roots of |robot|^2 - |feedback|^2, a polynomial in the frequency.
     powers = np.arange(len(robot))[::-1]
     robot_in_w, feedback_in_w = robot * 1j**powers, feedback * 1j**powers
     excess = np.tile(np.convolve(robot_in_w, robot_in_w.conj()).real, (len(modes), 1))
@@ -123,14 +125,37 @@ def _max_period(loop: Loop, modes: np.ndarray, around: float, beyond: float | No
     if not unstable.any():
         return beyond or float(periods[-1])
     first = int(unstable.any(axis=1).argmax())
-    worst = modes[unstable[first]]
+    if not first:  # The loop is on the very edge of stability.
+        return 0.0
+    low, high = periods[first - 1 : first + 1].tolist()
+    fixed, coupled = _between_periods(loop, low, high)
+    series = fixed[:, None] + modes[unstable[first], None] * coupled[:, None]
+    orders = np.arange(len(series))
 
-    def growth(period: float) -> float:
+    def growth(place: float) -> float:
         """Positive where a pole `1 + period root` is outside the unit circle."""
-        found = roots(characteristic(loop._replace(period=period)).without_delay(worst))
-        return float((2 * found.real + period * np.abs(found) ** 2).max())
+        found = roots(np.einsum("k,kmc->mc", np.cos(orders * math.acos(place)), series))
+        return float((2 * found.real + _period_at(place, low, high) * np.abs(found) ** 2).max())
 
-    low, high = periods[first - 1] if first else periods[0] * 1e-6, periods[first]
-    if growth(low) >= 0 or growth(high) <= 0:  # The loop is on the very edge of stability.
-        return float(low) if first else 0.0
-    return float(scipy.optimize.brentq(growth, low, high, xtol=1e-10 * low))
+    try:
+        return _period_at(scipy.optimize.brentq(growth, -1, 1, xtol=1e-10), low, high)
+    except ValueError:  # The limit is at one of the two ends, but for rounding.
+        return low if growth(-1) >= 0 else high
+
+
+def _period_at(place: float, low: float, high: float) -> float:
+    """The period at a place from -1 to 1."""
+    return low + (place + 1) / 2 * (high - low)
+
+
+@lru_cache(maxsize=16)
+def _between_periods(loop: Loop, low: float, high: float) -> Floats:
+    """The polynomials without the mode and with it, each as a Chebyshev series in the period.
+
+    Sampling the robot anew for every trial period of every report would take milliseconds.
+    """
+    places = chebyshev.chebpts1(SERIES_TERMS)
+    sampled = [characteristic(loop._replace(period=_period_at(x, low, high))) for x in places]
+    values = np.array([[robot + slot, coupling] for robot, slot, coupling in sampled])
+    series = chebyshev.chebfit(places, values.reshape(SERIES_TERMS, -1), SERIES_TERMS - 1)
+    return series.reshape(values.shape).swapaxes(0, 1)

@@ -37,6 +37,10 @@ class Listener:
     def snapshot(self, snapshot: Snapshot) -> None:
         """The one that the next report is made from."""
 
+    def wants_report(self) -> bool:
+        """Whether the last snapshot is to be assessed. If not, the report before stands in."""
+        return True
+
     def end_run(self) -> None:
         """The clock is reset, or the bag ends."""
 
@@ -52,6 +56,7 @@ class Replay:
         self._waiting: list[tuple[Route, bytes, float]] = []
         self._read: dict[str, AgentReading] = {}
         self._table: object = None
+        self._last: Assessment | None = None
         self._causes: dict[str, str] = {}
         self._listed: set[tuple[str, str]] = set()
         pattern = partial(TopicPattern, namespace=namespace)
@@ -133,7 +138,9 @@ class Replay:
         if self._settings.forget_after and snapshot.instant.table is not self._table:
             self._table = snapshot.instant.table
             self.reading()  # while its agents are known
-        return self._intake.assess(snapshot), snapshot.empty
+        if not self._last or self._listener.wants_report():
+            self._last = self._intake.assess(snapshot)
+        return self._last, snapshot.empty
 
     def reading(self) -> Reading:
         """How each agent was last read, the forgotten ones too."""

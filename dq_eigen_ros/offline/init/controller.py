@@ -1,153 +1,218 @@
-"""The controller's settings, from the recorded commands."""
+"""The controller's settings and their comments, from the recorded commands."""
 
-from collections.abc import Collection, Sequence
-
-import numpy as np
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from ...formation import Settings
-from ...formation.settings import LAWS
+from ...formation.control.loop import Loop
+from ...formation.measurement import Pose
+from ...formation.settings import UNKNOWN
 from ...formation.wording import listing
-from .delay import Delay, estimate_delay
+from .command_topics import CommandTopics
 from .estimate import CannotTell, Draft, rounded
-from .law import Law, estimate_law
-from .recording import MAX_AGENTS, STEP, Recording
+from .identification import identify
+from .law import Law
+from .limit import loop_of
+from .period import control_period
+from .recording import MAX_AGENTS, STEP, Recording, joined, of_agents
+from .regression import DERIVATIVE, GAIN, INTEGRAL, SLOT
+from .response import Response
+from .response_fit import ResponseFit
+from .slots import target_formation
+from .told import Told
 
-LEAST_INTERVALS = 10
-REGULAR = 0.6  # of the intervals, which have to be near their median
-LEAST_LAG = 0.03  # s; a shorter one cannot be told from a delay
-TRUE_SCALE = 0.15  # by which a robot's speed may differ from its command before the gain counts it
-PERIOD, DELAY, LAW = "control_period", "control_delay and response_time", "control_law and gain"
+MAX_PACE_ERROR = 0.1  # by which the stamps may run faster or slower than the recorder's clock
+MIN_LAG = 0.03  # s. A shorter one cannot be told from a delay, and is written as one.
+MIN_LEAD = 0.002  # s. A shorter one in the numerator changes no margin, and is not written.
+PERIOD, RESPONSE = "control_period", "control_delay and the response"
+RESPONSE_SETTINGS = {"response_time", "response_numerator", "response_denominator"}
+
+
+class Controller(NamedTuple):
+    """What the commands showed, besides the settings."""
+
+    loops: Sequence[Loop] = ()
+    """All that the recording allows."""
+    problem: str = ""
+    """Why no limit can be named, and what to record."""
+    remark: str = ""
+    """What the limit takes for granted."""
+    slots: dict[str, Pose] | None = None
+    """The target formation, if the law shows it."""
 
 
 def find_controller(
-    draft: Draft, recording: Recording, agents: Sequence[str], settings: Settings, topics: str
-) -> None:
-    """Add to the draft what the commands on `topics` show, and why the rest is left out."""
+    draft: Draft,
+    recording: Recording,
+    agents: Sequence[str],
+    settings: Settings,
+    topics: CommandTopics,
+) -> Controller:
+    """Add to the draft what the commands show, and why the rest is left out."""
     try:
         _check(recording, agents, settings, topics)
+        period, how = control_period(recording, agents)
     except CannotTell as cause:
-        draft.leave_out(f"{PERIOD}, {DELAY}, {LAW}", str(cause))
-        return
-    try:
-        period, how = _period(recording)
-        draft.add(PERIOD, period, how)
-    except CannotTell as cause:
-        period = float(np.quantile(recording.intervals or [0.0], 0.9))
-        draft.leave_out(PERIOD, str(cause))
+        draft.leave_out(f"{PERIOD}, {RESPONSE}, and {GAIN}", str(cause))
+        return _without_limit(draft, str(cause))
+    draft.add(PERIOD, period, f"{how} They are those on {listing(topics.patterns)}.")
 
-    delay = law = None
+    stretches = joined([of_agents(each, agents) for each in recording.stretches])
+    told = Told([each for each in stretches if each.commands], period, topics.are_setpoints)
+    response, response_problem, law, law_problem, loops = identify(told, settings, draft.given)
+    if response:
+        _add_response(draft, response, law, told)
+    else:
+        draft.leave_out(RESPONSE, response_problem)
+    if not law:
+        draft.leave_out(GAIN, law_problem)
+    if loops:
+        found = Controller(loops)
+    else:
+        found = _without_limit(draft, f"{response_problem or law_problem} {told.advice()}".strip())
+    if not law:
+        return found
+
+    _add_law(draft, law)
     try:
-        delay = estimate_delay(recording.stretches, period)
+        slots = target_formation(law, settings, told.are_setpoints)
     except CannotTell as cause:
-        draft.leave_out(DELAY, str(cause))
-    try:
-        law = _law(recording, settings, draft.given.keys())
-    except CannotTell as cause:
-        draft.leave_out(LAW, f"{cause} Until you set them, consensus with gain 1 is assumed.")
-    if delay:
-        _add_delay(draft, delay, law, period)
-    if law:
-        _add_law(draft, law, delay)
+        slots = None
+        if "target_formation" not in draft.given:
+            draft.leave_out("target_formation", f"{cause} --shape-at TIME takes it from the poses.")
+    return found._replace(remark=_remark(law, told), slots=slots)
 
 
-def _check(recording: Recording, agents: Sequence[str], settings: Settings, topics: str) -> None:
+def _without_limit(draft: Draft, problem: str) -> Controller:
+    """The law becomes unknown, unless the user's own values make up for what was not found."""
+    known = draft.values.keys()
+    has_gain = GAIN in known or GAIN not in " ".join(draft.missing)
+    if has_gain and "control_delay" in known and draft.given.keys() & {GAIN, "control_delay"}:
+        return Controller()
+    draft.add("control_law", UNKNOWN, f"So no margin is judged. {problem}")
+    return Controller(problem=problem)
+
+
+def _check(
+    recording: Recording, agents: Sequence[str], settings: Settings, topics: CommandTopics
+) -> None:
+    if topics.problem:
+        raise CannotTell(topics.problem)
     if not recording.commanded:
-        raise CannotTell(
-            f"The bag has no Twist or TwistStamped on {topics}. Record each robot's velocity "
-            "commands too, and name their topics with --command-topics if they are others."
-        )
+        raise CannotTell(f"No command on {listing(topics.patterns)} can be read.")
     if recording.commanded.isdisjoint(agents):
         raise CannotTell(
             f"The commands are for {listing(sorted(recording.commanded))}, and the agents are "
             f"{listing(agents)}. Give --command-topics a pattern whose {{agent}} is their name."
         )
     if settings.control_order != 1:
-        raise CannotTell("With control_order 2 the commands are no velocities.")
+        raise CannotTell("With control_order 2 the commands are no velocities or positions.")
     if len(agents) > MAX_AGENTS:
-        raise CannotTell(f"They are found for up to {MAX_AGENTS} agents.")
-    if abs(recording.pace - 1) > 0.1:
+        raise CannotTell(f"A controller is identified for up to {MAX_AGENTS} agents.")
+    if abs(recording.pace - 1) > MAX_PACE_ERROR:
         raise CannotTell(
             f"The stamps run {recording.pace:.2g} times as fast as the recorder's clock. Record a "
             "simulator with --use-sim-time."
         )
 
 
-def _period(recording: Recording) -> tuple[float, str]:
-    """The usual time between two commands, or two changes if each is sent several times."""
-    sent, changed = _usual(recording.intervals), _usual(recording.changes)
-    if (
-        sent
-        and changed
-        and changed > 1.5 * sent
-        and len(recording.changes) > 0.3 * len(recording.intervals) * sent / changed
-    ):
-        return (
-            changed,
-            f"The commands come at {1 / sent:.3g} Hz, and change at {1 / changed:.3g} Hz.",
-        )
-    if not sent:
-        raise CannotTell("The commands are too few, or come at no regular rate.")
-    return sent, f"The commands come at {1 / sent:.3g} Hz."
-
-
-def _usual(intervals: Collection[float]) -> float | None:
-    values = np.array(list(intervals))
-    if len(values) < LEAST_INTERVALS or (median := np.median(values)) < 1e-4:
-        return None
-    near = values[np.abs(values - median) <= 0.5 * median]
-    return rounded(float(near.mean())) if len(near) >= REGULAR * len(values) else None
-
-
-def _law(recording: Recording, settings: Settings, given: Collection[str]) -> Law:
-    stretches = recording.stretches
-    if not stretches:
-        raise CannotTell("The commands never change.")
-    linked = settings.links or settings.sensing_radius or any(s.measured.any() for s in stretches)
-    if not linked:
-        raise CannotTell(
-            "The law depends on who listens to whom: give --links or --sensing-radius."
-        )
-    laws = [settings.control_law] if "control_law" in given or settings.directed else LAWS
-    normalize = [settings.normalize] if "normalize" in given else [False, True]
-    return estimate_law(stretches, settings, laws, normalize)
-
-
-def _add_delay(draft: Draft, delay: Delay, law: Law | None, period: float) -> None:
-    age = law.age if law else 0.0
-    uncertainty = delay.uncertainty + (max(law.age_uncertainty, STEP + age / 5) if law else 0.0)
-    total = max(delay.delay + age + delay.lag, 0.0)
-    lag = min(delay.lag, total) * (delay.lag > LEAST_LAG)
-    how = (
-        f"From a command to its effect it takes {total:.2f} +/- "
-        f"{uncertainty:.2f} s{', with response_time' * bool(lag)}. The commands, in "
-        f"{delay.frame}, explain {delay.explained:.0%} of how the velocities change."
-    )
-    if age:
-        how += f" That includes the {age:g} s by which the poses are old when they are answered."
-    elif not law:
-        how += " The controller's own computing time is not included."
-    if delay.left_out:
-        how += f" Not following their commands, and left out: {listing(delay.left_out)}."
-    draft.add("control_delay", round(total - lag, 3), how)
-    if lag:
-        how = "The part of that time in which the velocity builds up. The sum is the surer figure."
-        draft.add("response_time", round(lag, 3), how)
+def _add_response(draft: Draft, fitted: ResponseFit, law: Law | None, told: Told) -> None:
+    response = fitted.response
+    if len(response.denominator) == 2 and response.denominator[0] < MIN_LAG:
+        response = Response(response.delay + response.denominator[0], response.numerator)
+    if len(response.numerator) == 2 and abs(response.numerator[0]) < MIN_LEAD:
+        response = response._replace(numerator=response.numerator[1:])
+    loop = loop_of(response, law.fit if law else None, told)
+    draft.add("control_delay", round(loop.delay, 3), _delay_comment(fitted, law, told))
     if "control_delay" not in draft.given:
-        draft.doubt = uncertainty / max(total + period / 2, STEP)  # a hold delays by half a period
         draft.add("fractional_delay", True, "The delay is measured, and so is not rounded up.")
 
+    numerator, denominator = (tuple(map(rounded, each)) for each in loop[:2])
+    filtered = (
+        f", with your law's filter of {law.fit.filter_time:g} s"
+        if law and law.fit.filter_time
+        else ""
+    )
+    if numerator == (1.0,) and len(denominator) <= 2:
+        if len(denominator) == 2 and draft.given.keys().isdisjoint(
+            RESPONSE_SETTINGS - {"response_time"}
+        ):
+            how = f"The velocity builds up in this time{filtered}. Its sum with the delay is surer."
+            draft.add("response_time", denominator[0], how)
+    elif draft.given.keys().isdisjoint(RESPONSE_SETTINGS):
+        command = "a setpoint" if told.are_setpoints else "a command"
+        how = f"From {command} to the robot's velocity{filtered}, highest power of s first."
+        draft.add("response_numerator", numerator, how)
+        draft.add("response_denominator", denominator, "From the same fit.")
 
-def _add_law(draft: Draft, law: Law, delay: Delay | None) -> None:
-    how = f"It explains {law.explained:.1%} of the commands that are under their limit."
+
+def _delay_comment(fitted: ResponseFit, law: Law | None, told: Told) -> str:
+    age = law.fit.age if law else 0.0
+    uncertainty = fitted.uncertainty + (max(law.fit.age_uncertainty, STEP) if law else 0.0)
+    sentences = [
+        f"To follow a command half of the way, a robot takes {fitted.response.half_time + age:.2f} "
+        f"+/- {uncertainty:.2f} s. The commands, in {fitted.frame}, explain {fitted.explained:.0%} "
+        "of how the velocities change."
+    ]
+    if age > 0:
+        sentences.append(
+            f"That includes the {age:g} s by which the poses are old when they are answered."
+        )
+    if not law:
+        sentences.append("The controller's own computing time is not included.")
+    if not fitted.is_level:
+        sentences.append("This is the response along z.")
+    if told.any_start_is_missing and law:
+        sentences.append(
+            f"It allows for {fitted.missed_time:g} s of commands that the recorder missed."
+        )
+    if fitted.left_out:
+        sentences.append(f"Not following their commands, and left out: {listing(fitted.left_out)}.")
+    return " ".join(sentences)
+
+
+def _add_law(draft: Draft, law: Law) -> None:
+    setting, gains = law.fit.setting, law.fit.gains
+    how = f"It explains {law.fit.explained:.1%} of the commands that are under their limit."
+    if setting.moving_reference:
+        how += " What all robots are told at once is taken for a moving reference."
     if law.left_out:
         how += f" Those of {listing(law.left_out)} do not follow it: if it leads, set leaders."
-    draft.add("control_law", law.name, how)
-    gain, how = law.gain, f"By least squares: {law.gain:.3g} +/- {law.uncertainty:.2g}."
-    if delay and abs(delay.scale - 1) > TRUE_SCALE:
-        gain *= delay.scale
-        how += f" It is taken {delay.scale:.2f} times, since the robots go that fast for a command."
-    draft.add("gain", rounded(gain), how)
-    if law.normalize:
+    fitted = f"By least squares: {gains[GAIN]:.3g} +/- {law.uncertainty:.2g}."
+    if draft.values.get("control_law") == UNKNOWN:
+        fitted += f" That is for the law {setting.law}. {how}"
+    else:
+        draft.add("control_law", setting.law, how)
+    draft.add(GAIN, rounded(gains[GAIN]), fitted)
+    terms = {
+        INTEGRAL: "The commands also follow the integral of the errors.",
+        DERIVATIVE: "The commands also follow how fast the errors change. With a filter, this is "
+        "the derivative gain in your code plus gain times the filter's time constant.",
+        SLOT: "The setpoints start from each robot's own position."
+        if setting.from_own_position
+        else "The commands also pull each robot to its own slot.",
+    }
+    for name, how in terms.items():
+        if gains[name]:
+            draft.add(name, rounded(gains[name]), how)
+    if setting.normalize:
         draft.add("normalize", True, "Each command fits best if divided by its robot's links.")
     if law.planar:
         draft.add("planar", True, "The commands lie in one plane.")
+
+
+def _remark(law: Law, told: Told) -> str:
+    sentences = []
+    if told.any_start_is_missing:
+        sentences += [
+            "The first recorded commands already move the robots, so the limit allows for earlier "
+            "ones that the recorder missed.",
+            told.advice(),
+        ]
+    if law.slot_is_confounded:
+        assumed = "allows for such a pull" if law.fit.setting.moving_reference else "assumes none"
+        sentences.append(
+            "In this recording, as on any complete graph, gain and slot_gain cannot be told apart. "
+            f"If your law also pulls each robot to its slot, give --slot-gain; the limit {assumed}."
+        )
+    return " ".join(sentences)

@@ -10,8 +10,6 @@ class Draft:
         self.given = given
         self.values = dict(given)
         self.comments = dict.fromkeys(given, "As given.")
-        self.doubt = 0.0
-        """The share by which the loop's delay may be longer than it was found to be."""
         self.missing: dict[str, str] = {}
         """By the names of settings, why they are left out."""
 

@@ -1,7 +1,8 @@
 """The text of the parameter file and the target formation. Names from a bag stay text in both."""
 
+import os
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from ..text import printable
 from .estimate import Draft
 
 WIDTH = 100
+FROM_THE_LAW = "The shape that the control law wants"
 
 
 def _comment(text: str, indent: str = "") -> list[str]:
@@ -53,8 +55,12 @@ def given_values(given: Mapping[str, Any], settings: Settings) -> dict[str, Any]
     return values
 
 
-def parameter_lines(draft: Draft, bag_name: str) -> Iterator[str]:
+def parameter_lines(draft: Draft, bag_name: str, damage: Sequence[str]) -> Iterator[str]:
     yield from _comment(f"For formation_monitor, written by dq-eigen init from {bag_name}.")
+    if damage:
+        yield from _comment(
+            f"The bag is damaged, and this is from what could be read. {' '.join(damage)}"
+        )
     yield from ("/**:", "  ros__parameters:")
     ordered = sorted(
         fields(Settings), key=lambda each: not each.name.endswith(("topics", "agents"))
@@ -67,8 +73,25 @@ def parameter_lines(draft: Draft, bag_name: str) -> Iterator[str]:
         yield from _comment(f"Left out: {names}. {cause}", "    ")
 
 
-def formation_lines(time: float, poses: Mapping[str, Pose], bag_name: str) -> Iterator[str]:
-    yield from _comment(f"The shape of {bag_name} at {time:g} s, written by dq-eigen init.")
+def may_write_formation(path: Path, force: bool) -> bool:
+    """Whether a target formation that nobody asked for may go there.
+
+    Not even `force` lets it replace a file that the user wrote, or chose with --shape-at.
+    """
+    if not (force and path.is_file()):
+        return not os.path.lexists(path)
+    with path.open(encoding="utf-8", errors="replace") as file:
+        return file.read(len(FROM_THE_LAW) + 2) == f"# {FROM_THE_LAW}"
+
+
+def formation_lines(time: float | None, poses: Mapping[str, Pose], bag_name: str) -> Iterator[str]:
+    """`time` is that of the poses, or None if they are the ones that the law wants."""
+    origin = (
+        f"{FROM_THE_LAW} in {bag_name}"
+        if time is None
+        else f"The shape of {bag_name} at {time:g} s"
+    )
+    yield from _comment(f"{origin}, written by dq-eigen init.")
     yield from (f"format_version: {FORMAT_VERSION}", "agents:")
     for name, pose in poses.items():
         translation, rotation = (as_yaml([round(float(x), 5) for x in part]) for part in pose)

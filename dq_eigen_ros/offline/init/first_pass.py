@@ -8,26 +8,41 @@ from functools import cache
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import pdist, squareform
 
-from ...fleet.messages.cdr import STAMPED_TWIST, TWIST, read_twist
+from ...fleet.messages.cdr import POSE, read, read_twist
 from ...fleet.messages.topics import TopicPattern
 from ...fleet.snapshot import Snapshot
 from ...formation import Settings
 from ...formation.analysis import Assessment
-from ...formation.measurement import Pose
+from ...formation.measurement import MAX_COORDINATE, BadInput, Pose
 from ...formation.wording import listing
 from ..bags.reader import Bag, Record
 from ..bags.replay import Listener, Replay
+from .command_topics import CommandTopics
 from .recording import MAX_AGENTS, Recording
 
 MAY_HIDE_A_ROBOT = ("unused_stream", "missing_namespace", "unusable_data", "unreadable_topic")
+# Those findings last, so one report in this many is enough to see them. Reports take most of the
+# time of a replay.
+REPORT_STRIDE = 5
+
+
+def _command(type_name: str, data: bytes) -> tuple[float, ...]:
+    """A velocity and a rate of turn, or a position setpoint and 0."""
+    if type_name != POSE:
+        return read_twist(type_name, data)
+    (setpoint,) = read(type_name, data)
+    position = setpoint.pose[0]
+    if not math.hypot(*position) <= MAX_COORDINATE:
+        raise BadInput(f"the setpoint must be finite, got {position}")
+    return *position, 0.0
 
 
 class FirstPass(Listener):
     def __init__(
-        self, bag: Bag, settings: Settings, namespace: str, command_topics: Sequence[str]
+        self, bag: Bag, settings: Settings, namespace: str, commands: CommandTopics
     ) -> None:
-        self._bag, self._settings = bag, settings
-        patterns = [TopicPattern(text, namespace) for text in command_topics]
+        self._bag, self._settings, self._command_types = bag, settings, commands.types
+        patterns = [TopicPattern(text, namespace) for text in commands.patterns]
         self._sender = cache(lambda t: next(filter(None, (p.sender(t) for p in patterns)), None))
         self._topics: dict[str, str] = {}  # by agent, the one that its commands are taken from
         self.replay = Replay(bag, settings, namespace, self)
@@ -41,9 +56,11 @@ class FirstPass(Listener):
         """The least `sensing_radius` that keeps each frame's poses connected throughout, in m."""
         self.bad_commands: Counter[str] = Counter()
         """By topic, how many could not be read."""
+        self._needs_every_report = True
         self._shape: tuple[float, Assessment] | None = None
 
     def run(self, shape_at: float | None) -> None:
+        self._needs_every_report = shape_at is not None
         for time, assessment in self.replay.assessments():
             self.reports, self.end = self.reports + 1, time
             for each in assessment.report.findings:
@@ -53,18 +70,18 @@ class FirstPass(Listener):
                 self._shape = self.end, assessment
 
     def wants(self, topic: str, type_name: str) -> bool:
-        return type_name in (TWIST, STAMPED_TWIST) and bool(self._sender(topic))
+        return type_name in self._command_types and bool(self._sender(topic))
 
     def message(self, record: Record, now: float) -> None:
         agent = str(self._sender(record.topic))
         if self._topics.setdefault(agent, record.topic) != record.topic:
             return
         try:
-            velocity = read_twist(record.type_name, self._bag.as_cdr(record))
+            command = _command(record.type_name, self._bag.as_cdr(record))
         except Exception:  # of the conversion from ROS 1, too
             self.bad_commands[record.topic] += 1
         else:
-            self.recording.add_command(agent, now, velocity)
+            self.recording.add_command(agent, now, command)
 
     def snapshot(self, snapshot: Snapshot) -> None:
         self.recording.add_snapshot(snapshot)
@@ -78,6 +95,9 @@ class FirstPass(Listener):
                 tree = minimum_spanning_tree(squareform(pdist(position) + 1e-9))
                 self.radius = max(self.radius, float(tree.max()))
         self.placed.update(instant.agents[number] for number in numbers)
+
+    def wants_report(self) -> bool:
+        return self._needs_every_report or self.reports % REPORT_STRIDE == 0
 
     def end_run(self) -> None:
         self.recording.end_run()

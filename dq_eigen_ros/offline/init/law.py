@@ -1,309 +1,292 @@
-"""Which control law the commands follow, and with what gain.
+"""Which control law the commands follow, and with what gains.
 
-Each law is linear in its gain, and in the gain times each link's wanted offset or distance. So it
-is fitted by linear least squares, to the commands that are not saturated.
+The search starts from plain consensus, and changes one thing at a time. A further term is kept only
+if it halves the error, so that noise adds none.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from ... import algebra
-from ...algebra import Floats, length
+from ...algebra import Floats
 from ...formation import Settings
-from ...formation.graph import Ints
-from ...formation.settings import CONSENSUS, DISTANCE, link_ends
+from ...formation.settings import CONSENSUS, DISTANCE_LAWS
 from ...formation.wording import listing
-from .delay import BODY, RECORD_FIRST, WORLD
 from .estimate import CannotTell
-from .recording import CONTEXT, STEP, Stretch
+from .law_fit import FILTER, Fit, Fitter
+from .recording import STEP
+from .regression import DERIVATIVE, GAIN, INTEGRAL, SLOT, Setting, commands_in_world
+from .told import BODY, WORLD, Told
+from .windows import Window, less_means, windows
 
-LEAST_EXPLAINED, LEAST_FOR_ONE = 0.95, 0.8  # of all commands, and of one robot's
-SATURATED = 0.98  # of a robot's largest command
-QUIET = 0.1  # of the fleet's largest commands; what is under it is mostly noise
-FLAT = 0.15  # of the commands along their main axis, under which an axis is not driven
-MAX_TERMS = 60_000  # commands times their links
-AGES = np.array([0, 0.01, 0.02, 0.03, 0.045, 0.06, 0.08, 0.1, 0.13, 0.16, 0.2, 0.25, 0.3])  # s
+MIN_EXPLAINED, MIN_EXPLAINED_FOR_ONE = 0.95, 0.8  # of all commands, and of one robot's
+# Noise apart, the right law misses under this share of the commands' variation. Wrong ones that
+# explained 99% have had their gain wrong by a factor of two.
+MAX_MISFIT = 0.003
+STEADY_ERROR = 3.0  # times the best window's, for the offsets in another to count as constant
+NEGLIGIBLE_ERROR = 1e-4  # a share of the commands' variation that no further term is added for
+# A smaller misfit comes from when each robot's controller started, or from the grid of the filter's
+# times, and is no sign of a further term in time. A pull to the slots can hide in much less.
+MIN_TERM_MISFIT = 0.001
+LASTING_NOISE_SHARE = 0.1  # Up to this share of pure noise may pass for a misfit by chance.
+KEPT_TERM_ERROR = 0.5  # of the error without the term
+ALLOWED_TERM_ERROR = 0.8  # A term that leaves under this is not written, but may lower the limit.
+MIN_REFERENCE_SHARE = 0.001  # of the commands' variation, for a reference to count as moving
+QUIET_SHARE = 0.1  # of the liveliest window's commands. What is under it is mostly noise.
+MIN_FOLLOWERS = 3  # that have to remain if one robot is left out
+MAX_WINDOWS = 4  # the liveliest, that are fitted together
+MAX_SEARCHED_WINDOWS = 20  # in which constant offsets are looked for
+MIN_COMMANDS_EACH = 5  # for each agent, in a window
+FLAT_SHARE = 0.15  # of the commands along their main axis, under which the fleet counts as planar
+# A single decaying mode fits any graph, with some gain. So windows that were picked for fitting
+# well need a second course in time, with at least this share of the first one's size.
+MIN_SECOND_COURSE = 0.1
+# The shares of the law's work that a pull to the slots might do instead. They are allowed if they
+# leave under ALLOWED_SLOT_ERROR times the best fit's error.
+SLOT_SHARES, ALLOWED_SLOT_ERROR = (0.1, 0.2, 0.4, 0.6, 0.9), 1.5
 
 
 class Law(NamedTuple):
-    name: str
-    gain: float
+    fit: Fit
+    allowed: list[Fit]
+    """All that the recording does not rule out, `fit` among them."""
     uncertainty: float
     """Of the gain."""
-    normalize: bool
     planar: bool
-    age: float
-    """How old the poses are that a command answers, in s."""
-    age_uncertainty: float
-    explained: float
-    frame: str
+    slot_is_confounded: bool
+    """Whether a pull to the slots could do much of what the gain does."""
+    windows: list[Window]
+    """All of the recording, without the commands of `left_out`."""
     left_out: list[str]
     """The agent whose commands follow no such law, if there is one."""
 
 
-class _Commands(NamedTuple):
-    """A row for each."""
+def estimate_law(told: Told, settings: Settings, given: Collection[str]) -> Law:
+    """The best law on the links of `settings`, with the `given` ones fixed. Raises CannotTell."""
+    every = _with_enough_commands(list(windows(told, settings)))
+    if not every:
+        raise CannotTell("Too few commands are under their limit while the poses are known.")
+    search = _Search(Fitter(_liveliest(every), settings), told.are_setpoints, settings, given)
+    best, left_out = search, []
 
-    stretch: Ints
-    agent: Ints
-    """By its number among all agents."""
-    time: Floats
-    velocity: Floats
+    shares = search.shares()
+    if len(shares) > MIN_FOLLOWERS and min(shares.values()) < MIN_EXPLAINED_FOR_ONE:
+        # A leader follows no law, and spoils the others' fit.
+        worst = search.worst_agent()
+        others = _with_enough_commands([_without(window, worst) for window in every])
+        if others and (rest := search.on(_liveliest(others))).is_convincing(MIN_EXPLAINED):
+            best, left_out, every = rest, [worst], others
+    may_be_mission = not left_out and len(every) > 1 and search.misfit() > MAX_MISFIT / 10
+    if may_be_mission and (steady := search.steady_windows(every)):
+        part = search.on(steady)
+        if (
+            part.misfit() + NEGLIGIBLE_ERROR < KEPT_TERM_ERROR * search.misfit()
+            and part.is_convincing()
+        ):
+            best = part
 
-    def take(self, rows: np.ndarray) -> "_Commands":
-        return _Commands._make(column[rows] for column in self)
-
-
-class _Terms(NamedTuple):
-    """A row for each command and each of its robot's links."""
-
-    command: Ints
-    neighbour: Ints
-    weight: Floats
-    offset: Floats
-    """(k, 3): from the robot to that neighbour."""
-
-
-class _Fit(NamedTuple):
-    law: Law
-    shares: Floats
-    """By agent, how much of its commands is explained; NaN if it has too few."""
-
-
-def estimate_law(
-    stretches: Sequence[Stretch], settings: Settings, laws: Sequence[str], normalize: Sequence[bool]
-) -> Law:
-    """The best of these laws, on the links of `settings`. Raises CannotTell."""
-    problem = _Problem(stretches, settings)
-    fits = [
-        problem.fit(frame, 0.0, name, divided)
-        for frame in (WORLD, BODY)
-        for name in laws
-        for divided in normalize
-    ]
-    # A wrong age makes the right law look wrong, so the likeliest few are tried with others.
-    plain = [fit for fit in fits if fit.law.normalize == normalize[0]]
-    starts = sorted(plain, key=lambda fit: -fit.law.explained)[:2]
-    best = max((problem.at_its_best_age(fit) for fit in starts), key=lambda fit: fit.law.explained)
-    if normalize[1:]:
-        other = max(
-            (fit for fit in fits if fit.law.normalize != normalize[0]),
-            key=lambda f: f.law.explained,
-        )
-        other = problem.at_its_best_age(other)
-        if 1 - other.law.explained < (1 - best.law.explained) / 2:
-            best = other
-
-    misfits = [problem.agents[k] for k in np.flatnonzero(best.shares < LEAST_FOR_ONE)]
-    if len(problem.agents) > 3 and misfits:  # a leader follows no law, and spoils the others' fit
-        worst = problem.agents[int(np.nanargmin(best.shares))]
-        rest = _Problem(stretches, settings, worst)
-        law = best.law
-        again = max(
-            (rest.at_its_best_age(rest.fit(law.frame, 0.0, name, law.normalize)) for name in laws),
-            key=lambda fit: fit.law.explained,
-        )
-        if again.law.explained >= 0.99 and not (again.shares < LEAST_EXPLAINED).any():
-            return again.law._replace(left_out=[worst])
-    if best.law.explained < LEAST_EXPLAINED or misfits:
-        who = f", and little of those of {listing(misfits)}" * (
-            0 < len(misfits) < len(problem.agents)
-        )
+    if not best.is_convincing():
+        misfits = sorted(name for name, share in shares.items() if share < MIN_EXPLAINED_FOR_ONE)
+        some = 0 < len(misfits) < len(shares)
+        who = f", and little of those of {listing(misfits)}" if some else ""
         raise CannotTell(
-            f"The best of the known laws explains {max(best.law.explained, 0):.0%} of the commands"
-            f"{who}. Your law may be another, or the links may not be your controller's, or the "
-            f"fleet may have moved too little. {RECORD_FIRST}"
+            f"The best of the known laws explains {max(best.fit.explained, 0):.0%} of the commands"
+            f"{who}. Your law may be another, or the links may not be your controller's."
         )
-    if best.law.uncertainty > best.law.gain / 2:
-        raise CannotTell(
-            "The fleet moves too far between two poses to tell its gain. Record the poses faster."
-        )
-    return best.law
+    return best.law(every, left_out)
 
 
-class _Problem:
-    def __init__(self, stretches: Sequence[Stretch], settings: Settings, without: str = "") -> None:
-        self._stretches, self._settings = stretches, settings
-        self.agents = sorted({name for stretch in stretches for name in stretch.agents})
-        self._pose_period = max(stretch.pose_period for stretch in stretches)
-        self._numbers = [np.array([self.agents.index(n) for n in s.agents]) for s in stretches]
-        tables = [
-            np.column_stack([np.tile([k, self.agents.index(name)], (len(table), 1)), table[:, :4]])
-            for k, stretch in enumerate(stretches)
-            for name, sent in stretch.commands.items()
-            if name != without and name not in settings.leaders
-            # One that is sent again answers the same old poses.
-            for table in [sent[np.append(True, np.diff(sent[:, 1:], axis=0).any(axis=1))]]
-        ]
-        table = np.vstack([np.zeros((0, 6)), *tables])
-        ends = STEP * np.array([s.poses.position.shape[1] - 1 for s in stretches])
-        stretch, agent = table[:, :2].T.astype(np.intp)
-        commands = _Commands(stretch, agent, table[:, 2], table[:, 3:])
-        own = (commands.time >= STEP * (CONTEXT - 1)) & (commands.time < ends[commands.stretch])
-        self._commands = _telling(commands.take(own))
-        self._terms: dict[float, tuple[_Terms, Floats]] = {}
-        if len(terms := self._at(0.0)[0].command) > MAX_TERMS:
-            share, self._terms = MAX_TERMS / len(terms), {}
-            self._commands = self._commands.take(
-                np.random.default_rng(0).random(len(self._commands.time)) < share
-            )
-        if len(np.unique(self._at(0.0)[0].command)) < 5 * len(self.agents):
-            raise CannotTell(
-                f"Too few commands are under their limit while the poses are known. {RECORD_FIRST}"
-            )
-
-    def _at(self, age: float) -> tuple[_Terms, Floats]:
-        """The links of each command, `age` s before it; and its robot's rotation then."""
-        if age not in self._terms:
-            rotations = np.tile(np.eye(4)[0], (len(self._commands.time), 1))
-            none = np.zeros(0, np.intp)
-            parts = [_Terms(none, none, np.zeros(0), np.zeros((0, 3)))]
-            for k in range(len(self._stretches)):
-                parts += self._of_stretch(k, age, rotations)
-            self._terms[age] = (
-                _Terms._make(map(np.concatenate, zip(*parts, strict=True))),
-                rotations,
-            )
-        return self._terms[age]
-
-    def _of_stretch(self, k: int, age: float, rotations: Floats) -> Iterator[_Terms]:
-        stretch, settings, numbers = self._stretches[k], self._settings, self._numbers[k]
-        rows = np.flatnonzero(self._commands.stretch == k)
-        own, every = numbers.searchsorted(self._commands.agent[rows]), np.arange(len(rows))
-        step, share = np.divmod((self._commands.time[rows] - age) / STEP, 1)
-        position, step = stretch.poses.position.transpose(1, 0, 2), step.astype(np.intp)
-        places = position[step] + share[:, None, None] * (position[step + 1] - position[step])
-        rotations[rows] = stretch.poses.rotation[own, step]
-        offset = places - places[every, own, None]
-        distance = length(offset)
-
-        weight = _listed(stretch, settings)[own]
-        if stretch.anchored and settings.sensing_radius:
-            weight = np.maximum(weight, ~(distance > settings.sensing_radius))
-        weight[every, own] = 0
-        known = ((weight > 0) & np.isnan(distance)).sum(axis=1) == 0
-        command, neighbour = np.nonzero((weight > 0) & known[:, None])
-        weight = weight[command, neighbour]
-        if settings.weight_sigma:
-            weight *= np.exp(-0.5 * (distance[command, neighbour] / settings.weight_sigma) ** 2)
-        yield _Terms(rows[command], numbers[neighbour], weight, offset[command, neighbour])
-
-    def at_its_best_age(self, fit: _Fit) -> _Fit:
-        """Older poses are tried too, and taken if they fit clearly better."""
-        law = fit.law
-        fits = [
-            fit,
-            *(self.fit(law.frame, age, law.name, law.normalize) for age in AGES[1:].tolist()),
-        ]
-        best = max(fits, key=lambda each: each.law.explained)
-        # A fleet that swings at every step has one shape at any age, and only the gain differs.
-        slope = abs(fits[1].law.gain - law.gain)
-        is_blurred = slope > 0.05 * abs(law.gain) and best.law.age <= self._pose_period
-        if is_blurred or 1 - best.law.explained > 0.9 * (1 - law.explained):
-            best = fit
-        blur = slope * max(self._pose_period / STEP, 1)  # from interpolating the poses
-        law = best.law
-        as_good = [
-            each.law.age for each in fits if 1 - each.law.explained <= 1.15 * (1 - law.explained)
-        ]
-        spread = 0.0 if is_blurred else max(abs(age - law.age) for age in [*as_good, law.age])
-        return best._replace(
-            law=law._replace(uncertainty=law.uncertainty + blur, age_uncertainty=spread)
-        )
-
-    def fit(self, frame: str, age: float, name: str, normalize: bool) -> _Fit:
-        (command, neighbour, weight, offset), rotations = self._at(age)
-        used, command = np.unique(command, return_inverse=True)
-        agent, told = self._commands.agent[used], self._commands.velocity[used]
-        told = algebra.rotate(rotations[used], told) if frame == BODY else told
-        if normalize:
-            weight = weight / np.bincount(command, weight)[command]
-        spread = told - _means(told, agent)
-        sizes, axes = np.linalg.svd(spread, full_matrices=False)[1:]
-        driven = axes[sizes > 0.01 * sizes[0]].T  # a planar controller may not know the heights
-        told, spread, offset = told @ driven, spread @ driven, offset @ driven
-
-        design = _design(name, command, agent[command], neighbour, weight, offset)
-        normal = (design.T @ design).toarray()
-        scale = np.sqrt(np.maximum(normal.diagonal(), 1e-300))
-        inverse = np.linalg.pinv(normal / np.outer(scale, scale), 1e-12, hermitian=True) / np.outer(
-            scale, scale
-        )
-        solution = inverse @ (design.T @ told.ravel())
-        left = told - (design @ solution).reshape(told.shape)
-        misfit, total = (
-            np.bincount(agent, np.square(x).sum(axis=1), len(self.agents)) for x in (left, spread)
-        )
-        explained = 1 - misfit.sum() / max(total.sum(), 1e-300) if solution[0] > 0 else 0.0
-        # A robot that has hardly had to move has little but noise to explain.
-        floor = 0.2 * total.sum() * np.bincount(agent, minlength=len(total)) / len(agent)
-        shares = np.where(
-            total > 0, 1 - misfit / np.maximum(np.maximum(total, floor), 1e-300), np.nan
-        )
-
-        pulls = np.bincount(np.repeat(agent, told.shape[1]), (design @ inverse[0]) * left.ravel())
-        gain = float(solution[0])
-        uncertainty = 3 * math.sqrt(pulls @ pulls) + gain * (0.02 + 2 * (1 - explained))
-        planar = name != CONSENSUS and bool(sizes[2] < FLAT * sizes[0])
-        law = Law(name, gain, uncertainty, normalize, planar, age, 0.0, explained, frame, [])
-        return _Fit(law, shares)
+def _with_enough_commands(every: Sequence[Window]) -> list[Window]:
+    return [each for each in every if len(each.time) >= MIN_COMMANDS_EACH * len(each.position)]
 
 
-def _means(values: Floats, groups: Ints) -> Floats:
-    """For each row, the mean of its group."""
-    sums = np.column_stack([np.bincount(groups, column) for column in values.T])
-    return sums[groups] / np.bincount(groups)[groups, None]
+def _without(window: Window, name: str) -> Window:
+    return window.take(np.array(window.stretch.agents)[window.agent] != name)
 
 
-def _telling(commands: _Commands) -> _Commands:
-    """Those that are not saturated, from the times at which the fleet is far from settled."""
-    sizes = np.column_stack([length(commands.velocity), np.abs(commands.velocity)])
-    limits = np.zeros((commands.agent.max(initial=0) + 1, 4))
-    np.maximum.at(limits, commands.agent, sizes)
-    limits = limits[commands.agent]
-    at_limit = (sizes >= SATURATED * limits) & (limits > 0.3 * limits[:, :1])
-    commands = commands.take(~at_limit.any(axis=1) & (sizes[:, 0] > 0))
-    if not len(commands.time):
-        return commands
-    # The fleet's common velocity at each moment, such as a cruise, is no sign of unrest.
-    moments = np.unique(commands.stretch * 1000 + commands.time // 0.5, return_inverse=True)[1]
-    unrest = np.square(commands.velocity - _means(commands.velocity, moments)).sum(axis=1)
-    level = np.sqrt(_means(unrest[:, None], moments)[:, 0])
-    return commands.take(level >= min(QUIET * level.max(), np.sort(level)[-min(len(level), 200)]))
-
-
-def _listed(stretch: Stretch, settings: Settings) -> Floats:
-    """(agents, agents): with what weight each listens to each, by measurements and by `links`."""
-    weight, rows = np.zeros_like(stretch.measured), {n: k for k, n in enumerate(stretch.agents)}
-    for a, b in map(link_ends, settings.links) if stretch.anchored else ():
-        if a in rows and b in rows:
-            weight[rows[a], rows[b]] = 1
-    weight = np.maximum(weight, stretch.measured)
-    return weight if settings.directed else np.maximum(weight, weight.T)
-
-
-def _design(
-    name: str, command: Ints, agent: Ints, neighbour: Ints, weight: Floats, offset: Floats
-) -> sparse.csr_matrix:
-    """A row for each command and axis. The columns: the gain, a common cruise, and the links'."""
-    count, axes = command.max() + 1, offset.shape[1]
-    pairs = np.minimum(agent, neighbour) * (neighbour.max() + agent.max() + 1) + np.maximum(
-        agent, neighbour
+def _unrest(window: Window) -> float:
+    """How much the commands vary. What all robots are told at once, as a cruise, is no sign."""
+    return min(
+        float(less_means(less_means(commands, window.agent), window.moment).std())
+        for commands in (commands_in_world(window, frame) for frame in (WORLD, BODY))
     )
-    link = np.unique(pairs, return_inverse=True)[1][:, None]
-    rows, distance = command[:, None] * axes + np.arange(axes), length(offset)[:, None]
-    if name == CONSENSUS:  # k (z - wanted)
-        pull, columns = offset, link * axes + np.arange(axes)
-        wanted = np.sign(neighbour - agent)[:, None] + 0 * offset
-    else:  # k (z - d z / |z|), or k (|z|^2 z - d^2 z)
-        pull, columns = offset if name == DISTANCE else distance**2 * offset, link + 0 * rows
-        wanted = offset / np.maximum(distance, 1e-9) if name == DISTANCE else offset
-    every = np.arange(count * axes)
-    values = (weight[:, None] * pull, np.ones(len(every)), -weight[:, None] * wanted)
-    places = (rows, every, rows), (0 * rows, 1 + every % axes, 1 + axes + columns)
-    flat = [np.concatenate([part.ravel() for part in each]) for each in (values, *places)]
-    return sparse.csr_matrix((flat[0], (flat[1], flat[2])))
+
+
+def _liveliest(
+    every: Sequence[Window], most: int = MAX_WINDOWS, quiet: float = QUIET_SHARE
+) -> list[Window]:
+    unrest = np.array([_unrest(window) for window in every])
+    ranked = np.argsort(-unrest)[:most]
+    return [every[k] for k in sorted(ranked[unrest[ranked] >= quiet * unrest.max()])]
+
+
+def _halves(new: Fit, old: Fit, share: float = KEPT_TERM_ERROR) -> bool:
+    """Whether the new fit to the same commands leaves under this share of the old one's error."""
+    return new.left + NEGLIGIBLE_ERROR * min(new.total, old.total) < share * old.left
+
+
+class _Search:
+    """The best fit to some windows."""
+
+    def __init__(
+        self, fitter: Fitter, are_setpoints: bool, settings: Settings, given: Collection[str]
+    ) -> None:
+        self._fitter, self._are_setpoints = fitter, are_setpoints
+        self._settings, self._given = settings, given
+        self._slot_gain = settings.slot_gain if SLOT in given else None
+        self._richer: list[Fit] = []
+        self.fit = self._with_terms(self._setting())
+
+    def on(self, some: Sequence[Window]) -> "_Search":
+        fitter = Fitter(some, self._settings)
+        return _Search(fitter, self._are_setpoints, self._settings, self._given)
+
+    def _fit(self, setting: Setting, terms: Collection[str], fitter: Fitter | None = None) -> Fit:
+        """The best fit whose gains a user could have chosen."""
+        fitter = fitter or self._fitter
+        if setting.law != CONSENSUS:  # Its wanted distances leave too little to tell more terms by.
+            terms = ()
+        without_slot = set(terms) - {SLOT}
+        if self._slot_gain is not None:
+            return fitter.fit(setting, without_slot, self._slot_gain)
+        if self._are_setpoints:  # They start from the slot, or from the robot's own position.
+            from_slot = fitter.fit(setting, without_slot)
+            from_own = fitter.fit(setting._replace(from_own_position=True), without_slot, -1.0)
+            return from_own if from_own.left < from_slot.left else from_slot
+        fit = fitter.fit(setting, terms)
+        return fit if fit.gains[SLOT] >= 0 else fitter.fit(setting, without_slot)
+
+    def _plain(self, setting: Setting, fitter: Fitter | None = None) -> Fit:
+        """The fit that settings are compared by."""
+        return self._fit(setting, [SLOT], fitter)
+
+    def _setting(self) -> Setting:
+        settings, given = self._settings, self._given
+
+        def best(*options: Setting) -> Setting:
+            return max(options, key=lambda each: self._plain(each).explained)
+
+        def if_it_halves(new: Setting, old: Setting) -> Setting:
+            return new if _halves(self._plain(new), self._plain(old)) else old
+
+        law = settings.control_law if "control_law" in given else CONSENSUS
+        setting = Setting(law, normalize=settings.normalize)
+        if not self._are_setpoints:
+            setting = best(setting, setting._replace(frame=BODY))
+        setting = if_it_halves(setting._replace(level=True), setting)
+        if not ("control_law" in given or settings.directed):
+            setting = best(setting, *(setting._replace(law=each) for each in DISTANCE_LAWS))
+        if "normalize" not in given:
+            setting = if_it_halves(setting._replace(normalize=True), setting)
+        return setting
+
+    def _with_terms(self, setting: Setting) -> Fit:
+        fit = self._fit(setting, [])
+        # A filter also takes noise out of the recorded poses, so noise alone must not call for one.
+        while self._fitter.misfit(fit) > NEGLIGIBLE_ERROR + LASTING_NOISE_SHARE * (
+            1 - fit.explained
+        ):
+            further = [
+                term for term in (SLOT, INTEGRAL, FILTER, DERIVATIVE) if term not in fit.terms
+            ]
+            richer = {term: self._fit(setting, fit.terms | {term}) for term in further}
+            self._richer = list(richer.values())
+            if {FILTER, DERIVATIVE} <= richer.keys() and not _halves(
+                richer[DERIVATIVE], richer[FILTER]
+            ):
+                del richer[DERIVATIVE]  # It comes with a filter, which may be all that helps.
+            best = min(richer.values(), key=lambda each: each.left, default=fit)
+            matters = SLOT in best.terms - fit.terms or self._fitter.misfit(fit) > MIN_TERM_MISFIT
+            if not (matters and _halves(best, fit)):
+                break
+            fit, self._richer = best, []
+        # Without a reference, the fleet's motion as a whole shows a pull to the slots on any graph.
+        fixed = setting._replace(moving_reference=False)
+        plain, pulled = self._fit(fixed, fit.terms), self._fit(fixed, fit.terms | {SLOT})
+        still = pulled if _halves(pulled, plain) else plain
+        moves = _halves(fit, still) and still.left - fit.left > MIN_REFERENCE_SHARE * fit.total
+        return fit if moves or not still.explained else still
+
+    def shares(self) -> dict[str, float]:
+        return self._fitter.shares(self.fit)
+
+    def worst_agent(self) -> str:
+        """By the plainest fit. A reference or a further term would spread its error to others."""
+        plain = self._fit(self.fit.setting._replace(moving_reference=False), [])
+        shares = self._fitter.shares(plain)
+        return min(shares, key=shares.__getitem__)
+
+    def misfit(self) -> float:
+        return self._fitter.misfit(self.fit)
+
+    def is_convincing(self, least_for_one: float = MIN_EXPLAINED_FOR_ONE) -> bool:
+        enough = self.fit.explained >= MIN_EXPLAINED and self.misfit() <= MAX_MISFIT
+        return enough and min(self.shares().values()) >= least_for_one
+
+    def steady_windows(self, every: list[Window]) -> list[Window]:
+        """The ones that the law fits best by themselves, if they can put it to the test."""
+        searched = every[:1] + _liveliest(every[1:], MAX_SEARCHED_WINDOWS, 0.0)
+        found = self.fit.setting._replace(moving_reference=True, from_own_position=False)
+        # With a mission's commands among them, the wrong frame or law may have fitted best.
+        frames = [WORLD] if self._are_setpoints else [WORLD, BODY]
+        settings = {found, *(Setting(frame=frame, normalize=found.normalize) for frame in frames)}
+        errors = [
+            min(1 - self._plain(each, fitter).explained for each in settings)
+            for fitter in (Fitter([window], self._settings) for window in searched)
+        ]
+        most = STEADY_ERROR * (min(errors) + NEGLIGIBLE_ERROR)
+        steady = [window for window, error in zip(searched, errors, strict=True) if error <= most]
+        steady = _liveliest(steady)
+        has_start = any(window is every[0] for window in steady)
+        return steady if has_start or max(map(_second_course, steady)) > MIN_SECOND_COURSE else []
+
+    def law(self, every: list[Window], left_out: list[str]) -> Law:
+        fit, fitter = self.fit, self._fitter
+        uncertainty = fitter.gain_uncertainty(fit)
+        if uncertainty > fit.gains[GAIN] / 2:
+            raise CannotTell(
+                "The fleet moves too far between two poses to tell its gain. Record them faster."
+            )
+        if fit.setting.from_own_position and fit.filter_time:
+            raise CannotTell(
+                "The setpoints start from each robot's own position, and only the rest is "
+                "filtered. The monitor's loop cannot express that."
+            )
+        allowed = [fit, fit._replace(age=fit.age + fit.age_uncertainty)]
+        chosen = self._fit(
+            fit.setting._replace(moving_reference=True, from_own_position=False), fit.terms
+        )
+        allowed += [each for each in self._richer if _halves(each, chosen, ALLOWED_TERM_ERROR)]
+        pulled = self._with_more_slot_gain(fit)
+        # A fleet that is never told to move as a whole has no such pull, unless it began centred.
+        allowed += pulled if fit.setting.moving_reference else []
+        extents = fitter.extents(fit)
+        planar = fit.setting.law != CONSENSUS and bool(extents[2] < FLAT_SHARE * extents[0])
+        return Law(
+            fit, allowed, uncertainty, planar, len(pulled) > len(SLOT_SHARES) / 2, every, left_out
+        )
+
+    def _with_more_slot_gain(self, fit: Fit) -> list[Fit]:
+        """The fits that are about as good if a pull to the slots does part of the gain's work."""
+        if self._slot_gain is not None or self._are_setpoints or fit.setting.law != CONSENSUS:
+            return []
+        work = self._fitter.excited_mode(fit) * fit.gains[GAIN]
+        fits = (
+            self._fitter.fit(fit.setting, fit.terms - {SLOT}, fit.gains[SLOT] + share * work)
+            for share in SLOT_SHARES
+        )
+        return list(takewhile(lambda each: not _halves(fit, each, 1 / ALLOWED_SLOT_ERROR), fits))
+
+
+def _second_course(window: Window) -> float:
+    """The size of the second course in time that the robots' moves have, over the first one's."""
+    moves: Floats = window.position[:, math.floor(window.time.min() / STEP) :]
+    moves = moves - moves.mean(axis=0)
+    courses = (
+        (moves - moves.mean(axis=1, keepdims=True)).transpose(1, 0, 2).reshape(moves.shape[1], -1)
+    )
+    sizes = np.linalg.svd(courses, compute_uv=False)
+    return float(sizes[1] / max(sizes[0], 1e-300))

@@ -7,6 +7,7 @@ seconds, and those with the largest changes are kept, in bounded memory.
 import heapq
 import math
 from collections import defaultdict, deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,12 @@ LENGTH, CONTEXT = 500, 200  # steps: a stretch's own, and those before it that i
 CHUNK = 50  # steps that gather before the samples are read
 MAX_STRETCHES, MAX_AGENTS = 24, 100
 MAX_COMMANDS = 5000  # that are held for one agent
-MAX_INTERVALS = 20_000
+MAX_INTERVALS = 2000  # that are held for one agent
+
+
+def step_times(first: int, end: int) -> Floats:
+    """The times of the steps from `first` to just before `end`, in s."""
+    return np.arange(first, end, dtype=np.float64) * STEP
 
 
 class Stretch(NamedTuple):
@@ -38,9 +44,14 @@ class Stretch(NamedTuple):
     """(agents, agents): the weight with which each measures each."""
     pose_period: float
     commands: dict[str, Floats]
-    """By agent, rows of the time, the linear velocity and the rate of turn."""
+    """By agent, rows of the time, the velocity or the position setpoint, and the rate of turn.
+
+    The first row is from before the first step, unless it is the agent's first command of all.
+    """
     heard_since: float
-    """When the run began. Before an agent's first command since then, it was told nothing."""
+    """When the run began."""
+    first_step: int
+    """Counted from the start of the clock."""
 
 
 class _Chunk(NamedTuple):
@@ -55,10 +66,10 @@ class Recording:
         self._count = 0
         self.commanded: set[str] = set()
         """The names that commands have come for."""
-        self.intervals: deque[float] = deque(maxlen=MAX_INTERVALS)
-        """Between two commands for one agent."""
-        self.changes: deque[float] = deque(maxlen=MAX_INTERVALS)
-        """Between two changes of one agent's command."""
+        self.intervals: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=MAX_INTERVALS))
+        """By agent, the times between two commands."""
+        self.changes: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=MAX_INTERVALS))
+        """By agent, the times between two changes of its command."""
         self._spans = np.zeros(2)  # that the poses have covered, by their arrivals and their stamps
         self._begin(math.inf)
 
@@ -80,18 +91,18 @@ class Recording:
         """How fast the poses' stamps run against the times of recording; 1 if they have none."""
         return float(self._spans[1] / self._spans[0]) if self._spans[0] > 1 else 1.0
 
-    def add_command(self, agent: str, now: float, velocity: tuple[float, ...]) -> None:
+    def add_command(self, agent: str, now: float, command: tuple[float, ...]) -> None:
         if agent not in self.commanded and len(self.commanded) >= 10 * MAX_AGENTS:
             return
         self.commanded.add(agent)
         self._since, past = min(self._since, now), self._commands[agent]
         if past:
-            self.intervals.append(now - past[-1][0])
-            if velocity != past[-1][1:]:
+            self.intervals[agent].append(now - past[-1][0])
+            if command != past[-1][1:]:
                 if agent in self._changed:
-                    self.changes.append(now - self._changed[agent])
+                    self.changes[agent].append(now - self._changed[agent])
                 self._changed[agent] = now
-        past.append((now, *velocity))
+        past.append((now, *command))
 
     def add_snapshot(self, snapshot: Snapshot) -> None:
         instant, self._since = snapshot.instant, min(self._since, snapshot.now)
@@ -159,6 +170,7 @@ class Recording:
                 period,
                 commands,
                 self._since - STEP * first,
+                first,
             )
             self._count += 1
             heapq.heappush(self._kept, (score, self._count, stretch))
@@ -169,6 +181,39 @@ class Recording:
         for past in self._commands.values():
             while len(past) > 1 and past[1][0] < STEP * (self._next - CONTEXT):
                 past.popleft()
+
+
+def of_agents(stretch: Stretch, agents: Sequence[str]) -> Stretch:
+    """The stretch without any other names."""
+    rows = [row for row, name in enumerate(stretch.agents) if name in agents]
+    return stretch._replace(
+        agents=tuple(stretch.agents[row] for row in rows),
+        poses=Poses._make(part[rows] for part in stretch.poses),
+        measured=stretch.measured[np.ix_(rows, rows)],
+        commands={name: table for name, table in stretch.commands.items() if name in agents},
+    )
+
+
+def joined(stretches: Sequence[Stretch]) -> list[Stretch]:
+    """The stretches, with those that follow each other in one fleet made into one."""
+    result = list(stretches[:1])
+    for stretch in stretches[1:]:
+        last = result[-1]
+        shift = stretch.first_step - last.first_step
+        follows = shift + CONTEXT == last.poses.position.shape[1]
+        same_fleet = (stretch.agents, stretch.anchored) == (last.agents, last.anchored)
+        if not (follows and same_fleet and np.array_equal(stretch.measured, last.measured)):
+            result.append(stretch)
+            continue
+        commands = dict(last.commands)
+        for name, table in stretch.commands.items():
+            earlier, later = commands.get(name, table[:0]), table + STEP * shift * np.eye(5)[0]
+            is_new = later[:, 0] > earlier[:, 0].max(initial=-math.inf) + 1e-9
+            commands[name] = np.vstack([earlier, later[is_new]])
+        parts = zip(last.poses, stretch.poses, strict=True)
+        poses = Poses._make(np.concatenate([old, new[:, CONTEXT:]], axis=1) for old, new in parts)
+        result[-1] = last._replace(poses=poses, commands=commands)
+    return result
 
 
 def _liveliness(commands: Floats) -> float:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ...fleet.checks.advice import best_patterns
@@ -10,20 +11,30 @@ from ...fleet.messages.cdr import NAMED_POSE_TYPES, OWN_POSE_TYPES
 from ...fleet.messages.topics import POSES, RELATIVE, TF, Router, TopicPattern
 from ...fleet.reading import THE_NAME
 from ...formation import Settings
+from ...formation.analysis import expected_agents
+from ...formation.control.loop import declared_loops
 from ...formation.measurement import Pose
+from ...formation.settings import link_ends
 from ...formation.wording import counted, listing
 from ..bags.reader import Bag
 from ..bags.survey import nothing_matches, samples_of
 from ..errors import NothingToRead
 from ..text import MAX_AGENTS_SHOWN
+from .command_topics import command_topics
 from .controller import find_controller
 from .estimate import Draft, rounded
+from .files import as_yaml
 from .first_pass import FirstPass
+from .limit import safe_gain
 from .trial import Trial
 
-COMMAND_TOPICS = ("/{agent}/cmd_vel",)
 LINKS = "sensing_radius or links"
 MAX_SUSPECT = 0.02  # of a healthy bag's reports
+MAX_STRAY_SHARE = 0.1  # of the run. A name that messages mention for less than this is no robot.
+# Of the closest approach in the recording, for the suggested min_separation. It leaves room for a
+# flight that is less tidy.
+SEPARATION_SHARE = 0.5
+NOTABLE_DIP = 0.9  # of the printed margin
 WIDER = (1.5, 2.25)  # times the estimated noise, for sensors whose errors have heavy tails
 
 
@@ -36,20 +47,25 @@ class Setup:
         start: Settings,
         given: Mapping[str, Any],
         namespace: str,
-        command_topics: Sequence[str],
+        command_patterns: Sequence[str],
         shape_at: float | None,
+        formation_file: tuple[Path, bool],
     ) -> None:
-        """`given` are the values of `start` that the user has set, as they are to be written."""
+        """`given` are the values of `start` that the user has set, as they are to be written.
+
+        `formation_file` is the place for a target formation, and whether it is free.
+        """
         self._bag, self._start, self._namespace = bag, start, namespace
         self.draft = Draft(given)
-        self.shape: tuple[float, dict[str, Pose]] | None = None
-        """The time that was asked for, and the agents' poses then."""
+        self.shape: tuple[float | None, dict[str, Pose]] | None = None
+        """The time that was asked for and the agents' poses then, or None and the law's slots."""
 
         self._find_topics()
+        self._commands = command_topics(self._unread_topics(), command_patterns, namespace)
         self._note_other_poses()
-        first = self._read(command_topics, shape_at)
+        first = self._read(shape_at)
         if self._find_timeout(first):
-            first = self._read(command_topics, shape_at)
+            first = self._read(shape_at)
         self.notes = [*bag.damage, *bag.notes, *first.replay.notes()]
         self.notes += [
             f"Dropped {counted(n, 'command')} from {t}." for t, n in first.bad_commands.items()
@@ -57,12 +73,15 @@ class Setup:
         self.reading = first.replay.reading()
         agents = self._find_agents(first)
         self._find_links(first)
-        find_controller(
-            self.draft, first.recording, agents, self._settings(), listing(command_topics)
+        self._controller = find_controller(
+            self.draft, first.recording, agents, self._settings(), self._commands
         )
         if shape_at is not None:
             self.shape = first.shape(shape_at, agents)
+        else:
+            self._add_target_formation(agents, *formation_file)
         self.trial = self._find_noise(first)
+        self._suggest_separation()
 
     def _settings(self, **changes: Any) -> Settings:
         found = {k: v for k, v in self.draft.values.items() if k not in self.draft.given}
@@ -85,16 +104,26 @@ class Setup:
             for name, patterns in best_patterns(bag.topics, self._start, samples).items():
                 self.draft.add(name, patterns, "These topics of the bag say where the robots are.")
 
-    def _note_other_poses(self) -> None:
+    def _unread_topics(self) -> list[tuple[str, str]]:
+        """The topics, with their types, that the monitor would not read."""
         router = Router(self._settings(), lambda text: TopicPattern(text, self._namespace))
-        types = OWN_POSE_TYPES + NAMED_POSE_TYPES
-        routes = {t: router.route(t, name) for t, name in self._bag.topics if name in types}
-        if others := sorted(t for t, route in routes.items() if not (route and route.is_read)):
+        routes = {named: router.route(*named) for named in self._bag.topics}
+        return [named for named, route in routes.items() if not (route and route.is_read)]
+
+    def _note_other_poses(self) -> None:
+        commands = [TopicPattern(text, self._namespace) for text in self._commands.patterns]
+        others = sorted(
+            topic
+            for topic, name in self._unread_topics()
+            if name in OWN_POSE_TYPES + NAMED_POSE_TYPES
+            and not any(pattern.sender(topic) for pattern in commands)
+        )
+        if others:
             cause = "If those are further robots, give patterns for all with --pose-topics."
             self.draft.leave_out(f"the poses on {listing(others)}", cause)
 
-    def _read(self, command_topics: Sequence[str], shape_at: float | None) -> FirstPass:
-        first = FirstPass(self._bag, self._settings(), self._namespace, command_topics)
+    def _read(self, shape_at: float | None) -> FirstPass:
+        first = FirstPass(self._bag, self._settings(), self._namespace, self._commands)
         first.run(shape_at)
         if not first.reports:
             raise nothing_matches(self._bag, self._start)
@@ -111,12 +140,20 @@ class Setup:
         return True
 
     def _find_agents(self, first: FirstPass) -> list[str]:
-        """All that the bag has, but for a name that came in one or two messages by mistake."""
+        """All that the bag has, but for a name that messages mention only briefly.
+
+        One that has its own topic, gets commands or is in the settings is a robot that failed.
+        """
         settings = self._settings()
-        brief = min(settings.timeout * settings.rate + 2, first.reports / 3)
+        # A name stays placed for one timeout after its last message.
+        brief = settings.timeout * settings.rate + max(MAX_STRAY_SHARE * first.reports, 2)
+        brief = min(brief, first.reports / 3)
+        known = first.recording.commanded.union(
+            expected_agents(settings), *map(link_ends, settings.links)
+        )
         every = [each.agent for each in self.reading.agents]
         unnamed = [each.agent for each in self.reading.agents if THE_NAME in each.guessed]
-        phantoms = [name for name in unnamed if 0 < first.placed[name] <= brief]
+        phantoms = [n for n in unnamed if 0 < first.placed[n] <= brief and n not in known]
         agents = [name for name in every if name not in phantoms]
         if len(set(agents) & first.placed.keys()) < 2:
             lines = self.reading.lines(10)
@@ -126,7 +163,8 @@ class Setup:
                 *first.doubts.values(),
             )
         how = "All that the bag has. One that falls silent, or never starts, is then missed."
-        how += f" Seen only for a moment, and left out: {listing(phantoms)}." * bool(phantoms)
+        if phantoms:
+            how += f" Heard for a small part of the run, and left out: {listing(phantoms)}."
         self.draft.add("agents", agents, how)
         if first.doubts:
             cause = f"It would hide this: {' '.join(first.doubts.values())}"
@@ -146,6 +184,30 @@ class Setup:
                 "Which robots does your controller link? Poses cannot say, and until you do the "
                 f"fleet is DISCONNECTED. A sensing_radius of {radius:g} m would have kept it "
                 "connected. Run init again with --sensing-radius METRES or --links a:b b:c.",
+            )
+
+    def _add_target_formation(self, agents: Sequence[str], path: Path, is_free: bool) -> None:
+        slots = self._controller.slots
+        if not slots or slots.keys() != set(agents) or "target_formation" in self.draft.given:
+            return
+        if not is_free:
+            cause = (
+                f"{path.name} exists already, and is kept. Remove it, or choose another --output."
+            )
+            self.draft.leave_out("target_formation", cause)
+            return
+        self.shape = None, slots
+        how = "The offsets that your law wants. Remove this if your formation changes its shape."
+        self.draft.add("target_formation", str(path.resolve()), how)
+
+    def _suggest_separation(self) -> None:
+        closest = self.trial.separation
+        if 0 < closest < math.inf and "min_separation" not in self.draft.given:
+            self.draft.leave_out(
+                "min_separation",
+                f"The closest two robots came within {closest:.2f} m. To be warned of a collision, "
+                f"set min_separation: {rounded(SEPARATION_SHARE * closest, 2):g}, or the width of "
+                "a robot if that is more.",
             )
 
     def _find_noise(self, first: FirstPass) -> Trial:
@@ -187,21 +249,45 @@ class Setup:
 
     def lines(self) -> Iterator[str]:
         """How the bag was read, and what the trial showed."""
-        known = self.draft.values.keys()
         yield "How each agent was read:"
         yield from (f"  {line}" for line in self.reading.lines(MAX_AGENTS_SHOWN))
         if LINKS in self.draft.missing:
             yield self.draft.missing[LINKS]
             return
-        yield from self.trial.lines("gain" in known, "control_delay" in known)
-        if (doubt := self.draft.doubt) > 0.25:
-            yield (
-                f"The delay is uncertain, so the limit may be {doubt / (1 + doubt):.0%} lower. "
-                "Larger first moves would tell it better."
-            )
+        yield from self.trial.lines()
+        yield from self._limit_lines()
         if self.trial.suspect_share > MAX_SUSPECT:
             yield (
                 f"{self.trial.suspect_share:.0%} of the reports have a suspect link, which is more "
                 f"than the {MAX_SUSPECT:.0%} of a healthy recording. Either a link is wrong, or "
                 "the noise model does not fit these sensors."
             )
+
+    def _limit_lines(self) -> Iterator[str]:
+        controller, margin, settings = self._controller, self.trial.margin, self.trial.settings
+        if controller.problem:
+            yield f"This recording shows no gain limit. {controller.problem}"
+            return
+        if not margin:
+            return
+        limit = safe_gain([*declared_loops(settings), *controller.loops], margin.modes)
+        if math.isinf(limit):
+            yield "With no delay and no period, no gain is too high."
+            return
+        if not limit:
+            yield "This recording shows no gain limit. It allows a loop that no gain makes stable."
+            return
+        yield (
+            f"Gain margin: {margin.gain_margin:.3g}. Keep the gain under {as_yaml(limit)}; it is "
+            f"{settings.gain:g}."
+        )
+        if not controller.loops:
+            yield "That rests on the values that you gave, which the recording cannot confirm."
+        if scaled := [
+            name for name in ("integral_gain", "velocity_gain") if getattr(settings, name)
+        ]:
+            yield f"That holds if you scale {' and '.join(scaled)} along with the gain."
+        if controller.remark:
+            yield controller.remark
+        if (least := self.trial.least_margin) < NOTABLE_DIP * margin.gain_margin:
+            yield f"For a short while on the way, the margin fell to {least:.3g}."

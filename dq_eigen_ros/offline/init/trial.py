@@ -3,64 +3,79 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
-import numpy as np
-
+from ...algebra import Complexes
 from ...formation import Settings, Status
+from ...formation.settings import DISTANCE_LAWS
 from ...formation.wording import listing
 from ..bags.reader import Bag
 from ..bags.replay import Replay
 from ..thinning import Thinned
 
 MAX_KEPT = 2000  # reports' margins
-LAST = 0.2  # of the run, in which a fleet is nearest to the shape that it settles in
+# A share of the run. In the last such part a fleet is nearest to the shape that it settles in, and
+# a graph that lasts this long is one that the fleet has to be stable on.
+LASTING_SHARE = 0.2
+
+
+class Margin(NamedTuple):
+    gain_margin: float
+    modes: Complexes
 
 
 class Trial:
     def __init__(self, bag: Bag, settings: Settings, namespace: str) -> None:
         self.settings = settings
+        self.separation = math.inf
+        """The least distance between any two robots, in m."""
         self._statuses: Counter[Status] = Counter()
         self._codes: Counter[str] = Counter()
         self._texts: dict[str, str] = {}
-        margins = Thinned[tuple[float, float]]()
+        margins = Thinned[Margin]()
         for _, (report, *_) in Replay(bag, settings, namespace).assessments():
             self._statuses[report.status] += 1
             texts = {each.code: each.text for each in reversed(report.findings)}
             self._codes.update(texts.keys())
             self._texts = texts | self._texts  # the first of each
-            if report.links and len(report.modes):
-                margins.add((report.gain_margin, report.delay_margin), MAX_KEPT)
-        self._margins = np.array(margins.kept).reshape(-1, 2)
+            if report.closest_pair:
+                self.separation = min(self.separation, report.separation)
+            if report.links and len(report.modes) and not math.isnan(report.gain_margin):
+                margins.add(Margin(report.gain_margin, report.modes), MAX_KEPT)
+        self._margins = margins.kept
 
     @property
     def suspect_share(self) -> float:
         """Of the reports, those with a suspect link."""
         return self._codes["suspect_link"] / max(self._statuses.total(), 1)
 
-    def lines(self, knows_gain: bool, knows_delay: bool) -> Iterator[str]:
-        """The verdicts, the commonest findings, the margin, and the gain to stay under."""
-        total, settings = self._statuses.total(), self.settings
+    @property
+    def margin(self) -> Margin | None:
+        """The margin at the end of the run, or that of a graph on the way that had a lower one.
+
+        A distance law's margin changes with the shape, and only the settled shape counts.
+        """
+        count = max(round(LASTING_SHARE * len(self._margins)), 1)
+        every, last = (
+            sorted(margins, key=lambda each: each.gain_margin)
+            for margins in (self._margins, self._margins[-count:])
+        )
+        if not every:
+            return None
+        if self.settings.control_law in DISTANCE_LAWS:
+            return last[count // 2]
+        return min(last[count // 2], every[count - 1], key=lambda each: each.gain_margin)
+
+    @property
+    def least_margin(self) -> float:
+        return min(each.gain_margin for each in self._margins)
+
+    def lines(self) -> Iterator[str]:
+        """The verdicts and the commonest findings."""
+        total = self._statuses.total()
         shares = [
             f"{status.name} {count / total:.0%}" for status, count in self._statuses.most_common()
         ]
         yield f"With this file, the bag's reports are {listing(shares)}."
         for code, count in self._codes.most_common(3):
             yield f"  In {count / total:.1%}: {self._texts[code]} [{code}]"
-        if not len(self._margins):
-            return
-        settled = self._margins[-max(round(LAST * len(self._margins)), 1) :]
-        margin, delay = np.sort(settled, axis=0)[len(settled) // 2].tolist()
-        limit = margin * settings.gain
-        if not knows_delay:
-            if knows_gain:
-                yield f"The delay is not known. At this gain it must be under {delay:.3g} s."
-        elif not math.isfinite(margin):
-            yield "With no delay and no period, no gain is too high."
-        elif not knows_gain:
-            law = settings.control_law.replace("_", " ")
-            yield f"The gain is not known. If your law is {law}, keep it under {limit:.3g}."
-        else:
-            gain = settings.gain
-            yield f"Gain margin: {margin:.3g}. Keep the gain under {limit:.3g}; it is {gain:g}."
-            if (least := self._margins[:, 0].min()) < 0.9 * margin:
-                yield f"That is at the end of the run. On the way, the margin fell to {least:.3g}."
