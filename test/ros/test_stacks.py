@@ -203,7 +203,7 @@ def test_init_finds_the_poses_of_px4_if_their_origins_are_joined(tmp_path, joine
     topics = stacks.px4(False)
     if not joined:
         del topics["/tf_static"]
-    result = init(record(tmp_path / "run", topics), "--sensing-radius", 10)
+    result = init(record(tmp_path / "run", topics), "--sensing-radius", 20)
     if joined:
         assert result.values["pose_topics"] == ["/{agent}/fmu/out/vehicle_odometry"]
         assert (result.values["agents"], "STABLE 100%" in result.output) == (VEHICLES, True)

@@ -26,6 +26,8 @@ from .windows import Window, less_means, link_weights
 GAIN, SLOT, DERIVATIVE, INTEGRAL = "gain", "slot_gain", "velocity_gain", "integral_gain"
 FILTER_START = "what a filter that started from 0 still lacks"
 MIN_DRIVEN_SHARE = 0.01  # of the commands along their main axis, for another axis to be driven
+MIN_STAGGER = 0.002  # s. Commands that are closer together than this were computed at once.
+REFERENCE_SPEED_TIME = 0.5  # s, over which a reference's speed counts as constant
 RIDGE = 1e-9  # Some of the unknowns repeat each other, and this picks one solution.
 
 
@@ -156,6 +158,12 @@ class Regression:
             unknowns.append(sparse.kron(sparse.eye(len(command)), self.axes.T) @ sums.by_link)
         if setting.ramps:
             unknowns.append(constants.multiply(np.repeat(window.time, count)[:, None]))
+        stagger = less_means(window.time[:, None], window.moment)
+        if setting.moving_reference and np.ptp(stagger) > MIN_STAGGER:
+            # The reference moves on between the commands of one moment, at a speed of its own.
+            spans = np.unique(window.time // REFERENCE_SPEED_TIME, return_inverse=True)[1]
+            speeds = _indicator(for_each_axis(spans, count))
+            unknowns.append(speeds.multiply(np.repeat(stagger, count, axis=0)))
         self.project = Projection(sparse.hstack(unknowns, "csr"), moments)
         self._from_own_position, steering = setting.from_own_position, self.command[:, None]
         if setting.from_own_position:
