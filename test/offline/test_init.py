@@ -90,8 +90,8 @@ def test_noisy_poses_lower_the_limit(tmp_path):
     shares = []
     for noise in (0.001, 0.008):
         (tmp_path / str(noise)).mkdir()
-        flight, result = run(tmp_path / str(noise), noise=noise, margin=6)
-        shares.append(printed_limit(result) / (6 * flight.gain))
+        flight, result = run(tmp_path / str(noise), noise=noise, margin=5)
+        shares.append(printed_limit(result) / (5 * flight.gain))
     assert 0.5 < shares[1] < shares[0] < 1
 
 

@@ -11,7 +11,9 @@ from drones import Fleet, converges, random_fleet, record
 from init_runs import init, printed_limit
 
 from dq_eigen_ros.config import read_target_formation
+from dq_eigen_ros.formation.control.loop import Loop
 from dq_eigen_ros.offline.init import identification
+from dq_eigen_ros.offline.init.limit import safe_gain
 
 TERMS = ("slot_gain", "integral_gain", "velocity_gain")
 
@@ -53,6 +55,7 @@ def test_a_random_fleet_converges_at_the_printed_limit(tmp_path, seed):
         ({"circles": True, "slot_gain": 0.3}, {"slot_gain": 0.3}),
         ({"command": "slot", "gain": 0.15, "circles": True}, {}),
         ({"command": "own"}, {"slot_gain": -1}),
+        ({"command": "own", "smoothing": 0.2}, {}),
     ],
     ids=str,
 )
@@ -77,6 +80,19 @@ def test_the_limit_leaves_room_for_what_the_model_cannot_see(tmp_path, derivativ
     result = run(tmp_path, Fleet(derivative=derivative))
     margin = float(result.output.split("Gain margin: ")[1].split(". ")[0])
     assert low < printed_limit(result) / (margin * result.values["gain"]) < high
+
+
+def test_the_less_the_response_explains_the_lower_the_limit():
+    """A mode of 2 with a delay of 0.25 s is stable up to a gain of pi."""
+    loops, modes = [Loop(delay=0.2), Loop(delay=0.25)], np.array([2 + 0j])
+    assert 0.85 * np.pi < safe_gain(loops, modes) < 0.9 * np.pi
+    assert safe_gain(loops, modes, 0.64) == pytest.approx(0.8 * safe_gain(loops, modes))
+
+
+def test_a_low_gain_vouches_for_five_times_itself(tmp_path):
+    result = run(tmp_path, Fleet(gain=0.1))
+    assert printed_limit(result) == pytest.approx(0.5, rel=0.03)
+    assert "To go higher, record again at half of this limit." in result.output
 
 
 @pytest.mark.parametrize("missed", [0, 3, 11])
@@ -121,13 +137,6 @@ def test_on_a_complete_graph_a_moving_reference_may_hide_a_pull_to_the_slots(tmp
     assert result.values["gain"] == pytest.approx(0.1, rel=0.05)
     assert "cannot be told apart" not in result.output
     assert_is_safe(result, fleet)
-
-
-def test_a_law_that_the_loop_cannot_express_gets_no_limit(tmp_path):
-    result = run(tmp_path, Fleet(command="own", smoothing=0.2))
-    assert (result.values["control_law"], "gain" in result.values) == ("unknown", False)
-    assert "This recording shows no gain limit. The setpoints start from" in result.output
-    assert "Keep the gain" not in result.output and "Start recording" not in result.output
 
 
 @pytest.mark.parametrize(

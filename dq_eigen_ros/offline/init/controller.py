@@ -13,7 +13,7 @@ from .estimate import CannotTell, Draft, rounded
 from .identification import identify
 from .law import Law
 from .limit import loop_of
-from .period import control_period
+from .period import control_periods
 from .recording import MAX_AGENTS, STEP, Recording, joined, of_agents
 from .regression import DERIVATIVE, GAIN, INTEGRAL, SLOT
 from .response import Response
@@ -33,6 +33,8 @@ class Controller(NamedTuple):
 
     loops: Sequence[Loop] = ()
     """All that the recording allows."""
+    explained: float = 1.0
+    """The share of the robots' motion that the response explains."""
     problem: str = ""
     """Why no limit can be named, and what to record."""
     remark: str = ""
@@ -51,7 +53,7 @@ def find_controller(
     """Add to the draft what the commands show, and why the rest is left out."""
     try:
         _check(recording, agents, settings, topics)
-        period, how = control_period(recording, agents)
+        period, how, shortest_period = control_periods(recording, agents)
     except CannotTell as cause:
         draft.leave_out(f"{PERIOD}, {RESPONSE}, and {GAIN}", str(cause))
         return _without_limit(draft, str(cause))
@@ -66,8 +68,11 @@ def find_controller(
         draft.leave_out(RESPONSE, response_problem)
     if not law:
         draft.leave_out(GAIN, law_problem)
-    if loops:
-        found = Controller(loops)
+    if loops and response and law:
+        # A faster controller is nearly always the more stable one, but with a derivative term, or
+        # with setpoints that start from the robot's own position, it can be the less.
+        fastest = loop_of(response.response, law.fit, told, shortest_period)
+        found = Controller([*loops, fastest], response.explained)
     else:
         found = _without_limit(draft, f"{response_problem or law_problem} {told.advice()}".strip())
     if not law:
@@ -141,6 +146,8 @@ def _add_response(draft: Draft, fitted: ResponseFit, law: Law | None, told: Told
             draft.add("response_time", denominator[0], how)
     elif draft.given.keys().isdisjoint(RESPONSE_SETTINGS):
         command = "a setpoint" if told.are_setpoints else "a command"
+        if law and law.fit.gains[SLOT] and not loop.slot_gain:
+            command = "a setpoint's offset from the robot"
         how = f"From {command} to the robot's velocity{filtered}, highest power of s first."
         draft.add("response_numerator", numerator, how)
         draft.add("response_denominator", denominator, "From the same fit.")
@@ -193,7 +200,8 @@ def _add_law(draft: Draft, law: Law) -> None:
         else "The commands also pull each robot to its own slot.",
     }
     for name, how in terms.items():
-        if gains[name]:
+        is_in_response = name == SLOT and setting.from_own_position and law.fit.filter_time
+        if gains[name] and not is_in_response:
             draft.add(name, rounded(gains[name]), how)
     if setting.normalize:
         draft.add("normalize", True, "Each command fits best if divided by its robot's links.")

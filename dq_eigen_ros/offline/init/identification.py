@@ -10,7 +10,7 @@ from ...formation.control.loop import Loop
 from ...formation.settings import UNKNOWN
 from .estimate import CannotTell
 from .law import Law, estimate_law
-from .limit import allowed_loops, highest_gain, loop_of
+from .limit import allowed_loops, highest_gain, is_stable_alone, loop_of
 from .response_fit import ResponseFit, estimate_responses
 from .simulation import check_against_recording, settled_modes
 from .told import Told
@@ -46,6 +46,8 @@ def identify(told: Told, settings: Settings, given: Collection[str]) -> Identifi
     limits = [highest_gain(loop_of(each.response, law.fit, told), modes) for each in responses]
     tightest, gain = responses[int(np.argmin(limits))], law.fit.gains["gain"]
     try:
+        if not is_stable_alone(loop_of(tightest.response, law.fit, told)):
+            raise CannotTell("The fitted robot would swing by itself, unlike the recorded ones.")
         if min(limits) <= gain < limits[0] and told.any_start_is_missing:
             raise CannotTell(
                 "The first recorded commands already move the robots. Whether the loop is stable "

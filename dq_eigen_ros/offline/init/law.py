@@ -22,15 +22,13 @@ from .regression import DERIVATIVE, GAIN, INTEGRAL, SLOT, Setting, commands_in_w
 from .told import BODY, WORLD, Told
 from .windows import Window, less_means, windows
 
+FURTHER_TERMS = (SLOT, INTEGRAL, FILTER, DERIVATIVE)
 MIN_EXPLAINED, MIN_EXPLAINED_FOR_ONE = 0.95, 0.8  # of all commands, and of one robot's
 # Noise apart, the right law misses under this share of the commands' variation. Wrong ones that
 # explained 99% have had their gain wrong by a factor of two.
 MAX_MISFIT = 0.003
 STEADY_ERROR = 3.0  # times the best window's, for the offsets in another to count as constant
 NEGLIGIBLE_ERROR = 1e-4  # a share of the commands' variation that no further term is added for
-# A smaller misfit comes from when each robot's controller started, or from the grid of the filter's
-# times, and is no sign of a further term in time. A pull to the slots can hide in much less.
-MIN_TERM_MISFIT = 0.001
 LASTING_NOISE_SHARE = 0.1  # Up to this share of pure noise may pass for a misfit by chance.
 KEPT_TERM_ERROR = 0.5  # of the error without the term
 ALLOWED_TERM_ERROR = 0.8  # A term that leaves under this is not written, but may lower the limit.
@@ -155,9 +153,11 @@ class _Search:
         if self._are_setpoints:  # They start from the slot, or from the robot's own position.
             from_slot = fitter.fit(setting, without_slot)
             from_own = fitter.fit(setting._replace(from_own_position=True), without_slot, -1.0)
-            return from_own if from_own.left < from_slot.left else from_slot
+            # On a complete graph the two can look alike, and the slots give the lower limit.
+            return from_own if _halves(from_own, from_slot) else from_slot
         fit = fitter.fit(setting, terms)
-        return fit if fit.gains[SLOT] >= 0 else fitter.fit(setting, without_slot)
+        is_usable = fit.gains[SLOT] >= 0 and fitter.slot_is_distinct(fit)
+        return fit if is_usable else fitter.fit(setting, without_slot)
 
     def _plain(self, setting: Setting, fitter: Fitter | None = None) -> Fit:
         """The fit that settings are compared by."""
@@ -185,22 +185,17 @@ class _Search:
 
     def _with_terms(self, setting: Setting) -> Fit:
         fit = self._fit(setting, [])
-        # A filter also takes noise out of the recorded poses, so noise alone must not call for one.
-        while self._fitter.misfit(fit) > NEGLIGIBLE_ERROR + LASTING_NOISE_SHARE * (
-            1 - fit.explained
-        ):
-            further = [
-                term for term in (SLOT, INTEGRAL, FILTER, DERIVATIVE) if term not in fit.terms
-            ]
+        while self._clear_misfit(fit) > NEGLIGIBLE_ERROR:
+            further = [each for each in FURTHER_TERMS if each not in fit.terms]
             richer = {term: self._fit(setting, fit.terms | {term}) for term in further}
             self._richer = list(richer.values())
-            if {FILTER, DERIVATIVE} <= richer.keys() and not _halves(
-                richer[DERIVATIVE], richer[FILTER]
-            ):
-                del richer[DERIVATIVE]  # It comes with a filter, which may be all that helps.
+            # A derivative comes with a filter, which may be all that helps.
+            filtered = richer.get(FILTER, fit)
+            has_filter = filtered is fit or _halves(filtered, fit)
+            if has_filter and self._clear_misfit(filtered) < MAX_MISFIT:
+                richer.pop(DERIVATIVE, None)
             best = min(richer.values(), key=lambda each: each.left, default=fit)
-            matters = SLOT in best.terms - fit.terms or self._fitter.misfit(fit) > MIN_TERM_MISFIT
-            if not (matters and _halves(best, fit)):
+            if not _halves(best, fit):
                 break
             fit, self._richer = best, []
         # Without a reference, the fleet's motion as a whole shows a pull to the slots on any graph.
@@ -209,6 +204,14 @@ class _Search:
         still = pulled if _halves(pulled, plain) else plain
         moves = _halves(fit, still) and still.left - fit.left > MIN_REFERENCE_SHARE * fit.total
         return fit if moves or not still.explained else still
+
+    def _clear_misfit(self, fit: Fit) -> float:
+        """The misfit, brief or lasting, that cannot be noise.
+
+        A filter also takes noise out of the recorded poses, so noise alone must not call for one.
+        """
+        misfit = max(self._fitter.misfit(fit), self._fitter.misfit(fit, STEP))
+        return misfit - LASTING_NOISE_SHARE * (1 - fit.explained)
 
     def shares(self) -> dict[str, float]:
         return self._fitter.shares(self.fit)
@@ -250,16 +253,14 @@ class _Search:
             raise CannotTell(
                 "The fleet moves too far between two poses to tell its gain. Record them faster."
             )
-        if fit.setting.from_own_position and fit.filter_time:
-            raise CannotTell(
-                "The setpoints start from each robot's own position, and only the rest is "
-                "filtered. The monitor's loop cannot express that."
-            )
         allowed = [fit, fit._replace(age=fit.age + fit.age_uncertainty)]
         chosen = self._fit(
             fit.setting._replace(moving_reference=True, from_own_position=False), fit.terms
         )
         allowed += [each for each in self._richer if _halves(each, chosen, ALLOWED_TERM_ERROR)]
+        if fit.age < 0:  # To first order, poses from the future are a derivative term.
+            derivative = fit.gains[DERIVATIVE] - fit.age * fit.gains[GAIN]
+            allowed.append(fit._replace(age=0.0, gains=fit.gains | {DERIVATIVE: derivative}))
         pulled = self._with_more_slot_gain(fit)
         # A fleet that is never told to move as a whole has no such pull, unless it began centred.
         allowed += pulled if fit.setting.moving_reference else []

@@ -27,12 +27,13 @@ from .windows import AGES, Window
 FILTER = "a low-pass filter"
 FILTER_TIMES = (0.02, 0.035, 0.05, 0.07, 0.09, 0.115, 0.145, 0.18, 0.22, 0.28, 0.35, 0.45)  # s
 FIRST_FILTER = 4  # where in these the search begins
-NOISE_TIME = 0.095  # s. After this, or after two poses if that is longer, the noise is a new one.
+NOISE_TIME = 0.095  # s. After this, even the noise of a filtered derivative is a new one.
 OLDER_POSES_ERROR = 0.9  # Poses count as old if that leaves under this share of the error.
 ALLOWED_AGE_ERROR = 1.15  # Ages with under this multiple of the least error fit about as well.
 # If an age of under one pose changes the gain by this share, the fleet swings at nearly every
 # period. It then has one shape at any age, and the age cannot be told from the gain.
 MAX_GAIN_SHIFT = 0.08
+MIN_DISTINCT_SHARE = 0.005  # of the slot term, that the sums over the links must leave unexplained
 # A robot that has hardly had to move has little but noise to explain. So its variation counts as
 # at least this share of the mean robot's.
 MIN_VARIATION_SHARE = 0.2
@@ -177,14 +178,15 @@ class Fitter:
             zip(names.tolist(), (1 - left / np.maximum(total, least)).tolist(), strict=True)
         )
 
-    def misfit(self, fit: Fit) -> float:
+    def misfit(self, fit: Fit, least_time: float = NOISE_TIME) -> float:
         """The share of the commands' variation that is neither explained nor noise.
 
-        Noise does not last, so this is the part of each error that is still there a little later.
+        Noise does not last, so this is the part of each error that is still there `least_time`
+        later, or two poses later if that is longer.
         """
         if fit.explained <= 0:
             return 1.0
-        lasting, wait = 0.0, max(NOISE_TIME, 2 * self._pose_period)
+        lasting, wait = 0.0, max(least_time, 2 * self._pose_period)
         for window, (_, _, errors, _) in zip(self._windows, self._rows(fit), strict=True):
             errors = errors.reshape(len(window.time), -1)
             order = window.agent * 1e4 + window.time  # The rows ascend in this.
@@ -209,6 +211,11 @@ class Fitter:
 
     def _products_at(self, fit: Fit) -> Floats:
         return self._products_of(fit.setting, fit.filter_time)[round(fit.age / STEP) - AGES[0]]
+
+    def slot_is_distinct(self, fit: Fit) -> bool:
+        """Whether the robots' own positions moved otherwise than their sums over the links."""
+        (sums, mixed), (_, slots) = self._products_at(fit)[:2, :2]
+        return bool(mixed**2 < (1 - MIN_DISTINCT_SHARE) * sums * slots)
 
     def excited_mode(self, fit: Fit) -> float:
         """The m for which the sums over the links were nearest to m times the slot term."""

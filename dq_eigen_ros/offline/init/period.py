@@ -1,6 +1,7 @@
 """The control period, from the times at which the commands came."""
 
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +17,19 @@ SIMILAR_GAP = 1.5  # Gaps within this factor of each other are one period with j
 MIN_CHANGING_SHARE = 0.3
 
 
-def control_period(recording: Recording, agents: Sequence[str]) -> tuple[float, str]:
-    """The long gaps of the slowest robot in s, and how they were found. Raises CannotTell."""
+class Periods(NamedTuple):
+    """In s."""
+
+    longest: float
+    """The long gaps of the slowest robot."""
+    how: str
+    """How that was found."""
+    shortest: float
+    """The usual gap of the fastest robot."""
+
+
+def control_periods(recording: Recording, agents: Sequence[str]) -> Periods:
+    """Raises CannotTell."""
     found = {
         agent: _of_agent(recording.intervals[agent], recording.changes[agent])
         for agent in agents
@@ -29,7 +41,9 @@ def control_period(recording: Recording, agents: Sequence[str]) -> tuple[float, 
     period, how = found[slowest]
     if period > SIMILAR_GAP * min(each for each, _ in found.values()):
         how += f" That is {slowest}, the slowest robot."
-    return rounded(period), how
+    shortest = min(float(np.median(list(recording.intervals[agent]))) for agent in found)
+    is_even = shortest * SIMILAR_GAP > period
+    return Periods(rounded(period), how, rounded(period if is_even else shortest))
 
 
 def _of_agent(intervals: Collection[float], changes: Collection[float]) -> tuple[float, str]:

@@ -25,7 +25,7 @@ RICHER_FORM_ERROR = 0.75
 ALLOWED_FORM_ERROR = 1.1
 # In s: for how long commands may have been sent before the first that was recorded. The last value
 # stands for a recording that begins in flight.
-MISSED_TIMES = (0.0, 0.04, 0.08, 0.12, 0.16, 0.2, 0.25, 0.3, 0.4, 0.55, 0.8, 2.0)
+MISSED_TIMES = (0.0, 0.04, 0.08, 0.12, 0.16, 0.2, 0.25, 0.3, 0.4, 0.55, 0.8, 1.2, 2.0)
 # At these the search begins afresh. At the others it goes on from the time before.
 NEW_SEARCH_TIMES = (0.0, 0.2, 2.0)
 # The fit can hardly count missed commands, so every count with under this multiple of the least

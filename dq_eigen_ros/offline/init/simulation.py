@@ -130,27 +130,28 @@ def _added_commands(
 ) -> Floats:
     """What the law would have told each robot besides, at each time; never more than `largest`."""
     fit, period = law.fit, max(told.period, STEP)
-    response = fitted.response.filtered(fit.filter_time)
-    response = response._replace(delay=max(response.delay + fit.age, 0.0))
+    since = period * np.arange(len(times), 0, -1)
 
-    def moved_by_one_command(since: Floats) -> Floats:
-        travel = response.travel(since) - response.travel(since - period)
-        if not told.are_setpoints:
-            return travel
-        return (
-            travel - response.travel(since - STEP) + response.travel(since - period - STEP)
-        ) / STEP
+    def seen(filter_time: float, earlier: float) -> tuple[Floats, Floats]:
+        """As the law sees them: the misfit at each time, and the move by each past command."""
+        response = fitted.response.filtered(filter_time)
+        response = response._replace(delay=max(response.delay + fit.age, 0.0) + earlier)
+        now, before = (
+            response.travel(since - shift) - response.travel(since - shift - period)
+            for shift in (0.0, STEP)
+        )
+        steps = np.round((times - fit.age - earlier) / STEP).astype(np.intp)
+        moves = (now - before) / STEP if told.are_setpoints else now
+        return low_passed(misfit, filter_time)[steps], moves
 
-    since, seen = period * np.arange(len(times), 0, -1), low_passed(misfit, fit.filter_time)
-    steps = ((times - fit.age) / STEP).astype(np.intp)
-    # Each has the values at the time of a command, and one step before it.
-    effects = np.array([moved_by_one_command(since - each) for each in (0, STEP)])
-    misfits = np.stack([seen[steps], seen[steps - 1]], axis=1)
+    own_filter_time = 0.0 if fit.setting.from_own_position else fit.filter_time
+    views = seen(fit.filter_time, 0.0), seen(fit.filter_time, STEP), seen(own_filter_time, 0.0)
+    misfits, effects = (np.array(each) for each in zip(*views, strict=True))
     added, integral = np.zeros((len(times), len(stiffness))), np.zeros(len(stiffness))
-    for k, start in enumerate(misfits):
-        now, before = start + effects[:, len(times) - k :] @ added[:k]
+    for k in range(len(times)):
+        now, before, own = misfits[:, k] + effects[:, len(times) - k :] @ added[:k]
         integral += period * now
         error = fit.gains[GAIN] * now + fit.gains[INTEGRAL] * integral
         error += fit.gains[DERIVATIVE] * (now - before) / STEP
-        added[k] = np.clip(-stiffness @ error - fit.gains[SLOT] * now, -largest, largest)
+        added[k] = np.clip(-stiffness @ error - fit.gains[SLOT] * own, -largest, largest)
     return added

@@ -25,7 +25,7 @@ from .controller import find_controller
 from .estimate import Draft, rounded
 from .files import as_yaml
 from .first_pass import FirstPass
-from .limit import safe_gain
+from .limit import MAX_EXTRAPOLATION, rounded_down, safe_gain
 from .trial import Trial
 
 LINKS = "sensing_radius or links"
@@ -270,7 +270,10 @@ class Setup:
             return
         if not margin:
             return
-        limit = safe_gain([*declared_loops(settings), *controller.loops], margin.modes)
+        loops = [*declared_loops(settings), *controller.loops]
+        of_model = safe_gain(loops, margin.modes, controller.explained)
+        furthest = MAX_EXTRAPOLATION * controller.loops[0].gain if controller.loops else math.inf
+        limit = min(of_model, furthest)
         if math.isinf(limit):
             yield "With no delay and no period, no gain is too high."
             return
@@ -278,9 +281,14 @@ class Setup:
             yield "This recording shows no gain limit. It allows a loop that no gain makes stable."
             return
         yield (
-            f"Gain margin: {margin.gain_margin:.3g}. Keep the gain under {as_yaml(limit)}; it is "
-            f"{settings.gain:g}."
+            f"Gain margin: {margin.gain_margin:.3g}. Keep the gain under "
+            f"{as_yaml(rounded_down(limit))}; it is {settings.gain:g}."
         )
+        if furthest < of_model:
+            yield (
+                f"A recording cannot vouch for more than {MAX_EXTRAPOLATION:g} times its own gain. "
+                "To go higher, record again at half of this limit."
+            )
         if not controller.loops:
             yield "That rests on the values that you gave, which the recording cannot confirm."
         if scaled := [
