@@ -47,7 +47,7 @@ def messages(case, data):
                 yield time, f"/cf{k}/cmd_vel", "Twist", struct.pack("<6d", *told, 0, 0, 0)
 
 
-def main(first=1000, count=60):
+def main(first=2000, count=48):
     shares, margins, alarms = [], [], 0
     for case in map(combination, range(first, first + count)):
         data = flight(case)

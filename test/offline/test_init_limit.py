@@ -1,5 +1,6 @@
 """The loop that `dq-eigen init` identifies, and the gain limit that it prints."""
 
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +8,9 @@ import pytest
 
 pytest.importorskip("rosbags")
 
-from drones import Fleet, converges, random_fleet, record
+from drones import Fleet, converges, messages, random_fleet, record
 from init_runs import init, printed_limit
+from recordings import write_bag
 
 from dq_eigen_ros.config import read_target_formation
 from dq_eigen_ros.formation.control.loop import Loop
@@ -108,7 +110,20 @@ def test_a_slower_climb_sets_the_limit(tmp_path):
     fleet = Fleet(climb_delay=0.1)
     result = run(tmp_path, fleet)
     assert "This is the response along z." in result.comments
+    assert "along x and y only" not in result.output
     assert_is_safe(result, fleet)
+
+
+def test_a_height_that_is_steered_but_hardly_moves_is_said_to_be_untried(tmp_path):
+    def with_noise_along_z(time, topic, kind, data):
+        if kind == "Twist":
+            data = data[:16] + struct.pack("<d", 1e-3 * np.sin(50 * time)) + data[24:]
+        return time, topic, kind, data
+
+    fleet = Fleet()
+    assert "along x and y only" not in run(tmp_path, fleet).output
+    bag = write_bag(tmp_path / "other", [with_noise_along_z(*each) for each in messages(fleet)])
+    assert "along x and y only" in init(bag, "--rate", 2, "--links", *fleet.link_names).output
 
 
 def test_a_clock_that_ticks_ten_times_a_second(tmp_path):

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ...formation import Settings
 from ...formation.control.loop import Loop
 from ...formation.measurement import Pose
@@ -24,6 +26,7 @@ from .told import Told
 MAX_PACE_ERROR = 0.1  # by which the stamps may run faster or slower than the recorder's clock
 MIN_LAG = 0.03  # s. A shorter one cannot be told from a delay, and is written as one.
 MIN_LEAD = 0.002  # s. A shorter one in the numerator changes no margin, and is not written.
+MIN_HEIGHT_COMMAND = 1e-6  # m or m/s. If the commands along z vary less, the law does not steer it.
 PERIOD, RESPONSE = "control_period", "control_delay and the response"
 RESPONSE_SETTINGS = {"response_time", "response_numerator", "response_denominator"}
 
@@ -61,7 +64,8 @@ def find_controller(
 
     stretches = joined([of_agents(each, agents) for each in recording.stretches])
     told = Told([each for each in stretches if each.commands], period, topics.are_setpoints)
-    response, response_problem, law, law_problem, loops = identify(told, settings, draft.given)
+    identified = identify(told, settings, draft.given)
+    response, response_problem, law, law_problem, loops, has_height = identified
     if response:
         _add_response(draft, response, law, told)
     else:
@@ -85,7 +89,7 @@ def find_controller(
         slots = None
         if "target_formation" not in draft.given:
             draft.leave_out("target_formation", f"{cause} --shape-at TIME takes it from the poses.")
-    return found._replace(remark=_remark(law, told), slots=slots)
+    return found._replace(remark=_remark(law, told, has_height), slots=slots)
 
 
 def _without_limit(draft: Draft, problem: str) -> Controller:
@@ -209,7 +213,7 @@ def _add_law(draft: Draft, law: Law) -> None:
         draft.add("planar", True, "The commands lie in one plane.")
 
 
-def _remark(law: Law, told: Told) -> str:
+def _remark(law: Law, told: Told, has_height: bool) -> str:
     sentences = []
     if told.any_start_is_missing:
         sentences += [
@@ -217,6 +221,16 @@ def _remark(law: Law, told: Told) -> str:
             "ones that the recorder missed.",
             told.advice(),
         ]
+    steers_height = any(
+        np.ptp(table[:, 3]) > MIN_HEIGHT_COMMAND
+        for stretch in told.stretches
+        for table in stretch.commands.values()
+    )
+    if steers_height and not (has_height or law.fit.setting.level):
+        sentences.append(
+            "The robots hardly climbed, so the limit holds for moves along x and y only. A drone's "
+            "limit along z is often lower: record a start from different heights too."
+        )
     if law.slot_is_confounded:
         assumed = "allows for such a pull" if law.fit.setting.moving_reference else "assumes none"
         sentences.append(

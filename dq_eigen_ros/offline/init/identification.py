@@ -25,6 +25,8 @@ class Identification(NamedTuple):
     law_problem: str
     loops: Sequence[Loop] = ()
     """All that the recording allows, if it shows both parts and they agree with it."""
+    has_height: bool = False
+    """Whether those include a response along z."""
 
 
 def identify(told: Told, settings: Settings, given: Collection[str]) -> Identification:
@@ -57,7 +59,8 @@ def identify(told: Told, settings: Settings, given: Collection[str]) -> Identifi
     except CannotTell as cause:
         return Identification(None, str(cause), law, "")
     allowed = [tightest.response, *(response for each in responses for response in each.allowed)]
-    return Identification(tightest, "", law, "", list(allowed_loops(allowed, law.allowed, told)))
+    loops = list(allowed_loops(allowed, law.allowed, told))
+    return Identification(tightest, "", law, "", loops, not all(fit.is_level for fit in responses))
 
 
 def _law(told: Told, settings: Settings, given: Collection[str]) -> Law:

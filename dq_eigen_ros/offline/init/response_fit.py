@@ -31,7 +31,9 @@ NEW_SEARCH_TIMES = (0.0, 0.2, 2.0)
 # The fit can hardly count missed commands, so every count with under this multiple of the least
 # error is allowed.
 ALLOWED_START_ERROR = 1.5
-MIN_AXIS_SHARE = 0.02  # of the commanded motion, for the height or the plane to get a response
+# Of the commanded motion, for the height or the plane to get a response. It is small, because the
+# height often sets a drone's limit although the first moves are mostly sideways.
+MIN_AXIS_SHARE = 0.001
 MAX_GROUPS, RESAMPLINGS = 20, 12  # The channels are drawn again, in at most this many groups.
 MAX_EVALUATIONS = 40  # of a response in one fit, for each of its parameters
 
