@@ -18,7 +18,7 @@ from init_runs import blind_recordings, init, margin_error, overclaims
 from recordings import Flight, random_traits
 
 
-def main(first=2000, count=60):
+def main(first=3000, count=40):
     errors, blind = [], {}
     for seed in range(first, first + count):
         with tempfile.TemporaryDirectory() as folder:

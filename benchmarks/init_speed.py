@@ -17,7 +17,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test/support"))
 from recordings import Flight, Traits
 from revisions import ROOT, checkout
 
-ROUNDS = 3  # after one that fills the caches
+ROUNDS = 2  # after one that fills the caches
 TEN_ROBOTS = Traits(count=10, seconds=58, period=0.04, lag=0.15, rate=50)
 FLIGHTS = {
     "consensus": TEN_ROBOTS,

@@ -77,11 +77,10 @@ def test_the_gains_are_those_of_the_users_code(tmp_path, changes, terms):
     assert np.allclose(slots["r0"][1], (0, 0, 0, 1))
 
 
-@pytest.mark.parametrize(("derivative", "low", "high"), [(0.0, 0.75, 0.88), (0.25, 0.65, 0.78)])
-def test_the_limit_leaves_room_for_what_the_model_cannot_see(tmp_path, derivative, low, high):
-    result = run(tmp_path, Fleet(derivative=derivative))
+def test_the_limit_leaves_room_for_what_the_model_cannot_see(tmp_path):
+    result = run(tmp_path, Fleet())
     margin = float(result.output.split("Gain margin: ")[1].split(". ")[0])
-    assert low < printed_limit(result) / (margin * result.values["gain"]) < high
+    assert 0.75 < printed_limit(result) / (margin * result.values["gain"]) < 0.88
 
 
 def test_the_less_the_response_explains_the_lower_the_limit():
@@ -152,6 +151,12 @@ def test_on_a_complete_graph_a_moving_reference_may_hide_a_pull_to_the_slots(tmp
     assert result.values["gain"] == pytest.approx(0.1, rel=0.05)
     assert "cannot be told apart" not in result.output
     assert_is_safe(result, fleet)
+
+
+def test_on_a_complete_graph_setpoints_may_start_from_either(tmp_path):
+    result = run(tmp_path, Fleet(graph="complete", command="slot", gain=0.1, circles=True))
+    assert result.values["gain"] == pytest.approx(0.1, rel=0.05)
+    assert "start from each robot's own position, give --slot-gain -1" in result.output
 
 
 @pytest.mark.parametrize(

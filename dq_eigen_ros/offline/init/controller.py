@@ -233,8 +233,11 @@ def _remark(law: Law, told: Told, has_height: bool) -> str:
         )
     if law.slot_is_confounded:
         assumed = "allows for such a pull" if law.fit.setting.moving_reference else "assumes none"
-        sentences.append(
-            "In this recording, as on any complete graph, gain and slot_gain cannot be told apart. "
-            f"If your law also pulls each robot to its slot, give --slot-gain; the limit {assumed}."
-        )
+        sentences += [
+            "In this recording, as on any complete graph, gain and slot_gain cannot be told apart.",
+            "If your setpoints start from each robot's own position, give --slot-gain -1."
+            if told.are_setpoints
+            else "If your law also pulls each robot to its slot, give --slot-gain; the limit "
+            f"{assumed}.",
+        ]
     return " ".join(sentences)

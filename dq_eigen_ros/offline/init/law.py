@@ -55,7 +55,7 @@ class Law(NamedTuple):
     """Of the gain."""
     planar: bool
     slot_is_confounded: bool
-    """Whether a pull to the slots could do much of what the gain does."""
+    """Whether the robots' own positions could do much of what the gain does."""
     windows: list[Window]
     """All of the recording, without the commands of `left_out`."""
     left_out: list[str]
@@ -153,8 +153,9 @@ class _Search:
         if self._are_setpoints:  # They start from the slot, or from the robot's own position.
             from_slot = fitter.fit(setting, without_slot)
             from_own = fitter.fit(setting._replace(from_own_position=True), without_slot, -1.0)
-            # On a complete graph the two can look alike, and the slots give the lower limit.
-            return from_own if _halves(from_own, from_slot) else from_slot
+            # On a complete graph a reference makes the two alike, and slots give the lower limit.
+            share = KEPT_TERM_ERROR if setting.moving_reference else 1.0
+            return from_own if from_own.left < share * from_slot.left else from_slot
         fit = fitter.fit(setting, terms)
         is_usable = fit.gains[SLOT] >= 0 and fitter.slot_is_distinct(fit)
         return fit if is_usable else fitter.fit(setting, without_slot)
@@ -264,11 +265,12 @@ class _Search:
         pulled = self._with_more_slot_gain(fit)
         # A fleet that is never told to move as a whole has no such pull, unless it began centred.
         allowed += pulled if fit.setting.moving_reference else []
+        confounded = len(pulled) > len(SLOT_SHARES) / 2
+        if self._are_setpoints and self._slot_gain is None and not fit.gains[SLOT]:
+            confounded = not fitter.slot_is_distinct(fit)
         extents = fitter.extents(fit)
         planar = fit.setting.law != CONSENSUS and bool(extents[2] < FLAT_SHARE * extents[0])
-        return Law(
-            fit, allowed, uncertainty, planar, len(pulled) > len(SLOT_SHARES) / 2, every, left_out
-        )
+        return Law(fit, allowed, uncertainty, planar, confounded, every, left_out)
 
     def _with_more_slot_gain(self, fit: Fit) -> list[Fit]:
         """The fits that are about as good if a pull to the slots does part of the gain's work."""

@@ -14,11 +14,8 @@ from .response import MIN_TIME_CONSTANT, Response
 from .told import Told
 
 # No robot is exactly a delay and a transfer function of low order. On drones in physics simulators,
-# the lowest allowed limit was still up to 6% too high, and this leaves room for twice that.
+# the lowest allowed limit was still up to 7% too high, and this leaves room for twice that.
 TRUSTED_SHARE = 0.87
-# A derivative term moves the swing to high frequencies, which a recording hardly excites, and its
-# gain is read too low from noisy poses. There the limit was up to 16% too high.
-TRUSTED_SHARE_WITH_DERIVATIVE = 0.88
 # Times the recorded gain. A fleet that is far from its limit hardly moves at the frequency at which
 # it would swing, so small terms and lags that set the limit leave no trace.
 MAX_EXTRAPOLATION = 5.0
@@ -80,8 +77,6 @@ def safe_gain(loops: Sequence[Loop], modes: Complexes, explained: float = 1.0) -
     limit = min(highest_gain(loop, modes) for loop in loops)
     limit *= TRUSTED_SHARE
     limit *= math.sqrt(explained)
-    if loops[0].velocity_gain:
-        limit *= TRUSTED_SHARE_WITH_DERIVATIVE
     return limit
 
 

@@ -26,8 +26,8 @@ ALLOWED_FORM_ERROR = 1.1
 # In s: for how long commands may have been sent before the first that was recorded. The last value
 # stands for a recording that begins in flight.
 MISSED_TIMES = (0.0, 0.04, 0.08, 0.12, 0.16, 0.2, 0.25, 0.3, 0.4, 0.55, 0.8, 1.2, 2.0)
-# At these the search begins afresh. At the others it goes on from the time before.
-NEW_SEARCH_TIMES = (0.0, 0.2, 2.0)
+# At these the search begins afresh. Otherwise it goes on from the time before.
+NEW_SEARCH_TIMES = (0.2, 2.0)
 # The fit can hardly count missed commands, so every count with under this multiple of the least
 # error is allowed.
 ALLOWED_START_ERROR = 1.5
@@ -180,13 +180,17 @@ def estimate_responses(told: Told) -> list[ResponseFit]:
         is_level = np.array([each.axis < 2 for each in survey.rows.channels])[survey.rows.channel]
         parts = [survey.following & is_level, survey.following & ~is_level]
         sizes = np.array([np.square(survey.expected[each]).sum() for each in parts])
-        main, *others = (
-            _fits(survey, parts[k], told)
-            for k in np.argsort(-sizes)
-            if sizes[k] >= MIN_AXIS_SHARE * sizes.sum() and parts[k].any()
-        )
+        times: Sequence[float] = MISSED_TIMES if told.any_start_is_missing else (0.0,)
+        main = _fits(survey, parts[sizes.argmax()], told, times)
         if all(map(_is_supported, main)):
-            return main + [fit for each in others for fit in each if _is_supported(fit)]
+            if not sizes.min() > MIN_AXIS_SHARE * sizes.sum():
+                return main
+            # The same commands are missing for both.
+            times = tuple(sorted(fit.missed_time for fit in main))
+            return [
+                *main,
+                *filter(_is_supported, _fits(survey, parts[sizes.argmin()], told, times)),
+            ]
         explained.append(main[0].explained)
     if not explained:
         raise CannotTell("The commands hardly change while the poses are known.")
@@ -206,14 +210,14 @@ def _is_supported(fit: ResponseFit) -> bool:
     return sharp and fit.explained >= MIN_EXPLAINED and _is_plausible(fit.response)
 
 
-def _fits(survey: _Survey, used: Flags, told: Told) -> list[ResponseFit]:
-    """For the rows that are used: one fit for each missed time that is allowed, the best first."""
+def _fits(survey: _Survey, used: Flags, told: Told, times: Sequence[float]) -> list[ResponseFit]:
+    """For the rows that are used: a fit for each of the missed times that is allowed, best first."""
     rows, moves = survey.rows, survey.rows.moves[used]
     tried = forms(reaches_command=told.are_setpoints)
     by_time: dict[float, list[_Fit]] = {}
-    for time in MISSED_TIMES if told.any_start_is_missing else (0.0,):
+    for time in times:
         problem = _Problem(_products(rows.commands(time)[used], moves))
-        if time in NEW_SEARCH_TIMES:
+        if time in (times[0], *NEW_SEARCH_TIMES):
             guess = survey.guess._replace(delay=survey.guess.delay + time)
             fits = problem.best_of_each(tried, guess)
         else:
