@@ -23,7 +23,7 @@ from .recording import MAX_AGENTS, Recording
 MAY_HIDE_A_ROBOT = ("unused_stream", "missing_namespace", "unusable_data", "unreadable_topic")
 # Those findings last, so one report in this many is enough to see them. Reports take most of the
 # time of a replay.
-REPORT_STRIDE = 5
+REPORT_STRIDE = 10
 
 
 def _command(type_name: str, data: bytes) -> tuple[float, ...]:

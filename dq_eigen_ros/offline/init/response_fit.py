@@ -31,6 +31,7 @@ NEW_SEARCH_TIMES = (0.2, 2.0)
 # The fit can hardly count missed commands, so every count with under this multiple of the least
 # error is allowed.
 ALLOWED_START_ERROR = 1.5
+HOPELESS_START_ERROR = 3.0  # Once the error has risen this far, longer times only fit worse.
 # Of the commanded motion, for the height or the plane to get a response. It is small, because the
 # height often sets a drone's limit although the first moves are mostly sideways.
 MIN_AXIS_SHARE = 0.001
@@ -211,19 +212,22 @@ def _is_supported(fit: ResponseFit) -> bool:
 
 
 def _fits(survey: _Survey, used: Flags, told: Told, times: Sequence[float]) -> list[ResponseFit]:
-    """For the rows that are used: a fit for each of the missed times that is allowed, best first."""
+    """For the rows that are used: a fit for each missed time that is allowed, best first."""
     rows, moves = survey.rows, survey.rows.moves[used]
     tried = forms(reaches_command=told.are_setpoints)
     by_time: dict[float, list[_Fit]] = {}
+    errors: dict[float, float] = {}
     for time in times:
+        is_hopeless = errors and errors[max(errors)] > HOPELESS_START_ERROR * min(errors.values())
+        if is_hopeless and time != times[-1]:
+            continue
         problem = _Problem(_products(rows.commands(time)[used], moves))
         if time in (times[0], *NEW_SEARCH_TIMES):
             guess = survey.guess._replace(delay=survey.guess.delay + time)
             fits = problem.best_of_each(tried, guess)
         else:
             fits = [problem.refined(each.form, each.parameters) for each in fits]
-        by_time[time] = fits
-    errors = {time: _least_error(fits) for time, fits in by_time.items()}
+        by_time[time], errors[time] = fits, _least_error(fits)
     likeliest, *others = sorted(errors, key=errors.__getitem__)
     others = [time for time in others if errors[time] <= ALLOWED_START_ERROR * errors[likeliest]]
 
