@@ -126,7 +126,8 @@ def init(args: Namespace) -> int:
         ]
         stack.enter_context(until_it_pays())
         patterns, given = args.command_topics or (), given_values(given, settings)
-        place = formation, may_write_formation(formation, args.force)
+        is_pipe = args.output.exists() and not args.output.is_file()
+        place = None if is_pipe else (formation, may_write_formation(formation, args.force))
         setup = Setup(source, settings, given, namespace, patterns, args.shape_at, place)
         if setup.shape and formation not in outputs:
             outputs.append(formation)

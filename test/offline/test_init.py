@@ -257,6 +257,15 @@ def test_the_laws_target_formation_replaces_only_one_of_its_kind(tmp_path):
         assert "bag_formation.yaml exists already, and is kept" in result.comments
 
 
+def test_no_target_formation_is_written_beside_a_device(tmp_path):
+    flight = Flight(Traits(seconds=4))
+    (device := tmp_path / "out.yaml").symlink_to("/dev/null")
+    bag = flight.record(tmp_path / "bag")
+    result = init(bag, "--rate", 2, "--links", *flight.link_names, output=device)
+    assert (result.exit, "Keep the gain under" in result.output) == (0, True)
+    assert not list(tmp_path.glob("*formation*"))
+
+
 def test_half_the_closest_approach_is_suggested_as_min_separation(tmp_path):
     flight, result = run(tmp_path, seconds=2)
     apart = np.abs(flight.place[:, :, None] - flight.place[:, None]) + 99 * np.eye(4)

@@ -49,11 +49,11 @@ class Setup:
         namespace: str,
         command_patterns: Sequence[str],
         shape_at: float | None,
-        formation_file: tuple[Path, bool],
+        formation_file: tuple[Path, bool] | None,
     ) -> None:
         """`given` are the values of `start` that the user has set, as they are to be written.
 
-        `formation_file` is the place for a target formation, and whether it is free.
+        `formation_file` is the place for a target formation, if any, and whether it is free.
         """
         self._bag, self._start, self._namespace = bag, start, namespace
         self.draft = Draft(given)
@@ -78,7 +78,7 @@ class Setup:
         )
         if shape_at is not None:
             self.shape = first.shape(shape_at, agents)
-        else:
+        elif formation_file:
             self._add_target_formation(agents, *formation_file)
         self.trial = self._find_noise(first)
         self._suggest_separation()
