@@ -21,6 +21,7 @@ def fly(gain):
     """For each step: the time, the measured positions, and the commands if there are new ones."""
     rng = np.random.default_rng(1)
     position = SLOTS + rng.normal(0, 0.3, SLOTS.shape) * (1, 1, 0)
+    position[:, 2] += (0.1, -0.15, 0.15, -0.1)  # so that the recording also shows how they climb
     command, wind = np.zeros_like(SLOTS), np.zeros_like(SLOTS)
     on_the_way = deque([command] * round(DELAY / STEP))
     for step in range(10**9):
