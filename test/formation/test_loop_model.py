@@ -3,10 +3,13 @@
 import math
 from dataclasses import replace
 
-import control
 import fleets
 import numpy as np
 import pytest
+
+pytest.importorskip("control")
+
+import control
 
 from dq_eigen_ros.formation import Measurement, Settings, Status, analyze
 from dq_eigen_ros.formation.control.boundary import stable_factors

@@ -9,7 +9,10 @@ import pytest
 pytest.importorskip("rclpy")
 
 MESSAGES = ["mocap4r2_msgs", "motion_capture_tracking_interfaces", "px4_msgs", "vision_msgs"]
-FROM_PIP = ["llvmlite", "matplotlib", "numba", "playwright", "plotly", "rosbags", "threadpoolctl"]
+FROM_PIP = [
+    *("control", "llvmlite", "matplotlib", "numba"),
+    *("playwright", "plotly", "rosbags", "threadpoolctl"),
+]
 COLLECT = """
 import sys, pytest
 sys.modules.update(dict.fromkeys(sys.argv[2:]))
