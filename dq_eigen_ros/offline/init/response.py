@@ -27,12 +27,6 @@ class Response(NamedTuple):
         return self.numerator[-1]
 
     @property
-    def lateness(self) -> float:
-        """The mean time from a command to its effect."""
-        lead, lag = ((0.0, *each)[-2] / each[-1] for each in (self.numerator, self.denominator))
-        return self.delay + lag - lead
-
-    @property
     def half_time(self) -> float:
         """When the robot has followed a step of its command half of the way."""
         reached = np.maximum.accumulate(self.taps().cumsum() / self.static_gain)
