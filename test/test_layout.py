@@ -9,6 +9,7 @@ PACKAGE = Path(__file__).resolve().parents[1] / "dq_eigen_ros"
 LEVELS = {
     "algebra": 0,
     "deferred": 0,
+    "lazy": 0,
     "version": 0,
     "solver": 1,
     "formation": 2,

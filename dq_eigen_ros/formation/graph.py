@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from .. import algebra
 from ..algebra import Floats
+from ..lazy import lazy
 from .memo import remembered
 
 Ints = NDArray[np.intp]
@@ -124,22 +124,22 @@ class Component:
     def size(self) -> int:
         return len(self.members)
 
-    @cached_property
+    @lazy
     def starts(self) -> Ints:
         """The first edge of each pair."""
         return _pair_starts(self.edges.first, self.edges.second)
 
-    @cached_property
+    @lazy
     def counts(self) -> Ints:
         """How often each pair is measured."""
         return np.concatenate([self.starts[1:], [len(self.edges.first)]]) - self.starts
 
-    @cached_property
+    @lazy
     def term_weight(self) -> Floats:
         """A pair that is measured m times enters the Laplacian as m terms of weight w / m."""
         return self.edges.weight / np.repeat(self.counts, self.counts)
 
-    @cached_property
+    @lazy
     def degree(self) -> Floats:
         """Each agent's total weight."""
         first, second = (np.bincount(ends, self.term_weight, self.size) for ends in self.edges[:2])

@@ -5,7 +5,6 @@ A stream's row is its place in `Roles.used`, and an agent's number its place in 
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import compress
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ import numpy as np
 from ... import algebra
 from ...algebra import Floats, conjugate, quaternion_product
 from ...formation.graph import Flags, Ints
+from ...lazy import lazy
 from ..messages.gps import GPS_FRAME
 from .roles import Chain, PoseSource, Roles
 
@@ -133,12 +133,12 @@ class ChainTable:
         if not (self._linking.all() or has_measured or roles.measurements or roles.has_tags):
             self._linking[:] = True
 
-    @cached_property
+    @lazy
     def source_rows(self) -> Ints:
         """The rows of the streams that measure or track an agent, and are no mount or origin."""
         return np.union1d(self._measured.streams, self._tracking)
 
-    @cached_property
+    @lazy
     def origins(self) -> Origins:
         """For the poses that make links. GPS has no origin that a robot could mistake."""
         sources = [s for s in compress(self._sources, self._linking) if s.direct]

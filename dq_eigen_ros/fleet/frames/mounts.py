@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from contextlib import suppress
-from functools import cached_property
 from typing import NamedTuple
 
 from ...formation.measurement import BadInput
 from ...formation.wording import listing
+from ...lazy import lazy
 from ..messages.cdr import NAMED_POSE_TYPES
 from ..messages.stream import Stream
 from ..messages.topics import TF, Route, prefix
@@ -206,7 +206,7 @@ class AgentFrames:
             self.parked[frame] = edge
         return is_landmark
 
-    @cached_property
+    @lazy
     def _tracks_more_than_tags(self) -> bool:
         is_fixed = self._names.is_fixed
         return bool(self._bases) or any(

@@ -9,10 +9,10 @@ Unless `only_agents` is set, the topic that lacks only a pattern's namespace, su
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 from ...formation.settings import Settings, check_pattern
 from ...formation.wording import listing
+from ...lazy import lazy
 from .cdr import FRAME_TYPES, NAMED_POSE_TYPES, OWN_POSE_TYPES, RELATIVE_TYPES, TF_MESSAGE
 
 RELATIVE, POSES, TF = "relative_pose_topics", "pose_topics", "tf_topics"
@@ -116,7 +116,7 @@ class Route:
         """Whether each transform is a body's pose, so that no frame depends on its orientation."""
         return self.latest_only or (self.setting == POSES and bool(self.sender) and not self.tree)
 
-    @cached_property
+    @lazy
     def scopes(self) -> tuple[str, ...]:
         """The prefixes under which the tree may know a bare frame of this topic, nearest first."""
         parts = self.topic[1:].split("/")

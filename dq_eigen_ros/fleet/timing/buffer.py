@@ -15,7 +15,6 @@ is carried on at its last velocity.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 from statistics import median
 from typing import NamedTuple
 
@@ -24,6 +23,7 @@ import numpy as np
 from ...algebra import Floats, length
 from ...formation.faults.calibration import CLOCK_SPAN
 from ...formation.graph import Flags, Ints
+from ...lazy import lazy
 from ..frames.chains import Poses
 from ..messages.stream import JUMP, ROW, Stream
 
@@ -120,7 +120,7 @@ class AlignedBuffer:
         )
         """Per stream, the standard deviation of its times."""
 
-    @cached_property
+    @lazy
     def common_time(self) -> float:
         """The time to interpolate to: the newest that every stream has a sample at or after.
 

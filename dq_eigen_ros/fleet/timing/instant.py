@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from ...formation.graph import Edges, Flags, Ints
 from ...formation.memo import remembered
 from ...formation.neighbours import pairs_within
 from ...formation.settings import Settings, link_ends
+from ...lazy import lazy
 from ..frames.chains import ChainTable, Located, Measured, Poses
 from .buffer import Interpolation
 
@@ -71,16 +71,16 @@ class Instant:
         """The same fleet at another time, or on another clock."""
         return replace(self, streams=streams)
 
-    @cached_property
+    @lazy
     def poses(self) -> dict[str, Poses]:
         """By fixed frame, the poses of the agents that are located in it."""
         return {f: each.chains.product(self.streams.poses) for f, each in self.located.items()}
 
-    @cached_property
+    @lazy
     def pose_links(self) -> dict[str, PoseLinks]:
         return {f: self._link(g, self.poses[f].position) for f, g in self.located.items()}
 
-    @cached_property
+    @lazy
     def edges(self) -> Edges:
         """The measurements, and then the links that are made from poses."""
         (ends, chains, rows), streams = self.measured, self.streams
@@ -110,7 +110,7 @@ class Instant:
         poses[located.agents] = algebra.join(position - position[0], rotation)
         return poses
 
-    @cached_property
+    @lazy
     def timing_noise(self) -> TimingNoise:
         """For each of `edges`, what the errors of clocks and of interpolation add to its noise."""
         streams, chains = self.streams, self.measured.chains

@@ -5,12 +5,12 @@ for a while, and one that is slower than `timeout` expires between its messages.
 """
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from ...algebra import Floats
 from ...formation.graph import Flags, Ints
+from ...lazy import lazy
 from .buffer import PATIENCE, Interpolation
 from .instant import Instant
 from .loops import NO_LOOP, loops_of
@@ -30,7 +30,7 @@ class Traffic:
         self.complete = bool((self._buffer.fresh & instant.streams.known).all())
         """Whether the instant has every stream, as is usual."""
 
-    @cached_property
+    @lazy
     def periods(self) -> Floats:
         """For each stream, the longest recent time between two arrivals. 0 if it is not known."""
         buffer = self._buffer
@@ -39,7 +39,7 @@ class Traffic:
         periods = np.maximum.reduceat(gaps, buffer.starts)
         return periods * (periods <= MAX_PERIOD * self.instant.settings.timeout)
 
-    @cached_property
+    @lazy
     def sending(self) -> Flags:
         """The streams whose next message is not late yet, and those that need none.
 
@@ -53,12 +53,12 @@ class Traffic:
         awaited = buffer.fresh & ((silence <= ONCE) | ~self._searched)
         return static | np.where(self.periods > 0, on_time, awaited)
 
-    @cached_property
+    @lazy
     def loops(self) -> Ints:
         """The best kind of loop that each measurement forms with the streams that are `sending`."""
         return loops_of(self.instant if self.complete else self.all_at(self.instant.streams))
 
-    @cached_property
+    @lazy
     def slowest(self) -> float:
         """The longest period of the streams that are sending, if any form a loop."""
         steps = self.instant.table.measured(self.sending)

@@ -1,12 +1,12 @@
 """The formation's eigenvalues, and the split that its slowest mode suggests."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
 from ...algebra import Floats
 from ...deferred import NUMPY_SIZE, scipy
+from ...lazy import lazy
 from ...solver import eigvalsh
 from ...solver.adjoint import adjoint
 from ...solver.limits import MAX_SIZE
@@ -59,14 +59,14 @@ class Spectrum:
         self.unsure = False
         """Set once a lowest mode is given uncertified, since the dense solver has no room."""
 
-    @cached_property
+    @lazy
     def whole(self) -> Floats:
         """All eigenvalues, (n, 2): standard and dual parts."""
         if self.component.size == 1:
             return np.zeros((1, 2))
         return self._solve(self._laplacian())
 
-    @cached_property
+    @lazy
     def standard(self) -> Floats:
         """The standard parts: all, or l1, l2 and ln."""
         if not self.sparse:
@@ -98,7 +98,7 @@ class Spectrum:
                 return found.values[1 : count + 1], found.vectors[:, 1 : count + 1]
         return _lowest(self.component.plain_laplacian(self.component.term_weight), count)
 
-    @cached_property
+    @lazy
     def _ends(self) -> SparseSpectrum:
         limit = self._settings.min_connectivity
         return SparseSpectrum(self.component, self._aligned, self._poses, limit)

@@ -5,12 +5,13 @@ The lowest mode is certified as `certificate` says. The count is at PROVEN of it
 margin is too generous.
 """
 
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...algebra import Floats, conjugate, length, quaternion_product
+from ...lazy import lazy
 from ...solver.sparse.davidson import Davidson
 from ...solver.sparse.ends import upper_bound
 from ...solver.sparse.matrix import Sparse, adjoint
@@ -38,7 +39,7 @@ class SparseSpectrum:
         self.plain = partial(lowest_plain, self._first, self._second, self._weight, self._degree)
         """Takes how many eigenpairs are wanted after l1, from FEW to MAX_PLAIN."""
 
-    @cached_property
+    @lazy
     def ends(self) -> Ends:
         """l1, l2 and ln."""
         matrix, plain = self._adjoint(np.ones(self._n)), self.plain(FEW)

@@ -6,9 +6,9 @@ the index together, and damage changes only one. That tells deleted rows from lo
 
 import sqlite3
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
+from ...lazy import lazy
 from .storage import Lost
 
 
@@ -22,7 +22,7 @@ class TimeIndex:
         """Whether that row has that time. True also if the index cannot tell."""
         return self._ask("count(*)", "timestamp = ? AND id = ?", time, number) != (0,)
 
-    @cached_property
+    @lazy
     def gaps_are_deletions(self) -> bool:
         """A recorder numbers its rows without gaps, but a user may have deleted some since."""
         if indexed := self._ask("count(*), total(id)"):

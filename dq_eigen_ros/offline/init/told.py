@@ -6,11 +6,11 @@ first one that it has already moves the robot, nobody knows how long it had been
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
 from ...algebra import Floats, length
+from ...lazy import lazy
 from .recording import STEP, Stretch, step_times
 
 WORLD, BODY, TURNS = "the world's frame", "each robot's own frame", "rates of turn"
@@ -52,7 +52,7 @@ class Told:
         is_first = stretch.commands[agent][0, 0] > 0
         return bool(is_first and self.effort(stretch, agent)[0] > self.resting_effort)
 
-    @cached_property
+    @lazy
     def _waits(self) -> list[float]:
         """For each missing start, how long the recording had run by then, in s."""
         return [
