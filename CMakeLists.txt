@@ -26,7 +26,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
 # The message generator already installs a Python package of this name, with its own __init__.py,
 # and ament_python_install_package cannot be called twice. So the sources go in beside it.
 ament_get_python_install_dir(python_dir)
-install(FILES dq_eigen_ros/algebra.py dq_eigen_ros/deferred.py dq_eigen_ros/version.py
+install(FILES dq_eigen_ros/algebra.py dq_eigen_ros/deferred.py dq_eigen_ros/lazy.py
+  dq_eigen_ros/version.py
   DESTINATION ${python_dir}/${PROJECT_NAME})
 install(DIRECTORY
   dq_eigen_ros/config dq_eigen_ros/display dq_eigen_ros/fleet dq_eigen_ros/formation

@@ -10,10 +10,10 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test" / "support"))
 
 import numpy as np
-from flights import Flight, snapshots
+from flights import Flight, steps
 
-from dq_eigen_ros.fleet.intake import Intake
 from dq_eigen_ros.fleet.motion import tracker
+from dq_eigen_ros.fleet.pipeline import Pipeline
 from dq_eigen_ros.formation import analysis
 
 spent, whole = [], []
@@ -32,8 +32,7 @@ def timed(module, name, times=spent):
 
 
 def main():
-    timed(Intake, "snapshot", whole)
-    timed(Intake, "assess", whole)
+    timed(Pipeline, "step", whole)
     timed(tracker, "kinematics")
     timed(analysis, "outlook")
     timed(analysis, "forecast")
@@ -45,7 +44,7 @@ def main():
     }
     for name, (sent, settings) in inputs.items():
         shares = []
-        for tick in snapshots(sent, **settings, sensing_radius=6, weight_sigma=4):
+        for tick in steps(sent, **settings, sensing_radius=6, weight_sigma=4):
             report, total = tick[2], sum(whole)
             shares.append((sum(spent), total - sum(spent)))
             spent.clear()

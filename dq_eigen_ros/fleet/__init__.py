@@ -17,7 +17,6 @@ The words that the package uses:
 - Link: a pair of agents with one edge or more.
 - Component: a connected group of agents.
 - Instant: the fleet's poses and edges, interpolated to one time.
-- Snapshot: all that one report is made from. Nothing changes it.
 - Examination: the graph with its fitted poses and its links' errors.
 - Fault: a wrong link, or several that tie.
 - Signal, history: a quantity that `motion` watches; all of them over the last minutes.

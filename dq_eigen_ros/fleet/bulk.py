@@ -2,7 +2,7 @@
 
 That is nearly all of a fleet's traffic, and NumPy reads it for far less than Python does one by
 one. Only what is plainly in order is taken here. A topic with anything else in its batch is left
-to `Fleet.add`, which decides what to make of it.
+to `StreamStore.add`, which decides what to make of it.
 """
 
 from collections import Counter, defaultdict
@@ -16,7 +16,7 @@ from ..formation.measurement import MAX_COORDINATE, MAX_WEIGHT, MIN_WEIGHT, NORM
 from .messages.cdr import Shape, shape_of
 from .messages.stream import JUMP, ROW, SPACING, Stream
 from .messages.topics import RELATIVE, Route
-from .state import Fleet
+from .store import StreamStore
 
 WORTH_IT = 16  # messages of one shape, from which arrays are quicker
 MAX_TOPICS = 10_000  # that are remembered
@@ -39,8 +39,8 @@ class Example(NamedTuple):
 
 
 class BulkReader:
-    def __init__(self, fleet: Fleet) -> None:
-        self._fleet = fleet
+    def __init__(self, store: StreamStore) -> None:
+        self._store = store
         self._examples: dict[str, tuple[Shape, Example]] = {}
 
     def learn(self, batches: Sequence[Batch], examples: Iterable[Example]) -> None:
@@ -78,8 +78,8 @@ class BulkReader:
         return left
 
     def _take(self, shape: Shape, group: list[tuple[Batch, Example]], message: int) -> list[str]:
-        """Make the checks of `Fleet.add` and `Stream.add`. Returns the topics that passed."""
-        settings = self._fleet.settings
+        """Make the checks of `StreamStore.add` and `Stream.add`. Returns the topics that passed."""
+        settings = self._store.settings
         counts = np.array([len(batch.messages) for batch, _ in group])
         ends = np.cumsum(counts)
         starts, total = ends - counts, int(ends[-1])
@@ -138,7 +138,7 @@ class BulkReader:
             np.minimum.reduceat(step, starts),
             weights[last],
         )
-        taken, horizon = [], self._fleet.horizon
+        taken, horizon = [], self._store.horizon
         for (batch, example), fine, start, end, gap, least, weight in zip(
             group, *(c.tolist() for c in columns), strict=True
         ):

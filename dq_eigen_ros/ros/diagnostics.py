@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from ..display.series import Row
-from ..fleet.intake import Intake
+from ..fleet.pipeline import Pipeline
 from ..formation import Report, Status
 
 MAX_TOPICS_SHOWN = 20
@@ -53,16 +53,19 @@ def formation_status(
     return _status(node_name, "formation", level, message, values)
 
 
-def input_status(node_name: str, intake: Intake, topics: int, new_drops: int) -> DiagnosticStatus:
+def input_status(
+    node_name: str, pipeline: Pipeline, topics: int, new_drops: int
+) -> DiagnosticStatus:
+    drops = pipeline.drops
     values = {
         "topics": topics,
-        "received": intake.received,
-        "dropped": intake.drops_by_kind.total(),
-        **{f"dropped_{kind}": count for kind, count in sorted(intake.drops_by_kind.items())},
-        **{f"dropped on {t}": n for t, n in intake.drops_by_topic.most_common(MAX_TOPICS_SHOWN)},
-        **{f"unread {t}": why for t, why in list(intake.unreadable.items())[:MAX_TOPICS_SHOWN]},
+        "received": pipeline.received,
+        "dropped": drops.by_kind.total(),
+        **{f"dropped_{kind}": count for kind, count in sorted(drops.by_kind.items())},
+        **{f"dropped on {t}": n for t, n in drops.by_topic.most_common(MAX_TOPICS_SHOWN)},
+        **{f"unread {t}": why for t, why in list(pipeline.unreadable.items())[:MAX_TOPICS_SHOWN]},
     }
     troubles = [f"{new_drops} dropped in the last second."] if new_drops else []
-    troubles += list(intake.unreadable.values())[:1]
+    troubles += list(pipeline.unreadable.values())[:1]
     level = DiagnosticStatus.WARN if troubles else DiagnosticStatus.OK
     return _status(node_name, "input", level, " ".join(troubles) or "OK", values)

@@ -13,6 +13,7 @@ best DEGRADED.
 
 import math
 import time
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -23,10 +24,10 @@ from rclpy.qos import DurabilityPolicy, QoSPolicyKind, QoSProfile, ReliabilityPo
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from ..fleet.bulk import Batch
-from ..fleet.intake import Intake
+from ..fleet.intake import Delivery
 from ..fleet.messages.cdr import FOREIGN_TYPES
-from ..fleet.messages.topics import TF, Route
-from ..formation.measurement import BadInput
+from ..fleet.messages.topics import TF, Route, Router
+from ..formation.settings import Settings
 from .endpoints import check_layout, fleet_publishers, hears, message_class, qos_mismatch
 from .parameters import overrides
 from .queues import CAPACITY, Queue, Taken
@@ -94,11 +95,13 @@ class _Input:
 
 
 class Inputs:
-    def __init__(self, node: Node, intake: Intake) -> None:
-        self._node, self._intake = node, intake
+    def __init__(self, node: Node, settings: Settings, router: Router) -> None:
+        self._node, self._settings, self.router = node, settings, router
         self._group = HiddenFromExecutor()
         self._inputs: dict[str, _Input] = {}
         self._unheard: set[str] = set()  # topics with a publisher that should be read, and is not
+        self._unreadable: dict[str, str] = {}
+        self._mute: list[Route] = []  # since the last poll
         self._last_poll = (math.inf, 0)
         self._timed = False
         self._last_survey = -math.inf
@@ -107,7 +110,7 @@ class Inputs:
     def topics(self) -> list[str]:
         return sorted(self._inputs)
 
-    def discover(self, now: float) -> None:
+    def discover(self) -> None:
         """Follow the ROS graph: subscribe to new topics, and leave those that have gone."""
         clock = time.monotonic()
         survey = clock - self._last_survey > LINGER / 4
@@ -121,32 +124,31 @@ class Inputs:
             elif clock > held.mute_at:
                 held.mute_at = math.inf
                 if not held.queues[0].heard and self._node.count_publishers(topic):
-                    self._intake.fleet.note_mute(held.route, now)
+                    self._mute.append(held.route)
 
         unreadable, self._unheard = {}, set()
         for topic, types in self._node.get_topic_names_and_types():
             known = self._inputs.get(topic)
             settled = known and known.suits_any_publisher and len(types) == 1
-            if not settled and self._intake.watches(topic):
+            if not settled and self.router.watches(topic):
                 unreadable[topic] = " ".join(sorted(set(self._follow(topic)))[:MAX_COMPLAINTS])
         unreadable = {topic: text for topic, text in unreadable.items() if text}
-        for complaint in sorted(set(unreadable.values()) - set(self._intake.unreadable.values())):
+        for complaint in sorted(set(unreadable.values()) - set(self._unreadable.values())):
             self._node.get_logger().warning(complaint)
-        self._intake.unreadable = unreadable
-        self._note_unheard(now)
+        self._unreadable = unreadable
 
-    def unsubscribe_unwanted(self) -> None:
-        """Call once the patterns have changed, so that nothing more is read under the old ones."""
+    def configure(self, settings: Settings, router: Router) -> None:
+        """Take new settings, and read nothing more under the old patterns."""
+        self._settings, self.router = settings, router
+        self._mute = list(filter(router.reads, self._mute))
         for topic, held in list(self._inputs.items()):
-            if not self._intake.still_reads(held.route):
+            if not router.reads(held.route):
                 self._unsubscribe(topic)
 
-    def poll(self, now: float) -> None:
-        """Hand everything that has arrived to the intake."""
+    def poll(self, now: float) -> Delivery:
+        """Take everything that has arrived."""
         (before, wall_before), wall = self._last_poll, time.time_ns()
         self._last_poll = now, wall
-        self._intake.fleet.advance(now)
-        self._note_unheard(now)
         static: list[tuple[Route, Taken]] = []
         moving: list[tuple[Route, Taken]] = []
         for held in self._inputs.values():
@@ -157,19 +159,17 @@ class Inputs:
         self._timed = self._timed or any(0 < each.receipts[0] < wall for _, each in moving)
         span = _Span(now, max(now - before, 0.0), wall_before, wall, self._timed)
         quota = _fair_quota([len(taken.messages) for _, taken in moving], MAX_BATCH)
-        batches = [self._batch(*each, CAPACITY, span) for each in static]  # these are not resent
-        self._intake.receive(batches + [self._batch(*each, quota, span) for each in moving])
 
-    def _batch(self, route: Route, taken: Taken, quota: int, span: _Span) -> Batch:
-        if lost := taken.lost + max(len(taken.messages) - quota, 0):
-            error = BadInput("more messages arrive than can be read", "overload")
-            self._intake.drop(route.topic, error, lost)
-            if route.is_read and not route.latest_only:
-                self._intake.fleet.losses.unread[route.topic] = span.now
-        return Batch(route, taken.messages[-quota:], span.arrivals(taken.receipts)[-quota:])
-
-    def _note_unheard(self, now: float) -> None:
-        self._intake.fleet.losses.unread.update(dict.fromkeys(self._unheard, now))
+        batches, overflow, unread = [], Counter[str](), set(self._unheard)
+        for route, (messages, receipts, lost) in static + moving:
+            room = CAPACITY if route.static else quota  # static transforms are not sent again
+            batches.append(Batch(route, messages[-room:], span.arrivals(receipts)[-room:]))
+            if lost := lost + max(len(messages) - room, 0):
+                overflow[route.topic] += lost
+                if route.is_read and not route.latest_only:
+                    unread.add(route.topic)
+        mute, self._mute = self._mute, []
+        return Delivery(now, batches, (), overflow, unread, self._unreadable, mute)
 
     def _follow(self, topic: str) -> Iterator[str]:
         """Subscribe with the publishers' type, and complain of any publisher that is left out."""
@@ -179,9 +179,9 @@ class Inputs:
         if types and topic in self._inputs and self._inputs[topic].route.type_name not in types:
             self._unsubscribe(topic)
         for type_name in types:
-            route = self._intake.route(topic, type_name)
+            route = self.router.route(topic, type_name)
             if route is None:
-                yield from filter(None, [self._intake.complaint(topic, type_name)])
+                yield from filter(None, [self.router.complaint(topic, type_name)])
                 continue
             try:
                 yield from self._read(route, [p for p in publishers if p.topic_type == type_name])
@@ -225,7 +225,7 @@ class Inputs:
             yield f"{topic} has a QoS mismatch: {mismatch}. Only what it sends from now is heard."
 
     def _open(self, route: Route) -> _Input:
-        limit = TOPICS_PER_AGENT * self._intake.fleet.settings.max_agents
+        limit = TOPICS_PER_AGENT * self._settings.max_agents
         if len(self._inputs) >= limit:
             raise ValueError(f"max_agents leaves room for {limit} topics")
         if route.static:
@@ -237,7 +237,7 @@ class Inputs:
         prefix = f"qos_overrides.{route.topic}.subscription."
         overridden = any(name.startswith(prefix) for name in overrides(self._node))
         queue = self._subscribe(route, qos, overridden)
-        clock, patience = time.monotonic(), MATCHING + self._intake.fleet.settings.timeout
+        clock, patience = time.monotonic(), MATCHING + self._settings.timeout
         mute_at = clock + patience if route.sender and route.setting != TF else math.inf
         self._inputs[route.topic] = held = _Input(route, [queue], overridden, clock, mute_at)
         return held

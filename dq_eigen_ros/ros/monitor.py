@@ -1,4 +1,8 @@
-"""The formation_monitor node: snapshot, analyze, publish.
+"""The formation_monitor node, a thin layer around `fleet.pipeline`.
+
+The executor's thread takes the messages from DDS as bytes, and queues them and any new settings for
+the worker. Only the worker touches the pipeline. So services and parameters answer during a slow
+analysis, and the executor can say that a report is overdue.
 
 Timers run on the steady clock. On simulated time they would stop with a bag, and leave STABLE
 standing. The status is NO_DATA when /clock has stood still for `timeout` of real time, while an
@@ -9,7 +13,7 @@ import gc
 import os
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future
 from contextlib import contextmanager
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -20,46 +24,28 @@ from rclpy.subscription import Subscription
 from rclpy.time import Time
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
-from tf2_msgs.msg import TFMessage
-from visualization_msgs.msg import MarkerArray
-
-from dq_eigen_ros.msg import Eigenvalues, Findings, Modes, Motion, Outlook, Stability, Summary
 
 from ..deferred import import_now
-from ..display.layout import arrange
 from ..fleet.checks.advice import advice
-from ..fleet.intake import Intake
 from ..fleet.messages.cdr import TF_MESSAGE
-from ..fleet.messages.topics import POSES, TF, TopicPattern
-from ..fleet.reading import base_frames
-from ..fleet.snapshot import Snapshot, Trackers
-from ..formation import Finding, Report, Settings, Status
+from ..fleet.messages.topics import POSES, TF, Router, TopicPattern
+from ..fleet.pipeline import Pipeline
+from ..formation import Finding, Settings, Status
 from ..formation.analysis import Assessment, no_data
 from ..formation.findings import finding, internal_error, with_findings
 from ..formation.measurement import BadInput
 from ..solver.standby import BackgroundLoad
 from ..solver.threads import keep_to_one_thread
-from .conversions import (
-    eigenvalues_message,
-    findings_message,
-    modes_message,
-    motion_message,
-    outlook_message,
-    poses_message,
-    stability_message,
-    summary_message,
-)
 from .diagnostics import formation_status, input_status
 from .endpoints import fleet_publishers
-from .follower import SpectrumFollower
 from .inputs import HiddenFromExecutor, Inputs
 from .journal import Journal
 from .launch_plan import CONSOLE_BESIDE
-from .markers import marker_array
+from .outputs import Outputs
 from .parameters import declare_settings, warn_of_unknown
+from .worker import Worker
 
 POLL_PERIOD = 0.1  # s, unless the reports, which poll too, come as often
-LINGER = 0.3  # s that subscribers get to take the last report
 DISCOVERY_PERIOD = 0.25  # s
 
 
@@ -73,8 +59,6 @@ def _as_arguments(setting: str, patterns: Sequence[str]) -> str:
 
 
 class FormationMonitor(Node):
-    """One worker thread analyses. Everything else runs in the executor's thread."""
-
     def __init__(self) -> None:
         import_now()
         keep_to_one_thread()
@@ -88,41 +72,28 @@ class FormationMonitor(Node):
         self._method = "lapack"
         self._stopping = False
 
-        self._eigenvalues = self.create_publisher(Eigenvalues, "~/eigenvalues", 1)
-        self._stability = self.create_publisher(Stability, "~/stability", 1)
-        self._extras = [  # built only for a subscriber
-            (self.create_publisher(Findings, "~/findings", 1), findings_message),
-            (self.create_publisher(Summary, "~/summary", 1), summary_message),
-            (self.create_publisher(Modes, "~/modes", 1), modes_message),
-            (self.create_publisher(Motion, "~/motion", 1), motion_message),
-            (self.create_publisher(Outlook, "~/outlook", 1), outlook_message),
-        ]
-        self._poses = self.create_publisher(TFMessage, "~/poses", 1)
-        self._markers = self.create_publisher(MarkerArray, "~/markers", 1)
+        self._outputs = Outputs(self)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_service(Trigger, "~/reset", self._reset)
 
+        router = Router(settings, self._pattern)
+        self._inputs = Inputs(self, settings, router)
+        self._pipeline = Pipeline(settings, router, self._warn_of_drop)
+        self._worker = Worker(self._note_failure)
+        self._reporting: Future[None] | None = None
         self._advice: list[str] = []
-        self._intake = Intake(settings, self._warn_of_drop, self._pattern)
-        self._inputs = Inputs(self, self._intake)
-        self._worker = ThreadPoolExecutor(1)
-        self._job: Future[tuple[Snapshot, Trackers]] | None = None
-        self._job_start = 0.0
-        self._follower = SpectrumFollower(self._publish_spectrum, self.get_logger().warning)
-        self._report = no_data([], finding("starting", "The monitor is starting.")).report
-        self._solve_time = self._poll_time = self._next_discovery = 0.0
+        self._solve_time = self._next_discovery = 0.0
         self._time_base = "none"
         self._reported_drops = 0
+        self._input_status = input_status(self.get_fully_qualified_name(), self._pipeline, 0, 0)
         self._clock_moved = (self.get_clock().now(), time.monotonic())
         self._failure: tuple[float, Finding] | None = None
-        self._published = time.monotonic()
 
-        # Timers on simulated time would stop with it, and leave the last status standing.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._report_timer = self.create_timer(1.0, self._tick, clock=steady)
-        self._poll_timer = self.create_timer(1.0, self._poll, clock=steady)
+        self._poll_timer = self.create_timer(1.0, self._poll_between_reports, clock=steady)
         self.create_timer(1.0, self._diagnose, clock=steady)
-        self._reconfigure(settings)
+        self._set_timers(settings)
         self.get_logger().info("Ready.")
         self._loading = BackgroundLoad(self._on_solver)
         if self._loading.compiling:
@@ -135,125 +106,52 @@ class FormationMonitor(Node):
             s for s in super().subscriptions if type(s.callback_group) is not HiddenFromExecutor
         )
 
-    def _on_solver(self, method: str) -> None:
-        gc.freeze()  # or a full collection would walk all of numba, and delay a report
-        self._method = method
-        if not self._stopping:
-            self.get_logger().info(f"From now on solving by {method}.")
-
     def destroy_node(self) -> None:
         self._stopping = True
         self._loading.stop()
-        self._worker.shutdown()
-        if self.context.ok():
-            self._publish_no_data(
-                self._report.agents, finding("stopped", "The monitor has stopped.")
-            )
-            # A busy subscriber can lose a message whose publisher has gone, and keep its STABLE.
-            if self._stability.get_subscription_count():
-                time.sleep(LINGER)
+        self._worker.stop()
+        self._outputs.close(self._header(), self._settings)
         super().destroy_node()
 
+    # In the executor's thread.
+
     def _tick(self) -> None:
-        now, clock = self._poll()
-        timeout, busy = self._settings.timeout, self._job and not self._job.done()
-        if busy and clock - self._job_start <= timeout:
-            return  # Never queue a second one. The tick that finds the worker free has newer data.
-        with self._guarded():
-            if self._job and not busy:
-                job, self._job = self._job, None
-                self._intake.fleet.remember(*job.result())
-            snapshot = self._intake.snapshot(_seconds(now), self._advice)
-            self._journal.found("Agents", snapshot.agents)
-            self._time_base = snapshot.time_base
-        if self._failure and clock - self._failure[0] <= timeout:
-            self._publish_no_data(self._report.agents, self._failure[1])
-        elif busy:
+        """Queue a report. Never queue a second one, since a later tick has newer data."""
+        timeout = self._settings.timeout
+        if self._worker.behind > timeout:
             reason = f"The analysis has been running for more than timeout {timeout:g} s."
-            self._publish_no_data(snapshot.agents, finding("analysis_overdue", reason))
-        elif clock - self._clock_moved[1] > timeout:
-            reason = f"use_sim_time is set, and /clock has not moved for {timeout:g} s."
-            self._publish_no_data(snapshot.agents, finding("clock_stopped", reason))
-        else:
-            self._job_start = clock
-            self._job = self._worker.submit(
-                self._analyze, snapshot, Header(stamp=now.to_msg()), clock
-            )
+            self._publish_no_data(finding("analysis_overdue", reason))
+        elif not self._reporting or self._reporting.done():
+            polled, now = time.monotonic(), self._poll()
+            self._reporting = self._worker.queue(self._report, now, polled, self._advice)
 
-    def _analyze(
-        self, snapshot: Snapshot, header: Header, gathered: float
-    ) -> tuple[Snapshot, Trackers]:
-        start = time.monotonic()
-        assessment, trackers = snapshot.assess()
-        try:
-            self._solve_time, age = time.monotonic() - start, time.monotonic() - gathered
-            if age > (settings := snapshot.instant.settings).timeout:
-                late = finding(
-                    "late_report", f"This report is {age:.2f} s old, which is over timeout."
-                )
-                report = with_findings(assessment.report, [late], settings.ignore)
-                assessment = assessment._replace(report=report)
-            self._publish(assessment, header)
-            if assessment.report.poses and self._poses.get_subscription_count():
-                frames = base_frames(snapshot.instant.table.roles)
-                self._poses.publish(poses_message(assessment.report, header, frames))
-        except Exception as error:
-            self._publish_no_data([], internal_error("Publishing", error))
-        return snapshot, trackers
+    def _poll_between_reports(self) -> None:
+        """While the worker is busy, the messages wait in DDS, whose queues are bounded."""
+        if not self._worker.behind:
+            self._poll()
 
-    def _publish_no_data(self, agents: Sequence[str], cause: Finding) -> None:
-        self._publish(no_data(agents, cause), self._header())
-
-    def _publish(self, assessment: Assessment, header: Header) -> None:
-        report = assessment.report
-        self._stability.publish(stability_message(report, header))
-        self._report, self._published = report, time.monotonic()
-        if not report.left_out:
-            self._follower.withdraw()
-            self._eigenvalues.publish(eigenvalues_message(report, header))
-        elif self._eigenvalues.get_subscription_count():
-            self._follower.offer(assessment, header)
-        for publisher, message in self._extras:
-            if publisher.get_subscription_count():
-                publisher.publish(message(report, header))
-        if not self._stopping:
-            self._journal.report(report, with_reasons=not os.environ.get(CONSOLE_BESIDE))
-        if self._markers.get_subscription_count():
-            frame = str(self.get_parameter_or("marker_frame").value)
-            poses = arrange(assessment)
-            header = Header(stamp=header.stamp, frame_id=frame)
-            self._markers.publish(marker_array(assessment, poses, header, self._settings))
-
-    def _publish_spectrum(self, report: Report, header: Header) -> None:
-        if not self._stopping and self._report.left_out:  # or a newer one has gone out
-            self._eigenvalues.publish(eigenvalues_message(report, header))
-
-    def _poll(self) -> tuple[Time, float]:
-        """Read what has arrived, and return when that began: on the node's clock, and monotonic."""
-        # Intake and analysis share the interpreter lock, and NumPy gives it up at every step. A
-        # running analysis gets as long as the last poll took, or heavy traffic would starve it.
-        if self._job:
-            wait([self._job], self._poll_time)
+    def _poll(self) -> Time:
+        """Queue what has arrived. Returns the time of that on the node's clock."""
         if time.monotonic() >= self._next_discovery:  # a timer would wake the executor again
             self._next_discovery = time.monotonic() + DISCOVERY_PERIOD
             with self._guarded():
-                self._inputs.discover(_seconds(self.get_clock().now()))
+                self._inputs.discover()
                 self._journal.found("Topics", self._inputs.topics)
-        now, start = self.get_clock().now(), time.monotonic()
+        now = self.get_clock().now()
         if now != self._clock_moved[0]:
-            self._clock_moved = (now, start)
+            self._clock_moved = (now, time.monotonic())
         with self._guarded():
-            self._inputs.poll(_seconds(now))
-        self._poll_time = time.monotonic() - start
-        return now, start
+            self._worker.queue(self._pipeline.receive, self._inputs.poll(_seconds(now)))
+        return now
 
-    @contextmanager
-    def _guarded(self) -> Iterator[None]:
-        """After an error in here, messages may be lost. So the status is NO_DATA for `timeout`."""
-        try:
-            yield
-        except Exception as error:
-            self._failure = time.monotonic(), internal_error("Reading the fleet", error)
+    def _diagnose(self) -> None:
+        sim_time = self.get_parameter("use_sim_time").value
+        self._journal.clock(unfollowed=not sim_time and self.count_publishers("/clock") > 0)
+        self._advice = self._advise() if self._outputs.last.report.status == Status.NO_DATA else []
+        if (behind := self._worker.behind) > self._settings.timeout:
+            self._publish_diagnostics(self._overdue(behind))
+        else:
+            self._worker.queue(self._diagnose_pipeline, len(self._inputs.topics))
 
     def _advise(self) -> list[str]:
         """What the ROS graph has to offer, if no pattern has found a topic that brings agents."""
@@ -263,33 +161,20 @@ class FormationMonitor(Node):
             for name in names
             if name != TF_MESSAGE or fleet_publishers(self, topic)
         ]
-        if any((route := self._intake.route(*entry)) and route.setting != TF for entry in graph):
+        routes = (self._inputs.router.route(*entry) for entry in graph)
+        if any(route and route.setting != TF for route in routes):
             return []
         return advice(graph, self._settings, _as_arguments)
 
-    def _diagnose(self) -> None:
-        sim_time = self.get_parameter("use_sim_time").value
-        self._journal.clock(unfollowed=not sim_time and self.count_publishers("/clock") > 0)
-        self._advice = self._advise() if self._report.status == Status.NO_DATA else []
-        with self._guarded():
-            self._journal.reading(self._intake.fleet.reading)
-        name, drops = self.get_fully_qualified_name(), self._intake.drops_by_kind.total()
-        new_drops, self._reported_drops = drops - self._reported_drops, drops
-        report, age = self._report, time.monotonic() - self._published
-        if age > self._settings.timeout + 2 / self._settings.rate:  # by then one is overdue
-            overdue = finding("analysis_overdue", f"No report has gone out for {age:.1f} s.")
-            report = no_data(report.agents, overdue).report
-        statuses = [
-            formation_status(name, report, age, self._solve_time, self._method, self._time_base),
-            input_status(name, self._intake, len(self._inputs.topics), new_drops),
-        ]
-        self._diagnostics.publish(DiagnosticArray(header=self._header(), status=statuses))
-
     def _reconfigure(self, settings: Settings) -> None:
-        self._intake.configure(settings)  # first, since it may still refuse a topic name
-        self._inputs.unsubscribe_unwanted()
+        router = Router(settings, self._pattern)  # first, since it may still refuse a topic name
+        self._inputs.configure(settings, router)
+        self._worker.queue(self._pipeline.configure, settings, router)
         self._settings = settings
         self._journal.settings(settings)
+        self._set_timers(settings)
+
+    def _set_timers(self, settings: Settings) -> None:
         self._report_timer.timer_period_ns = round(1e9 / settings.rate)
         period = min(POLL_PERIOD, settings.timeout / 4)
         self._poll_timer.timer_period_ns = round(1e9 * period)
@@ -302,7 +187,7 @@ class FormationMonitor(Node):
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._poll()
-        self._intake.fleet.reset()
+        self._worker.queue(self._pipeline.reset)
         response.success, response.message = True, "All agents and measurements are forgotten."
         return response
 
@@ -314,8 +199,85 @@ class FormationMonitor(Node):
         except RuntimeError:
             raise ValueError(f"{text!r} is not a valid ROS topic name") from None
 
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self._note_failure(error)
+
+    # In the worker's thread.
+
+    def _report(self, now: Time, polled: float, advice: Sequence[str]) -> None:
+        """`polled` is when its messages were taken from DDS, on the monotonic clock."""
+        assessment, header = self._assess(_seconds(now), polled, advice), Header(stamp=now.to_msg())
+        self._journal.found("Agents", assessment.report.agents)
+        try:
+            self._publish(assessment, header)
+            if instant := self._pipeline.instant:
+                self._time_base = instant.time_base
+                self._outputs.publish_poses(assessment, header, instant.table.roles)
+        except Exception as error:
+            self._publish(no_data([], internal_error("Publishing", error)), header)
+
+    def _assess(self, now: float, polled: float, advice: Sequence[str]) -> Assessment:
+        settings, start = self._pipeline.settings, time.monotonic()
+        if self._failure and polled - self._failure[0] <= settings.timeout:
+            return no_data(self._outputs.last.report.agents, self._failure[1])
+        if polled - self._clock_moved[1] > settings.timeout:
+            reason = f"use_sim_time is set, and /clock has not moved for {settings.timeout:g} s."
+            return no_data(self._pipeline.align(now).agents, finding("clock_stopped", reason))
+        assessment = self._pipeline.step(now, advice)
+        self._solve_time = time.monotonic() - start
+        if (age := time.monotonic() - polled) > settings.timeout:
+            late = finding("late_report", f"This report is {age:.2f} s old, which is over timeout.")
+            report = with_findings(assessment.report, [late], settings.ignore)
+            return assessment._replace(report=report)
+        return assessment
+
+    def _diagnose_pipeline(self, topics: int) -> None:
+        pipeline, age = self._pipeline, self._outputs.age
+        drops = pipeline.drops.by_kind.total()
+        new_drops, self._reported_drops = drops - self._reported_drops, drops
+        name = self.get_fully_qualified_name()
+        self._input_status = input_status(name, pipeline, topics, new_drops)
+        is_overdue = age > pipeline.settings.timeout + 2 / pipeline.settings.rate
+        self._publish_diagnostics(self._overdue(age) if is_overdue else self._outputs.last)
+        self._journal.reading(pipeline.reading)
+
     def _warn_of_drop(self, topic: str, error: BadInput) -> None:
-        self._journal.drop(topic, self._intake.drops_by_topic[topic], error)
+        self._journal.drop(topic, self._pipeline.drops.by_topic[topic], error)
+
+    # In either thread.
+
+    def _note_failure(self, error: Exception) -> None:
+        """Messages may have been lost with it. So the status is NO_DATA for `timeout`."""
+        self._failure = time.monotonic(), internal_error("Reading the fleet", error)
+
+    def _overdue(self, age: float) -> Assessment:
+        cause = finding("analysis_overdue", f"No report has gone out for {age:.1f} s.")
+        return no_data(self._outputs.last.report.agents, cause)
+
+    def _publish_no_data(self, cause: Finding) -> None:
+        self._publish(no_data(self._outputs.last.report.agents, cause), self._header())
+
+    def _publish(self, assessment: Assessment, header: Header) -> None:
+        self._outputs.publish(assessment, header, self._settings)
+        if not self._stopping:
+            with_reasons = not os.environ.get(CONSOLE_BESIDE)
+            self._journal.report(assessment.report, with_reasons)
+
+    def _publish_diagnostics(self, assessment: Assessment) -> None:
+        figures = self._outputs.age, self._solve_time, self._method, self._time_base
+        formation = formation_status(self.get_fully_qualified_name(), assessment.report, *figures)
+        statuses = [formation, self._input_status]
+        self._diagnostics.publish(DiagnosticArray(header=self._header(), status=statuses))
+
+    def _on_solver(self, method: str) -> None:
+        gc.freeze()  # or a full collection would walk all of numba, and delay a report
+        self._method = method
+        if not self._stopping:
+            self.get_logger().info(f"From now on solving by {method}.")
 
     def _header(self) -> Header:
         return Header(stamp=self.get_clock().now().to_msg())

@@ -1,5 +1,7 @@
 """Messages that are read many at once leave the same streams as those read one by one."""
 
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 
@@ -7,8 +9,9 @@ pytest.importorskip("rosbags")
 
 from dq_eigen_ros.fleet.bulk import Batch, BulkReader
 from dq_eigen_ros.fleet.checks.advice import best_patterns
-from dq_eigen_ros.fleet.intake import Intake
+from dq_eigen_ros.fleet.intake import Delivery
 from dq_eigen_ros.fleet.messages.cdr import ODOMETRY, RELATIVE_POSES, TF_MESSAGE, read
+from dq_eigen_ros.fleet.pipeline import Pipeline
 from dq_eigen_ros.formation import Settings
 from dq_eigen_ros.offline.bags.serialization import typestore
 
@@ -49,8 +52,8 @@ def serialized(kind, stamp, observer, targets, numbers):
     ("kind", "topic"), [(RELATIVE_POSES, "relative_poses"), (TF_MESSAGE, "tf"), (ODOMETRY, "odom")]
 )
 def test_the_same_streams_whatever_goes_wrong(kind, topic, stamped, monkeypatch):
-    rng, at_once, one_by_one = np.random.default_rng(0), Intake(SETTINGS), Intake(SETTINGS)
-    routes = [at_once.route(f"/r{k}/{topic}", kind) for k in range(10)]
+    rng, at_once, one_by_one = np.random.default_rng(0), Pipeline(SETTINGS), Pipeline(SETTINGS)
+    routes = [at_once.router.route(f"/r{k}/{topic}", kind) for k in range(10)]
     quick, take = [], BulkReader._take
     monkeypatch.setattr(BulkReader, "_take", lambda *a: quick.append(take(*a)) or quick[-1])
     now = 10.0
@@ -73,24 +76,25 @@ def test_the_same_streams_whatever_goes_wrong(kind, topic, stamped, monkeypatch)
                         stamp = rng.choice([0, 100, stamp + 9])
                 messages.append(serialized(kind, stamp, f"r{k}", targets, numbers))
             batches.append(Batch(route, messages, arrivals.tolist()))
-        at_once.fleet.advance(now)
-        at_once.receive(batches)
-        one_by_one.fleet.advance(now)
+        at_once.receive(Delivery(now, batches))
         each = [(t, b.route, m) for b in batches for m, t in zip(*b[1:], strict=True)]
         for arrival, route, data in sorted(each, key=lambda message: message[0]):
-            one_by_one.receive([Batch(route, [data], [arrival])])
+            one_by_one.receive(Delivery(now, [Batch(route, [data], [arrival])]))
 
-        first, second = (intake.snapshot(now) for intake in (at_once, one_by_one))
-        assert (first.agents, first.findings) == (second.agents, second.findings)
-        assert (at_once.received, at_once.drops_by_kind) == (
-            one_by_one.received,
-            one_by_one.drops_by_kind,
+        reports = [each.step(now).report for each in (at_once, one_by_one)]
+        assert (
+            len({(r.agents, tuple(f[:3] for f in map(astuple, r.findings))) for r in reports}) == 1
         )
-        histories = [each.instant.streams.aligned.buffer for each in (first, second)]
+        first, second = at_once.instant, one_by_one.instant
+        assert (at_once.received, at_once.drops.by_kind) == (
+            one_by_one.received,
+            one_by_one.drops.by_kind,
+        )
+        histories = [each.streams.aligned.buffer for each in (first, second)]
         for name in ("fresh", "weight"):
             assert np.array_equal(*(getattr(history, name) for history in histories))
         assert np.allclose(
-            *(each.instant.streams.aligned.recent()[2].position[:, -6:] for each in (first, second))
+            *(each.streams.aligned.recent()[2].position[:, -6:] for each in (first, second))
         )
         assert np.allclose(
             *(history.rows[history.starts + history.counts - 1] for history in histories)
@@ -100,27 +104,31 @@ def test_the_same_streams_whatever_goes_wrong(kind, topic, stamped, monkeypatch)
 
 @pytest.mark.parametrize("event", ["reset", "forget_after"])
 def test_streams_that_were_forgotten_are_opened_again(event):
-    intake, numbers = (
-        Intake(Settings(forget_after=0.1, timeout=0.5)),
+    pipeline, numbers = (
+        Pipeline(Settings(forget_after=0.1, timeout=0.5)),
         np.array([[1, 0, 0, 0, 0, 0, 1, 1.0]]),
     )
-    route = intake.route("/relative_poses", RELATIVE_POSES)
+    route = pipeline.router.route("/relative_poses", RELATIVE_POSES)
     for poll in range(4):
         times = 0.2 * poll + 0.01 * np.arange(20)
         if poll == 3 and event == "reset":
-            intake.fleet.reset()
+            pipeline.reset()
         elif poll == 3:  # a report that comes before the messages are read
-            assert intake.snapshot(1.2).agents == []
+            assert pipeline.align(1.2).agents == []
         messages = [serialized(RELATIVE_POSES, 100 + t, "a", ["b"], numbers) for t in times]
-        intake.receive([Batch(route, messages, times.tolist())])
-    assert intake.snapshot(1.2).agents == ["a", "b"]
+        pipeline.receive(
+            Delivery(1.2 if poll == 3 else times[-1], [Batch(route, messages, times.tolist())])
+        )
+    assert pipeline.align(1.2).agents == ["a", "b"]
 
 
 def test_a_recording_of_the_fitted_poses_is_neither_read_nor_advised():
     numbers = np.tile([1.0, 0, 0, 0, 0, 0, 1, 1], (2, 1))
     data = serialized(TF_MESSAGE, 5.0, "", ["formation_monitor/a", "formation_monitor/b"], numbers)
     topic = "/formation_monitor/poses"
-    intake = Intake(Settings(pose_topics=["/{agent}/poses"], sensing_radius=5))
-    intake.receive([Batch(intake.route(topic, TF_MESSAGE), [data], [5.0])])
-    assert (list(intake.snapshot(5.0).agents), intake.drops_by_kind.total()) == ([], 0)
+    pipeline = Pipeline(Settings(pose_topics=["/{agent}/poses"], sensing_radius=5))
+    pipeline.receive(
+        Delivery(5.0, [Batch(pipeline.router.route(topic, TF_MESSAGE), [data], [5.0])])
+    )
+    assert (list(pipeline.align(5.0).agents), pipeline.drops.by_kind.total()) == ([], 0)
     assert best_patterns([(topic, TF_MESSAGE)], Settings(), {topic: read(TF_MESSAGE, data)}) == {}

@@ -1,7 +1,6 @@
 """Each code has an input that gives it, and the status and the reasons follow from the list."""
 
 import math
-from dataclasses import replace
 
 import fleets
 import numpy as np
@@ -60,19 +59,18 @@ def too_early():
 
 def broken_analysis():
     feed = Feed().send(sees("a", "b"))
-    snapshot = feed.intake.snapshot(0)
-    return replace(snapshot, now=None).assess()[0].report
+    return feed.pipeline.step(None).report
 
 
 def lost_messages():
     feed = Feed().send(sees("a", "b"))
-    feed.intake.fleet.losses.unread["/relative_poses"] = 0.0
+    feed.deliver(unread=["/relative_poses"])
     return feed.report()
 
 
 def unheard_topic():
     feed = Feed().send(AB, ("/relative_poses", "std_msgs/msg/String", []))
-    feed.intake.fleet.losses.unread["/relative_poses"] = 0.0
+    feed.deliver(unread=["/relative_poses"])
     return feed.report()
 
 

@@ -7,9 +7,10 @@ import pytest
 from layouts import Feed, at, pose, tf
 
 from dq_eigen_ros.fleet.bulk import Batch
-from dq_eigen_ros.fleet.intake import Intake
+from dq_eigen_ros.fleet.intake import Delivery
 from dq_eigen_ros.fleet.messages.cdr import POSE, RELATIVE_POSES, TRANSFORM
 from dq_eigen_ros.fleet.messages.topics import TopicPattern
+from dq_eigen_ros.fleet.pipeline import Pipeline
 from dq_eigen_ros.formation import Settings, Status
 
 UPRIGHT = (0, 0, 0, 1)
@@ -20,8 +21,8 @@ def see(feed, now, observer, target, x=1.0):
     feed.send(tf("/relative_poses", (observer, target, at(x))))
 
 
-def receive(intake, route, data):
-    intake.receive([Batch(route, [data], [0.0])])
+def receive(pipeline, route, data):
+    pipeline.receive(Delivery(0.0, [Batch(route, [data], [0.0])]))
 
 
 def report(feed, now):
@@ -45,7 +46,7 @@ def test_a_silent_agent_disconnects_until_it_is_forgotten():
 
 def test_listed_agents_are_never_forgotten():
     fleet = Feed(agents=["c"], links=["a:d"], forget_after=1)
-    fleet.intake.fleet.reset()
+    fleet.pipeline.reset()
     see(fleet, 100, "a", "b")
     assert report(fleet, 100).reasons[1] == "Silent for 1 s or more: c, d."
 
@@ -85,7 +86,7 @@ def test_a_refused_name_spoils_the_picture_until_reset():
     for now in (50, 10):
         see(fleet, now, "a", "b")
         assert report(fleet, now).status == Status.DEGRADED
-    fleet.intake.fleet.reset()
+    fleet.pipeline.reset()
     see(fleet, 10, "a", "b")
     assert report(fleet, 10).status == Status.STABLE
 
@@ -117,14 +118,14 @@ def test_mounts_stop_at_the_robot():
     assert result.links[0].translation_error < 1e-12
     fleet.send(tf("/tf_static", ("lens", "a/base_footprint", at(1))))
     assert report(fleet, 0).links == result.links
-    assert fleet.intake.drops_by_kind == {"loop": 1}
+    assert fleet.pipeline.drops.by_kind == {"loop": 1}
 
 
 def test_a_pose_of_a_mounted_frame_is_referred_to_the_base():
     fleet = Feed(pose_topics=["/{agent}"])
     fleet.send(tf("/tf_static", ("a/base_link", "a/antenna", at(1))))
     fleet.send(pose("/a", "map", at(5), "a/antenna"))
-    assert fleet.intake.snapshot(0).anchors["a"][0] == pytest.approx((4, 0, 0))
+    assert fleet.pipeline.align(0).anchors["a"][0] == pytest.approx((4, 0, 0))
 
 
 @pytest.mark.parametrize(
@@ -180,47 +181,49 @@ def relative_poses(frame, targets, weights=(), x=1.0):
     ],
 )
 def test_who_observes(pattern, frame, observer):
-    intake = Intake(Settings(relative_pose_topics=[pattern]))
-    receive(intake, intake.route("/r1/seen", RELATIVE_POSES), relative_poses(frame, ["z"]))
-    assert intake.snapshot(0).agents == [observer, "z"]
+    pipeline = Pipeline(Settings(relative_pose_topics=[pattern]))
+    receive(
+        pipeline, pipeline.router.route("/r1/seen", RELATIVE_POSES), relative_poses(frame, ["z"])
+    )
+    assert pipeline.align(0).agents == [observer, "z"]
 
 
 @pytest.mark.parametrize(("frame", "agents"), [("r3/base_link", "r1 r2 r3"), ("uwb", "r1 r2")])
 def test_an_empty_message_on_a_common_topic_names_its_observer(frame, agents):
-    intake = Intake(Settings())
-    route = intake.route("/relative_poses", RELATIVE_POSES)
-    receive(intake, route, relative_poses(frame, []))
-    receive(intake, route, relative_poses("r1", ["r2"]))
-    assert intake.snapshot(0).agents == agents.split()
+    pipeline = Pipeline(Settings())
+    route = pipeline.router.route("/relative_poses", RELATIVE_POSES)
+    receive(pipeline, route, relative_poses(frame, []))
+    receive(pipeline, route, relative_poses("r1", ["r2"]))
+    assert pipeline.align(0).agents == agents.split()
 
 
 def test_bad_entries_are_counted_and_the_rest_is_kept():
-    intake = Intake(Settings())
-    route = intake.route("/relative_poses", RELATIVE_POSES)
+    pipeline = Pipeline(Settings())
+    route = pipeline.router.route("/relative_poses", RELATIVE_POSES)
     targets = ["a", "", " / ", "x\n", "y\x1bz", "c", "c", "c", "c", "b"]
     weights = [1, 1, 1, 0, 1, -1, math.nan, math.inf, 0, 2]
-    receive(intake, route, relative_poses("a", targets, weights))
-    receive(intake, route, relative_poses("a", ["c"], x=2e4))
-    receive(intake, route, relative_poses("a", ["c"], [1, 1]))
-    result = intake.assess(intake.snapshot(0)).report
-    assert intake.drops_by_kind == {
+    receive(pipeline, route, relative_poses("a", targets, weights))
+    receive(pipeline, route, relative_poses("a", ["c"], x=2e4))
+    receive(pipeline, route, relative_poses("a", ["c"], [1, 1]))
+    result = pipeline.step(0).report
+    assert pipeline.drops.by_kind == {
         "self_link": 1,
         "name": 3,
         "weight": 5,
         "translation": 1,
         "malformed": 1,
     }
-    assert intake.drops_by_topic == {"/relative_poses": 11}
+    assert pipeline.drops.by_topic == {"/relative_poses": 11}
     assert (result.status, result.agents) == (Status.STABLE, ("a", "b"))
     assert result.spectral_radius == pytest.approx(4)
 
 
 def test_a_robot_that_sends_only_rubbish_is_missed():
-    intake = Intake(Settings())
-    route = intake.route("/relative_poses", RELATIVE_POSES)
-    receive(intake, route, relative_poses("a", ["b"]))
-    receive(intake, route, relative_poses("c", ["b"], x=math.nan))
-    result = intake.assess(intake.snapshot(0)).report
+    pipeline = Pipeline(Settings())
+    route = pipeline.router.route("/relative_poses", RELATIVE_POSES)
+    receive(pipeline, route, relative_poses("a", ["b"]))
+    receive(pipeline, route, relative_poses("c", ["b"], x=math.nan))
+    result = pipeline.step(0).report
     assert result.status == Status.DEGRADED
     assert result.reasons[0].startswith("Only unusable data comes from c (/relative_poses: ")
 
@@ -234,17 +237,19 @@ def test_a_robot_that_sends_only_rubbish_is_missed():
     ],
 )
 def test_a_robot_that_its_topic_names_is_missed_whatever_the_fault(topic, type_name, data):
-    intake = Intake(Settings(relative_pose_topics=["/{agent}/seen"], pose_topics=["/{agent}/pose"]))
-    receive(intake, intake.route("/a/seen", RELATIVE_POSES), relative_poses("a", ["b"]))
-    receive(intake, intake.route(topic, type_name), data)
-    result = intake.assess(intake.snapshot(0)).report
+    pipeline = Pipeline(
+        Settings(relative_pose_topics=["/{agent}/seen"], pose_topics=["/{agent}/pose"])
+    )
+    receive(pipeline, pipeline.router.route("/a/seen", RELATIVE_POSES), relative_poses("a", ["b"]))
+    receive(pipeline, pipeline.router.route(topic, type_name), data)
+    result = pipeline.step(0).report
     assert result.status == Status.DEGRADED
     assert result.reasons[0].startswith(f"Only unusable data comes from c ({topic}: ")
 
 
 def test_a_topic_is_routed_by_pattern_and_type():
-    intake = Intake(Settings(relative_pose_topics=["/*/in"], pose_topics=["/{agent}/in"]))
-    assert intake.route("/a/in", POSE).setting == "pose_topics"
-    assert intake.route("/a/in", TRANSFORM).setting == "relative_pose_topics"
-    assert intake.route("/a/in", "std_msgs/msg/String") is None
-    assert intake.route("/a/out", POSE) is None
+    pipeline = Pipeline(Settings(relative_pose_topics=["/*/in"], pose_topics=["/{agent}/in"]))
+    assert pipeline.router.route("/a/in", POSE).setting == "pose_topics"
+    assert pipeline.router.route("/a/in", TRANSFORM).setting == "relative_pose_topics"
+    assert pipeline.router.route("/a/in", "std_msgs/msg/String") is None
+    assert pipeline.router.route("/a/out", POSE) is None

@@ -185,7 +185,7 @@ def test_only_agents_drops_and_counts_other_names():
         return [*poses(ball=at(50)), tf("/relative_poses", *phantoms), ("/x/pose", "a/msg/B", [])]
 
     assert {verdict(report) for report in feed.run(2, messages)} == {("STABLE", NAMES)}
-    assert feed.intake.drops_by_kind == {"unlisted": 20 * 101}
+    assert feed.pipeline.drops.by_kind == {"unlisted": 20 * 101}
 
 
 def test_a_name_seen_once_is_explained():
@@ -248,7 +248,7 @@ def test_one_name_twice_in_a_message(x, status):
     bodies = [("world", *body) for body in [*ROW.items(), ("r2", at(x))]]
     feed = Feed(pose_topics=["/poses"], sensing_radius=3).send(("/poses", NAMED_POSES, bodies))
     assert feed.report().status.name == status
-    assert feed.intake.drops_by_kind["duplicate"] == (status != "STABLE")
+    assert feed.pipeline.drops.by_kind["duplicate"] == (status != "STABLE")
     assert feed.run(1.1, [("/poses", NAMED_POSES, bodies[:3])])[-1].status == Status.STABLE
 
 
@@ -299,7 +299,7 @@ def test_a_loop_is_counted_and_does_no_harm(topic):
     loop = tf(topic, ("r1/a", "r1/b", at()), ("r1/b", "r1/a", at()), ("r2/c", "r2/c", at()))
     feed = Feed(**ON_TF)
     assert {verdict(report) for report in feed.run(1, [*TREE, loop])} == {("STABLE", NAMES)}
-    assert feed.intake.drops_by_kind == {"loop": 20}
+    assert feed.pipeline.drops.by_kind == {"loop": 20}
 
 
 def test_a_frame_may_change_its_parent_but_not_have_two():
@@ -308,7 +308,7 @@ def test_a_frame_may_change_its_parent_but_not_have_two():
     after = feed.run(2, [*TREE[:2], moved])
     assert {(report.status, len(report.links)) for report in after} == {(Status.STABLE, 3)}
     assert says(feed.run(1, [*TREE, moved])[-1], "r3/base_link (from map and r3/odom)")
-    assert feed.intake.drops_by_kind["parent"] >= 10
+    assert feed.pipeline.drops.by_kind["parent"] >= 10
 
 
 def test_a_mount_may_be_moved_and_moved_back():
@@ -332,7 +332,7 @@ def test_a_flood_of_frames_is_bounded():
     assert {verdict(report) for report in feed.run(6, messages)} == {("STABLE", NAMES)}
     feed.send(tf("/tf_static", *[("r1/base_link", f"r1/{k}", at()) for k in range(400)]))
     assert says(feed.report(), "more than 300 static frames")
-    assert feed.intake.drops_by_kind == {"capacity": 100}
+    assert feed.pipeline.drops.by_kind == {"capacity": 100}
 
 
 @pytest.mark.parametrize(

@@ -102,7 +102,7 @@ def test_origins_that_are_joined_as_advised(layout):
     advice = text(report, "shared_origin")
     assert last(settings | {"ignore": ["shared_origin"]}, messages).status.name == "STABLE"
     if "added to tf_topics" in advice:
-        feed.intake.configure(Settings(**settings | {"tf_topics": ["/x", "/tf_static"]}))
+        feed.pipeline.configure(Settings(**settings | {"tf_topics": ["/x", "/tf_static"]}))
     assert verdict(feed.send(advised_joins(advice, PLACES)).run(0.2, messages)[-1]) == STABLE
     feed.send(advised_joins(advice, PLACES | {"r4": at(300)}))
     assert feed.run(0.2, messages)[-1].components[1:] == (("r4",),)
@@ -162,7 +162,7 @@ def test_a_joined_origin_that_moves_when_its_estimator_restarts():
     report = feed.run(1, messages(0))[-1]
     assert verdict(report) == ("DEGRADED", ["shared_origin:r3"])
     assert "Say anew where that origin lies, and call ~/reset" in report.reasons[0]
-    feed.send(joins(3.5)).intake.fleet.reset()
+    feed.send(joins(3.5)).pipeline.reset()
     assert verdict(feed.run(0.2, messages(0))[-1]) == STABLE
 
 
@@ -436,7 +436,7 @@ def test_the_reading_of_each_agent():
     body = ("/r3/pose", TRANSFORM, [("lab", "rig", at())])
     feed.run(1, [nav2("r1", at(1)), nav2("r2", at(2), "pelvis"), body], rate=20)
     feed.now += 0.25
-    assert list(feed.send().intake.fleet.reading().lines(9)) == [
+    assert list(feed.send().pipeline.reading().lines(9)) == [
         "r1: /r1/tf; base frame r1/base_link; pose in map; 20 Hz, 0.25 s old; guessed: the name, "
         "that map is shared.",
         "r2: /r2/tf; base frame r2/pelvis; pose in map; 20 Hz, 0.25 s old; guessed: the name, the "

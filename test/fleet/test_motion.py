@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from flights import CULPRIT, EPOCH, Flight, alarms, named, named_alone, off_by, snapshots, watch
+from flights import CULPRIT, EPOCH, Flight, alarms, named, named_alone, off_by, steps, watch
 from layouts import TF_MESSAGE, Feed, Transform, as_pose, at, inv, tf
 
 from dq_eigen_ros.fleet.messages.stream import MAX_SAMPLES
@@ -74,7 +74,7 @@ def test_messages_out_of_order():
 )
 def test_latency_is_told_from_skew(options, settings, base):
     sent = Flight().sightings(4, **options)
-    seen = [(s.time_base, report) for _, s, report in snapshots(sent, **settings)][20:]
+    seen = [(s.time_base, report) for _, s, report in steps(sent, **settings)][20:]
     assert alarms([report for _, report in seen]) == 0
     assert {text.rstrip("0123456789 of") for text, _ in seen} == {base.rstrip()}
 
@@ -83,7 +83,7 @@ def test_a_slow_observer_holds_nobody_back_and_is_still_checked():
     rates = [10, 1, *[10] * 6]
     sent = Flight().sightings(5, rates)
     assert alarms(watch(sent, timeout=2)) == 0
-    lags = [t - s.instant.streams.aligned.common_time for t, s, _ in snapshots(sent, timeout=2)]
+    lags = [t - s.streams.aligned.common_time for t, s, _ in steps(sent, timeout=2)]
     assert max(lags[10:]) < 0.45
     assert (
         named_alone(watch(Flight().sightings(5, rates, fault=off_by((0, 0.5, 0))), 2, timeout=2))
@@ -184,16 +184,12 @@ def test_a_triangle_that_is_typed_once_is_checked():
 
 @pytest.mark.parametrize("step", [0.001, 0])
 def test_history_is_bounded(step):
-    intake = Feed(rate=0.01, timeout=1e3).intake
-    route = intake.route("/relative_poses", TF_MESSAGE)
+    pipeline = Feed(rate=0.01, timeout=1e3).pipeline
+    route = pipeline.router.route("/relative_poses", TF_MESSAGE)
     for k in range(5000):
         reading = Transform("a", "b", as_pose(at(1)), 1.0, 1 + k / (1000 if step else 10))
-        intake.take(route, [reading], k * step)
-    assert (
-        100
-        < len(intake.snapshot(5 * bool(step)).instant.streams.aligned.buffer.rows)
-        <= MAX_SAMPLES
-    )
+        pipeline.take(route, [reading], k * step)
+    assert 100 < len(pipeline.align(5 * bool(step)).streams.aligned.buffer.rows) <= MAX_SAMPLES
 
 
 @pytest.mark.parametrize("joins", [0, 1])

@@ -161,7 +161,7 @@ def test_unstable_lasts_as_long_as_the_swing():
 
     assert statuses(2) == {"STABLE"} and "UNSTABLE" in statuses(3)
     assert statuses(5) == {"UNSTABLE"}
-    feed.intake.configure(Settings(**POSES, gain=2))
+    feed.pipeline.configure(Settings(**POSES, gain=2))
     assert statuses(2) == {"UNSTABLE"}
     assert statuses(4, []) == {"UNSTABLE", "NO_DATA"}
     assert statuses(4) == {"UNSTABLE"}
@@ -202,7 +202,7 @@ def test_a_new_run_begins_with_no_alarm(event):
     assert feed.run(6, fleet, 20)[-1].status == Status.UNSTABLE
     ended = True
     if event == "a reset":
-        feed.intake.fleet.reset()
+        feed.pipeline.reset()
     else:
         feed.now = 0.0
     assert {(r.status, r.oscillation_period) for r in feed.run(3, fleet)} == {(Status.STABLE, 0)}
@@ -307,4 +307,4 @@ def test_memory_is_bounded(agents, seconds, megabytes):
     feed = Feed(pose_topics=["/tf"], sensing_radius=1.5, min_connectivity=0, rate=1, timeout=2)
     grid = [("map", f"r{k}", at(1 + k % 32, k // 32, k % 2 / 10)) for k in range(agents)]
     assert feed.run(seconds, [tf("/tf", *grid)], 1)[-1].status == Status.STABLE
-    assert 0 < len(pickle.dumps(feed.intake.snapshot(feed.now).trackers.motion)) < 1e6 * megabytes
+    assert 0 < len(pickle.dumps(feed.pipeline._motion)) < 1e6 * megabytes

@@ -22,8 +22,8 @@ PLACES = [(0, 0.01), (47.4, 8.5), (-16.8, 180), (-16.8, -179.99999), (89.99995, 
 
 
 def send(feed, topic, type_name, parent, position, child="", rotation=NO_ROTATION):
-    route = feed.intake.route(topic, type_name)
-    feed.intake.take(route, [Transform(parent, child, (position, rotation))], feed.now)
+    route = feed.pipeline.router.route(topic, type_name)
+    feed.pipeline.take(route, [Transform(parent, child, (position, rotation))], feed.now)
 
 
 def codes(report):
@@ -127,7 +127,7 @@ def test_a_frame_of_the_tree_and_a_measurement_need_their_orientation():
     feed = Feed(pose_topics=["/tf"])
     send(feed, "/tf", TF_MESSAGE, "map", (1.0, 0.0, 0.0), "a/odom")
     send(feed, "/relative_poses", TF_MESSAGE, "a", (1.0, 0.0, 0.0), "b")
-    assert feed.intake.drops_by_kind == {"rotation": 2}
+    assert feed.pipeline.drops.by_kind == {"rotation": 2}
 
 
 def test_a_position_does_not_make_a_measurement_suspect():

@@ -25,11 +25,10 @@ def test_roles_that_are_extended_are_those_worked_out_anew(layout):
     settings, messages = LAYOUTS[layout](fleet_of(rng), rng)
     singles = [(topic, kind, [each]) for topic, kind, many in messages for each in many]
     feed = Feed(**settings)
-    fleet = feed.intake.fleet
     for k in rng.permutation(len(singles)):
-        extended = feed.send(singles[k]).intake.snapshot(0.0).instant.table.roles
-        fleet.configure(fleet.settings)
-        anew = feed.intake.snapshot(0.0).instant.table.roles
+        extended = feed.send(singles[k]).pipeline.align(0.0).table.roles
+        feed.pipeline._store._invalidate()
+        anew = feed.pipeline.align(0.0).table.roles
         for name in ("measurements", "poses", "used", "placed", "unmounted"):
             assert getattr(extended, name) == getattr(anew, name)
         assert extended.rejected.keys() == anew.rejected.keys()
@@ -42,11 +41,11 @@ def test_a_new_link_between_known_agents_leaves_the_other_roles_alone(monkeypatc
         return tf("/relative_poses", (a, b, at(x)))
 
     feed = Feed().send(link("a", "b", 1), link("b", "c", 1))
-    before = feed.intake.snapshot(0.0)
+    before = feed.pipeline.align(0.0)
     monkeypatch.setattr(Roles, "__init__", None)
     report = feed.send(link("a", "c", 2)).report()
     assert (report.status.name, len(report.links)) == ("STABLE", 3)
-    assert len(before.instant.table.roles.measurements) == 2
+    assert len(before.table.roles.measurements) == 2
 
 
 @pytest.mark.parametrize("controller", [{}, {"leaders": ["robot2"], "weight_sigma": 3.0}])
@@ -56,7 +55,7 @@ def test_links_from_poses_give_the_same_report_without_a_fit(controller, monkeyp
     fleet["robot7"] = at(1e5 + 50)
     settings, messages = LAYOUTS["a_pose_topic_each"](fleet, rng)
     quick = Feed(**settings, **controller).send(*messages)
-    assert quick.intake.snapshot(0.0).instant.known_poses is not None
+    assert quick.pipeline.align(0.0).known_poses is not None
     ours = quick.report()
     monkeypatch.setattr(Instant, "known_poses", None)
     fitted = Feed(**settings, **controller).send(*messages).report()

@@ -63,25 +63,26 @@ class Run:
 
     def reports(self, seconds):
         """Each report, with its time."""
-        intake, clock = Feed(**self.settings).intake, 1000.0
-        settings, rows, (due, event) = intake.fleet.settings, self.samples(seconds), self.event
+        pipeline, clock = Feed(**self.settings).pipeline, 1000.0
+        settings, rows, (due, event) = pipeline.settings, self.samples(seconds), self.event
         for tick in (np.arange(1, seconds * settings.rate) / settings.rate).tolist():
             while True:
                 time = min(rows[-1][0], tick) if rows else tick
                 if time >= due:
                     due, clock = np.inf, clock + {EVENTS[0]: -500, EVENTS[1]: 500}.get(event, 0)
                     if event == "reset":
-                        intake.fleet.reset()
+                        pipeline.reset()
                     elif event == "new settings":
-                        intake.configure(replace(settings, gain=2.0))
+                        pipeline.configure(replace(settings, gain=2.0))
                 if not rows or rows[-1][0] > tick:
                     break
                 arrival, sampled, (a, b), pose = rows.pop()
                 stamp = self.stamped * (EPOCH + clock + sampled)
                 seen = Transform(a, b, tuple(map(tuple, pose)), 1.0, stamp)
-                intake.fleet.advance(clock + arrival)
-                intake.take(intake.route("/relative_poses", TF_MESSAGE), [seen], clock + arrival)
-            yield tick, intake.assess(intake.snapshot(clock + tick)).report
+                pipeline.take(
+                    pipeline.router.route("/relative_poses", TF_MESSAGE), [seen], clock + arrival
+                )
+            yield tick, pipeline.step(clock + tick).report
 
 
 def codes(report):

@@ -31,7 +31,7 @@ def with_a_held_fault(**settings):
 def test_new_settings_read_the_same_streams_anew():
     feed = Feed().send(TRIANGLE)
     assert feed.report().agents == ("a", "b", "c")
-    feed.intake.configure(Settings(agents=["a", "b"], only_agents=True))
+    feed.pipeline.configure(Settings(agents=["a", "b"], only_agents=True))
     assert feed.report().agents == ("a", "b")
 
 
@@ -39,9 +39,9 @@ def test_new_settings_read_the_same_streams_anew():
 def test_a_fault_that_has_ended_is_not_held_past(event):
     feed = with_a_held_fault()
     if event == "new settings":
-        feed.intake.configure(Settings(timeout=5, gain=2))
+        feed.pipeline.configure(Settings(timeout=5, gain=2))
     elif event == "a reset":
-        feed.intake.fleet.reset()
+        feed.pipeline.reset()
     else:
         feed.now = 3.0
     assert verdict(feed.run(0.1, [TRIANGLE, MENDED])[-1]) == STABLE
@@ -57,31 +57,13 @@ def test_a_fault_is_held_past_a_new_link_but_not_past_a_new_mount():
     assert verdict(feed.report()) == STABLE
 
 
-def test_assessing_a_snapshot_changes_nothing():
-    feed = Feed()
-    feed.run(0.5, [TRIANGLE, MENDED])
-    feed.now += 0.1
-    snapshot = feed.send(TRIANGLE, WRONG, stamp=feed.now).intake.snapshot(feed.now)
-    before = repr([vars(each) for each in snapshot.trackers])
-    assert [verdict(snapshot.assess()[0].report) for _ in range(2)] == [SUSPECT] * 2
-    assert repr([vars(each) for each in snapshot.trackers]) == before
-
-
-def test_an_assessment_that_a_reset_overtakes_is_not_remembered():
-    feed = with_a_held_fault()
-    snapshot = feed.intake.snapshot(feed.now)
-    feed.intake.fleet.reset()
-    assert verdict(feed.intake.assess(snapshot).report) == SUSPECT
-    assert verdict(feed.run(0.1, [TRIANGLE, MENDED])[-1]) == STABLE
-
-
 def test_a_reset_ends_the_doubt_about_origins():
     def poses(t):
         return [pose(f"/{name}/pose", "map", at(0.2 * k * t)) for k, name in enumerate("abc")]
 
     feed = Feed(**POSES)
     assert verdict(feed.run(3, poses)[-1]) == ("DEGRADED", [("shared_origin", ("a", "b", "c"))])
-    feed.intake.fleet.reset()
+    feed.pipeline.reset()
     assert verdict(feed.run(0.1, poses)[-1]) == STABLE
 
 
@@ -139,9 +121,9 @@ def test_origins_go_with_their_topic(topic):
     origins = tf(topic, *[("map", f"{name}/odom", at(k)) for k, name in enumerate("ab")])
     poses = [pose(f"/{name}/pose", f"{name}/odom", at(1)) for name in "ab"]
     feed = Feed(**POSES, tf_topics=[topic]).send(origins, *poses)
-    feed.intake.configure(Settings(**POSES, tf_topics=[topic, "/other"]))
+    feed.pipeline.configure(Settings(**POSES, tf_topics=[topic, "/other"]))
     assert verdict(feed.report()) == STABLE
-    feed.intake.configure(Settings(**POSES, tf_topics=["/other"]))
+    feed.pipeline.configure(Settings(**POSES, tf_topics=["/other"]))
     assert verdict(feed.report()) == (
         "DISCONNECTED",
         [("split", ("a", "b")), ("topic_advice", ()), ("separate_frames", ("b",))],
@@ -162,7 +144,7 @@ def test_a_loss_ends_with_timeout_or_a_clock_jump(code, later):
     feed.now = 100.0
     feed.send(TRIANGLE)
     if code == "lost_messages":
-        feed.intake.fleet.losses.unread["/relative_poses"] = feed.now
+        feed.deliver(unread=["/relative_poses"])
     else:
         feed.send(tf("/relative_poses", ("d", "a", at(np.nan))))
     assert [each.code for each in feed.report().findings] == [code]
@@ -209,17 +191,17 @@ def test_a_parent_that_has_expired_yields_to_one_that_moves_less_directly():
     assert verdict(feed.run(1.5, [first, later])[-1]) == STABLE
 
 
-def test_a_snapshot_does_not_keep_the_one_before():
-    """As the node's tick does, each call has the last snapshot among its variables."""
+def test_an_instant_does_not_keep_the_one_before():
+    """Each call has the last instant among its variables, as a caller's loop would."""
     feed, gone = Feed(), []
 
     def tick(last, name):
         feed.send(TRIANGLE, tf("/relative_poses", ("a", "a", at(1)), ("a", name, at(1))))
-        return feed.intake.snapshot(0)
+        return feed.pipeline.align(0)
 
-    snapshot = None
+    instant = None
     for name in "defg":
-        snapshot = tick(snapshot, name)
-        gone.append(weakref.ref(snapshot))
+        instant = tick(instant, name)
+        gone.append(weakref.ref(instant))
     gc.collect()
     assert [each() is None for each in gone] == [True, True, True, False]

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dq_eigen_ros.fleet.intake import Intake
 from dq_eigen_ros.fleet.messages.cdr import POSE, Transform
+from dq_eigen_ros.fleet.pipeline import Pipeline
 from dq_eigen_ros.formation import Settings, analyze
 
 
@@ -99,11 +99,11 @@ def test_an_exact_half_turn_has_one_spectrum(pairs):
 
 def test_moving_the_world_origin_by_1000_km():
     def report(positions, rotations, settings):
-        intake = Intake(replace(settings, pose_topics=["/{agent}"]))
+        pipeline = Pipeline(replace(settings, pose_topics=["/{agent}"]))
         for k, pose in enumerate(zip(positions, rotations.as_quat(), strict=True)):
             reading = Transform("world", "", tuple(map(tuple, pose)))
-            intake.take(intake.route(f"/{fleets.name(k)}", POSE), [reading], 0.0)
-        return intake.assess(intake.snapshot(0.0)).report
+            pipeline.take(pipeline.router.route(f"/{fleets.name(k)}", POSE), [reading], 0.0)
+        return pipeline.step(0.0).report
 
     for seed in range(20):
         rng = np.random.default_rng(seed)

@@ -415,7 +415,7 @@ def test_memory_is_bounded_and_the_liveliest_stretch_is_kept():
         )
         for k in range(10):
             recording.add_command("a", second + k / 10, (k * (9 if second == 333 else 1), 0, 0, 0))
-        recording.add_snapshot(feed.intake.snapshot(feed.now))
+        recording.add_instant(feed.pipeline.align(feed.now))
         if second == 200:
             before = tracemalloc.get_traced_memory()[0]
     grown = tracemalloc.get_traced_memory()[0] - before

@@ -66,7 +66,7 @@ def failing(method, switch):
     """The real node, in which one method raises while a file exists."""
     code = f"""
 import os, sys
-from dq_eigen_ros.fleet.intake import Intake
+from dq_eigen_ros.fleet.pipeline import Pipeline
 from dq_eigen_ros.ros.inputs import Inputs
 from dq_eigen_ros.ros.monitor import FormationMonitor
 from dq_eigen_ros.ros.process import run
@@ -81,7 +81,7 @@ sys.exit(run("monitor", "FormationMonitor"))
     return [sys.executable, "-c", code]
 
 
-@pytest.mark.parametrize("method", ["Inputs.poll", "Inputs.discover", "Intake.snapshot"])
+@pytest.mark.parametrize("method", ["Inputs.poll", "Inputs.discover", "Pipeline.receive"])
 def test_an_error_while_reading_is_no_data_on_every_output(bench, tmp_path, method):
     monitor = bench.monitor(command=failing(method, switch := tmp_path / "fail"))
     findings = bench.listen(Findings, f"{monitor.name}/findings")

@@ -22,7 +22,8 @@ from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPo
 from stacks import at, tf
 from tf2_msgs.msg import TFMessage
 
-from dq_eigen_ros.fleet.intake import Intake
+from dq_eigen_ros.fleet.messages.topics import Router
+from dq_eigen_ros.fleet.pipeline import Pipeline
 from dq_eigen_ros.formation import Settings, Status
 from dq_eigen_ros.ros.endpoints import check_layout
 from dq_eigen_ros.ros.inputs import Inputs
@@ -110,18 +111,19 @@ def test_a_depth_beyond_what_dds_holds_hides_no_loss(bench):
     node = live.rclpy.create_node(
         "unspun", context=bench.context, parameter_overrides=[live.Parameter(name, value=20000)]
     )
-    intake = Intake(Settings())
-    inputs, publisher = Inputs(node, intake), bench.publisher("/relative_poses", TransformStamped)
-    live.wait_for(lambda: inputs.discover(0.0) or publisher.get_subscription_count())
+    pipeline = Pipeline(Settings())
+    inputs = Inputs(node, pipeline.settings, pipeline.router)
+    publisher = bench.publisher("/relative_poses", TransformStamped)
+    live.wait_for(lambda: inputs.discover() or publisher.get_subscription_count())
     statuses = []
     for now, count in [(0.0, 1), (0.1, 7000), (0.2, 1), (1.0, 1), (1.3, 1)]:
         for _ in range(count):
             publisher.publish(PAIR)
-        inputs.poll(now)
-        statuses.append(intake.assess(intake.snapshot(now)).report.status)
+        pipeline.receive(inputs.poll(now))
+        statuses.append(pipeline.step(now).report.status)
     node.destroy_node()
     assert statuses == [Status.STABLE, *[Status.DEGRADED] * 3, Status.STABLE]
-    assert intake.drops_by_kind["overload"] >= (1 if HUMBLE else 2000)
+    assert pipeline.drops.by_kind["overload"] >= (1 if HUMBLE else 2000)
 
 
 def test_a_package_that_is_missing_or_has_changed_is_named(bench, tmp_path):
@@ -164,7 +166,7 @@ def test_a_publisher_that_was_built_with_other_fields_is_refused(bench):
 @pytest.mark.parametrize("at_the_take", [False, True])
 def test_receipts_that_are_noted_at_the_take_are_not_arrivals(bench, monkeypatch, at_the_take):
     """Fast DDS notes when a message arrives, and Cyclone DDS when it is taken from the queue."""
-    take_all, batches = Queue.take_all, []
+    take_all = Queue.take_all
 
     def as_cyclone(queue, count_losses):
         taken = take_all(queue, count_losses)
@@ -172,21 +174,19 @@ def test_receipts_that_are_noted_at_the_take_are_not_arrivals(bench, monkeypatch
 
     if at_the_take:
         monkeypatch.setattr(Queue, "take_all", as_cyclone)
-    intake = Intake(Settings())
     node = rclpy.create_node("reader", context=bench.context)  # which no executor spins
-    monkeypatch.setattr(intake, "receive", batches.extend)
     inputs, publisher = (
-        Inputs(node, intake),
+        Inputs(node, Settings(), Router(Settings())),
         bench.publisher("/relative_poses", TransformStamped),
     )
-    live.wait_for(lambda: inputs.discover(0.0) or publisher.get_subscription_count())
-    live.wait_for(lambda: publisher.publish(PAIR) or inputs.poll(0.0) or batches)
+    live.wait_for(lambda: inputs.discover() or publisher.get_subscription_count())
+    live.wait_for(lambda: publisher.publish(PAIR) or inputs.poll(0.0).batches)
     time.sleep(0.2)
     inputs.poll(10.0)
     for _ in range(4):
         publisher.publish(PAIR)
     time.sleep(1)
-    inputs.poll(11.0)
+    batches = inputs.poll(11.0).batches
     if at_the_take:
         assert batches[-1].arrivals == [10.0, 10.25, 10.5, 10.75]
     else:

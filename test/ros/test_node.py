@@ -309,7 +309,8 @@ def test_a_slow_solve_blocks_nothing_and_queues_nothing(bench):
     time.sleep(0.3)  # the next slow solve has begun
     start = len(monitor.reports)
     bench.stream("/relative_poses", *live.transforms(K4))
-    monitor.expect(Status.NO_DATA, lambda report: len(report.agents) == 5)  # intake went on
+    asked = time.monotonic()
+    assert monitor.set("gain", 2.0).successful and time.monotonic() - asked < 1.5
     monitor.expect(Status.STABLE)
     assert sum(len(report.links) == 6 for _, report in monitor.reports[start:]) == 1
 

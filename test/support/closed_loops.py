@@ -6,7 +6,7 @@ Positions in the plane are complex numbers. Every scenario follows from its seed
 from typing import NamedTuple
 
 import numpy as np
-from flights import EPOCH, POSE, TF_MESSAGE, Sent, Transform, snapshots
+from flights import EPOCH, POSE, TF_MESSAGE, Sent, Transform, steps
 from scipy.signal import find_peaks
 from scipy.spatial import Delaunay
 
@@ -149,7 +149,7 @@ def reports(run, sent, **settings):
             "sensing_radius" not in settings
         )
         settings = {"pose_topics": ["/{agent}/pose"], "links": links, **settings}
-    found = [(time, report) for time, _, report in snapshots(sent, **settings)]
+    found = [(time, report) for time, _, report in steps(sent, **settings)]
     errors = [each.text for _, r in found for each in r.findings if each.code == "internal_error"]
     assert not errors, errors[0]
     return found

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from dq_eigen_ros.fleet.intake import Intake
 from dq_eigen_ros.fleet.messages.cdr import POSE, TF_MESSAGE, Transform
+from dq_eigen_ros.fleet.pipeline import Pipeline
 from dq_eigen_ros.formation import Settings
 
 EPOCH = 1.7e9
@@ -104,21 +104,21 @@ class Flight:
         return sorted(sent, key=lambda message: message.arrival)
 
 
-def snapshots(sent, **settings):
-    """The time, the snapshot and the report of each tick, while the messages last."""
-    intake, tick = Intake(Settings(**settings)), 1
-    routes = {m.topic: intake.route(m.topic, m.type_name) for m in sent}
+def steps(sent, **settings):
+    """The time, the instant and the report of each tick, while the messages last."""
+    pipeline, tick = Pipeline(Settings(**settings)), 1
+    routes = {m.topic: pipeline.router.route(m.topic, m.type_name) for m in sent}
     for message in sent:
-        while (time := tick / intake.fleet.settings.rate) < message.arrival:
-            snapshot = intake.snapshot(time)
-            yield time, snapshot, intake.assess(snapshot).report
+        while (time := tick / pipeline.settings.rate) < message.arrival:
+            report = pipeline.step(time).report
+            yield time, pipeline.instant, report
             tick += 1
-        intake.take(routes[message.topic], message.readings, float(message.arrival))
+        pipeline.take(routes[message.topic], message.readings, float(message.arrival))
 
 
 def watch(sent, after=0.0, **settings):
     """The reports from `after` s on."""
-    reports = [(time, report) for time, _, report in snapshots(sent, **settings)]
+    reports = [(time, report) for time, _, report in steps(sent, **settings)]
     failed = [r.reasons for _, r in reports if r.reasons and "failed" in r.reasons[0]]
     assert not failed, failed[0]
     return [report for time, report in reports if time >= after]

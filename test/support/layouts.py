@@ -7,7 +7,7 @@ transform being (parent, child, matrix). The tests feed them in directly, or sen
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from dq_eigen_ros.fleet.intake import Intake
+from dq_eigen_ros.fleet.intake import Delivery
 from dq_eigen_ros.fleet.messages.cdr import (
     DETECTIONS,
     NAMED_POSES,
@@ -20,6 +20,7 @@ from dq_eigen_ros.fleet.messages.cdr import (
     VEHICLE_ODOMETRY,
     Transform,
 )
+from dq_eigen_ros.fleet.pipeline import Pipeline
 from dq_eigen_ros.formation import Settings
 
 RADIUS = 4.0
@@ -53,23 +54,29 @@ def pose(topic, frame, matrix, body="", type_name=POSE):
 
 
 class Feed:
-    """An intake with a clock, fed with readings."""
+    """A pipeline with a clock, fed with readings."""
 
     def __init__(self, **settings):
-        self.intake, self.now = Intake(Settings(**settings)), 0.0
+        self.pipeline, self.now, self.unreadable = Pipeline(Settings(**settings)), 0.0, {}
 
     def send(self, *messages, stamp=0.0):
-        self.intake.fleet.advance(self.now)
+        router = self.pipeline.router
+        self.pipeline.advance(self.now)
         for topic, type_name, transforms in messages:
-            if route := self.intake.route(topic, type_name):
+            if route := router.route(topic, type_name):
                 readings = [Transform(a, b, as_pose(m), 1.0, stamp) for a, b, m in transforms]
-                self.intake.take(route, readings, self.now)
-            elif complaint := self.intake.complaint(topic, type_name):
-                self.intake.unreadable[topic] = complaint
+                self.pipeline.take(route, readings, self.now)
+            elif complaint := router.complaint(topic, type_name):
+                self.unreadable[topic] = complaint
+                self.deliver()
+        return self
+
+    def deliver(self, **parts):
+        self.pipeline.receive(Delivery(self.now, unreadable=self.unreadable, **parts))
         return self
 
     def report(self):
-        return self.intake.assess(self.intake.snapshot(self.now)).report
+        return self.pipeline.step(self.now).report
 
     def run(self, seconds, messages, rate=10):
         """The reports while `messages`, a list or a function of time, are sent with stamps."""

@@ -1,7 +1,7 @@
 """Poses that cannot all be true, and why poses make no links."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain
 
 from ...algebra import length
@@ -10,7 +10,6 @@ from ...formation.neighbours import near_pairs
 from ...formation.report import Finding
 from ...formation.settings import Settings
 from ...formation.wording import link_name, listing
-from ..frames.chains import RivalPoses
 from ..frames.names import is_odometry
 from ..frames.roles import Roles
 from ..messages.gps import GPS_FRAME
@@ -28,10 +27,10 @@ def on_tf_static(settings: Settings) -> str:
     return "on /tf_static" if is_read else "on /tf_static, with that added to tf_topics"
 
 
-def in_two_places(instant: Instant, rivals: Iterable[RivalPoses]) -> list[Finding]:
+def in_two_places(instant: Instant) -> list[Finding]:
     """Agents whose two poses are further apart than the time between them explains."""
     found = {}
-    for (agent, first, *_), (_, second, *_), chains in rivals:
+    for (agent, first, *_), (_, second, *_), chains in instant.rivals:
         distance = math.dist(*chains.product(instant.streams.poses).position)
         if distance > TWO_PLACES + TOP_SPEED * abs(first.arrival - second.arrival):
             topics = sorted(f"{s.route.topic} {s.child}".strip() for s in (first, second))

@@ -114,7 +114,7 @@ class Roles:
         if mute and not settings.only_agents:
             for route in set(mute).difference(stream.route for stream in streams):
                 self.agents.setdefault(str(route.sender), [])
-        # A traceback holds its callers' variables, and so each snapshot would keep the one before.
+        # A traceback holds its callers' variables, and so each instant would keep the one before.
         for error in self.rejected.values():
             error.__traceback__ = None
 

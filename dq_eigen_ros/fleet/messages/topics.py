@@ -9,6 +9,7 @@ Unless `only_agents` is set, the topic that lacks only a pattern's namespace, su
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from ...formation.settings import Settings, check_pattern
 from ...formation.wording import listing
@@ -22,6 +23,7 @@ TYPES = {
     POSES: (*OWN_POSE_TYPES, *NAMED_POSE_TYPES, *FRAME_TYPES),
     TF: FRAME_TYPES,
 }
+MAX_KNOWN_TOPICS = 8192  # whose routes are kept, since the node asks for all several times a second
 
 
 def prefix(name: str) -> str:
@@ -125,6 +127,8 @@ class Route:
 
 
 class Router:
+    """How the topics are read under one set of settings. Nothing changes it once it is made."""
+
     def __init__(
         self, settings: Settings, resolve: Callable[[str], TopicPattern] = TopicPattern
     ) -> None:
@@ -139,8 +143,14 @@ class Router:
             for setting, _, pattern in self._patterns
             if setting != TF and not settings.only_agents and (bare := pattern.without_namespace())
         ]
+        self.route = lru_cache(MAX_KNOWN_TOPICS)(self._route)
+        self.watches = lru_cache(MAX_KNOWN_TOPICS)(self._watches)
 
-    def route(self, topic: str, type_name: str) -> Route | None:
+    def reads(self, route: Route) -> bool:
+        """Whether these patterns read a topic as that route does."""
+        return self.route(route.topic, route.type_name) == route
+
+    def _route(self, topic: str, type_name: str) -> Route | None:
         """None unless the topic matches a pattern for its type, or would with a namespace."""
         route = self._matching_route(topic, type_name)
         if route is None or route.setting == TF:
@@ -173,7 +183,7 @@ class Router:
             sender = namespace = prefix(topic[1:]) if leaf(topic) == "tf" else ""
         return replace(route, likely_sender=sender if namespace else None, namespace=namespace)
 
-    def watches(self, topic: str) -> bool:
+    def _watches(self, topic: str) -> bool:
         return any(self._matches(topic)) or any(text == topic for _, text in self._near_misses)
 
     def owner(self, topic: str) -> Route | None:

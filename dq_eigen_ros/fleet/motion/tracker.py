@@ -4,7 +4,6 @@ The history is brought up to date every BATCH_TIME or, with `min_separation` set
 An alarm outlasts a dropout and a change of settings.
 """
 
-import copy
 import math
 from collections.abc import Mapping
 from functools import reduce
@@ -37,8 +36,6 @@ SETTLED = 1.0  # s in which a shape has to hold still
 
 
 class MotionTracker:
-    """Its methods assign its attributes and never change one in place, so a copy is cheap."""
-
     def __init__(self) -> None:
         self._history = History()
         self._clock: tuple[float, float] | None = None  # the last update's time: robots', node's
@@ -51,9 +48,6 @@ class MotionTracker:
         self._shown: Oscillation | None = None
         self._drift: drift.Alarm | None = None
         self._unstable: tuple[float, Settings] | None = None
-
-    def copy(self) -> "MotionTracker":
-        return copy.copy(self)
 
     def observe(
         self, instant: Instant, examination: Examination, now: float

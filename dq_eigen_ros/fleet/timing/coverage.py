@@ -33,8 +33,6 @@ WAIT_PERIODS, LEAST_WAIT = 1.8, 1.3
 
 
 class Coverage:
-    """Its methods assign its attributes and never change one in place, so a copy is cheap."""
-
     def __init__(self) -> None:
         self._table: ChainTable | None = None
         # For each stream of that table: the time of the samples that were last searched, and for

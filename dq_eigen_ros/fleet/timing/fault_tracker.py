@@ -9,7 +9,6 @@ is NO_DATA. A sample that stands out from its neighbours gets a search at its ow
 next has come.
 """
 
-import copy
 import math
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -65,11 +64,6 @@ class FaultTracker:
         self._period = 0.0  # of the slowest stream, when one last had a period
         self._coverage, self._held = Coverage(), HeldFaults()
 
-    def copy(self) -> "FaultTracker":
-        twin = copy.copy(self)
-        twin._coverage, twin._held = copy.copy(self._coverage), copy.copy(self._held)
-        return twin
-
     def restarted(self, settings: Settings) -> "FaultTracker":
         """A new tracker, for after a reset, a clock jump, or a change of settings or mounts.
 
@@ -79,7 +73,7 @@ class FaultTracker:
         tracker._now, tracker._period, tracker._held = (
             self._now,
             self._period,
-            copy.copy(self._held),
+            self._held,
         )
         tracker._held.doubt()
         return tracker

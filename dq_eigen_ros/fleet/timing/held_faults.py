@@ -47,8 +47,6 @@ class _Held(NamedTuple):
 
 
 class HeldFaults:
-    """Its methods assign its attributes and never change one in place, so a copy is cheap."""
-
     def __init__(self) -> None:
         self._held: dict[tuple[Pair, ...], _Held] = {}  # the last found comes last
 

@@ -1,6 +1,6 @@
 """The fleet's poses and links at one time, and the noise that timing adds to them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -11,11 +11,12 @@ from ...algebra import Floats, length
 from ...formation.faults.examination import at_origin
 from ...formation.faults.noise import MOMENT, TimingNoise
 from ...formation.graph import Edges, Flags, Ints
+from ...formation.measurement import Pose
 from ...formation.memo import remembered
 from ...formation.neighbours import pairs_within
 from ...formation.settings import Settings, link_ends
 from ...lazy import lazy
-from ..frames.chains import ChainTable, Located, Measured, Poses
+from ..frames.chains import ChainTable, Located, Measured, Poses, RivalPoses
 from .buffer import Interpolation
 
 BRISK = np.array([1.5, 3.0])  # rad/s and m/s: a speed that is not known, with 1 m/s more per metre
@@ -55,17 +56,44 @@ def _listening(listed: Ints, near: Ints, linking: Flags) -> tuple[Ints, Flags]:
 
 @dataclass(frozen=True)
 class Instant:
+    now: float
+    """When the report is made, on the monitor's clock. The streams' common time is earlier."""
     streams: Interpolation
     table: ChainTable
     measured: Measured
     located: Mapping[str, Located]
     """By fixed frame."""
+    rivals: Sequence[RivalPoses]
     settings: Settings
 
     @property
     def agents(self) -> list[str]:
         """Sorted, the silent ones included."""
         return self.table.agents
+
+    @property
+    def empty(self) -> bool:
+        """Whether no measurement and no pose is fresh."""
+        return not (len(self.measured.streams) or self.located)
+
+    @property
+    def time_base(self) -> str:
+        """What tells when the fresh measurements were made, for people."""
+        aligned = self.streams.aligned
+        stamped, total = int(aligned.synchronised.sum()), int(aligned.buffer.dynamic.sum())
+        if 0 < stamped < total:
+            return f"stamps, and arrival times for {total - stamped} of {total}"
+        return "stamps" if stamped else "arrival times" if total else "none"
+
+    @property
+    def anchors(self) -> Mapping[str, Pose]:
+        """By agent, its pose in the fixed frame that most agents use."""
+        if not (located := self.located):
+            return {}
+        frame = max(located, key=lambda frame: len(located[frame].agents))
+        position, rotation = self.poses[frame]
+        poses = zip(position.tolist(), rotation[:, [1, 2, 3, 0]].tolist(), strict=True)
+        return dict(zip([self.agents[k] for k in located[frame].agents], poses, strict=True))
 
     def at(self, streams: Interpolation) -> "Instant":
         """The same fleet at another time, or on another clock."""

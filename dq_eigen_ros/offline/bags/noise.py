@@ -3,9 +3,9 @@
 It takes measured links that form loops. Instants far worse than the others are left out.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
-from ...fleet.snapshot import Snapshot
+from ...fleet.timing.instant import Instant
 from ...formation import Settings
 from ...formation.faults import calibration
 from ...formation.graph import build_graph
@@ -17,13 +17,13 @@ ROUNDS = 8
 
 
 class NoiseSurvey:
-    def __init__(self) -> None:
-        self._snapshots = Thinned[Snapshot]()
+    def __init__(self, realigned: Callable[[Instant], Instant]) -> None:
+        """`realigned` puts an instant on the clocks that have fitted best by the bag's end."""
+        self._realigned, self._instants = realigned, Thinned[Instant]()
 
-    def add(self, snapshot: Snapshot) -> None:
-        if (size := len(snapshot.instant.measured.streams)) > 1:
-            self._tracker = snapshot.trackers.faults  # the last knows best whose stamps to trust
-            self._snapshots.add(snapshot, max(2, min(MAX_INSTANTS, MAX_MEASUREMENTS // size)))
+    def add(self, instant: Instant) -> None:
+        if (size := len(instant.measured.streams)) > 1:
+            self._instants.add(instant, max(2, min(MAX_INSTANTS, MAX_MEASUREMENTS // size)))
 
     def lines(self) -> Iterator[str]:
         """The estimate, as lines for a parameter file."""
@@ -36,10 +36,8 @@ class NoiseSurvey:
     def model(self) -> calibration.NoiseModel | None:
         """None if no measured links form a loop."""
         instants, stamped = [], False
-        for snapshot in self._snapshots.kept:
-            buffer = snapshot.instant.streams.aligned.buffer
-            instant = snapshot.instant.at(self._tracker.interpolate(buffer, snapshot.now))
-            component = build_graph(len(snapshot.agents), instant.edges).components[0]
+        for instant in map(self._realigned, self._instants.kept):
+            component = build_graph(len(instant.agents), instant.edges).components[0]
             if loops := calibration.linearise(component, instant.timing_noise):
                 instants.append(loops)
                 stamped |= bool(instant.streams.aligned.synchronised.any())

@@ -8,11 +8,12 @@ from itertools import groupby
 from operator import attrgetter
 
 from ...fleet.bulk import Batch
-from ...fleet.intake import Intake
+from ...fleet.intake import Delivery
 from ...fleet.messages.definitions import change_in_text
-from ...fleet.messages.topics import TF, TYPES, Route, TopicPattern
+from ...fleet.messages.topics import TF, TYPES, Route, Router, TopicPattern
+from ...fleet.pipeline import Pipeline
 from ...fleet.reading import AgentReading, Reading
-from ...fleet.snapshot import Snapshot
+from ...fleet.timing.instant import Instant
 from ...formation import Settings
 from ...formation.analysis import Assessment
 from ...formation.measurement import BadInput
@@ -34,11 +35,11 @@ class Listener:
     def message(self, record: Record, now: float) -> None:
         """One that it wants, and that the monitor does not read."""
 
-    def snapshot(self, snapshot: Snapshot) -> None:
-        """The one that the next report is made from."""
+    def instant(self, instant: Instant) -> None:
+        """The fleet at the time of a report."""
 
     def wants_report(self) -> bool:
-        """Whether the last snapshot is to be assessed. If not, the report before stands in."""
+        """Whether the next report is to be made. If not, the report before stands in."""
         return True
 
     def end_run(self) -> None:
@@ -52,16 +53,17 @@ class Replay:
         self._bag, self._settings, self._listener = bag, settings, listener or Listener()
         self.resets: list[float] = []
         """The times at which a new run begins."""
-        self.noise = NoiseSurvey()
         self._waiting: list[tuple[Route, bytes, float]] = []
         self._read: dict[str, AgentReading] = {}
         self._table: object = None
         self._last: Assessment | None = None
         self._causes: dict[str, str] = {}
         self._listed: set[tuple[str, str]] = set()
-        pattern = partial(TopicPattern, namespace=namespace)
-        self._intake = Intake(settings, self._remember_cause, pattern)
-        self._route = self._intake.route
+        self._unreadable: dict[str, str] = {}
+        self._router = Router(settings, partial(TopicPattern, namespace=namespace))
+        self._pipeline = Pipeline(settings, self._router, self._remember_cause)
+        self._route = self._router.route
+        self.noise = NoiseSurvey(self._pipeline.realigned)
         self._change = cache(change_in_text)
 
     def assessments(self) -> Iterator[tuple[float, Assessment]]:
@@ -86,7 +88,7 @@ class Replay:
     def _play(
         self, run: Run, records: Iterator[Record], schedule: Schedule
     ) -> Iterator[tuple[int, Assessment]]:
-        bag, intake, origin = self._bag, self._intake, run.origin
+        bag, origin, is_first = self._bag, run.origin, True
         # What precedes the clock is of unknown age: its agents and mounts count, its poses not.
         stale = self._seconds(origin) - self._settings.timeout
         for record in records:
@@ -98,28 +100,32 @@ class Replay:
             if route is None:
                 self._listener.message(record, now)
                 continue
-            intake.fleet.advance(now)
+            if is_first:  # This is where the clock jumps back, if it does.
+                self._pipeline.advance(now)
+                is_first = False
             if route.setting != TF:
                 schedule.measured(now)
             if change := self._change(record.type_name, bag.definitions.get(record.topic, "")):
-                intake.fleet.losses.unread[record.topic] = now
-                intake.unreadable[record.topic] = (
+                self._unreadable[record.topic] = (
                     f"{record.topic} ({record.type_name}) was recorded in another layout: {change}."
                 )
+                self._deliver(Delivery(now, unread=[record.topic]))
                 continue
             try:
                 data = bag.as_cdr(record)
             except Exception as error:
-                intake.reject(route, BadInput(f"cannot be decoded: {error}"), now)
+                cause = BadInput(f"cannot be decoded: {error}")
+                self._deliver(Delivery(now, undecodable=[(route, cause)]))
             else:
                 self._waiting.append((route, data, now))
                 if len(self._waiting) >= MAX_WAITING:
-                    self._hand_over()
-        self._hand_over()
+                    self._deliver(Delivery(now))
+        if self._waiting:
+            self._deliver(Delivery(self._waiting[-1][2]))
         yield from schedule.finish()
 
-    def _hand_over(self) -> None:
-        """Give the intake the messages that have gathered, as a poll of the node would."""
+    def _deliver(self, delivery: Delivery) -> None:
+        """Give that to the pipeline with the messages that have gathered, as the node would."""
         batches: dict[tuple[str, str], tuple[Route, list[bytes], list[float]]] = {}
         for route, data, now in self._waiting:
             _, messages, arrivals = batches.setdefault(
@@ -127,32 +133,38 @@ class Replay:
             )
             messages.append(data)
             arrivals.append(now)
-        self._intake.receive([Batch(*batch) for batch in batches.values()])
         self._waiting.clear()
+        gathered = [Batch(*batch) for batch in batches.values()]
+        self._pipeline.receive(delivery._replace(batches=gathered, unreadable=self._unreadable))
 
     def _assess(self, now: float) -> tuple[Assessment, bool]:
-        self._hand_over()
-        snapshot = self._intake.snapshot(now)
-        self.noise.add(snapshot)
-        self._listener.snapshot(snapshot)
-        if self._settings.forget_after and snapshot.instant.table is not self._table:
-            self._table = snapshot.instant.table
+        pipeline = self._pipeline
+        self._deliver(Delivery(now))
+        if self._last and not self._listener.wants_report():
+            pipeline.align(now)
+        else:
+            self._last = pipeline.step(now)
+        if not (instant := pipeline.instant):
+            return self._last, True
+        self.noise.add(instant)
+        self._listener.instant(instant)
+        if self._settings.forget_after and instant.table is not self._table:
+            self._table = instant.table
             self.reading()  # while its agents are known
-        if not self._last or self._listener.wants_report():
-            self._last = self._intake.assess(snapshot)
-        return self._last, snapshot.empty
+        return self._last, instant.empty
 
     def reading(self) -> Reading:
         """How each agent was last read, the forgotten ones too."""
-        agents, unused = self._intake.fleet.reading()
+        agents, unused = self._pipeline.reading()
         self._read.update((each.agent, each) for each in agents)
         return Reading([self._read[name] for name in sorted(self._read)], unused)
 
     def _note_unreadable(self) -> None:
-        intake = self._intake
         for topic, type_name in self._bag.topics - self._listed:
-            if not self._route(topic, type_name) and (text := intake.complaint(topic, type_name)):
-                intake.unreadable[topic] = text
+            if not self._route(topic, type_name) and (
+                text := self._router.complaint(topic, type_name)
+            ):
+                self._unreadable[topic] = text
         self._listed = set(self._bag.topics)
 
     def _seconds(self, time: int) -> float:
@@ -163,7 +175,7 @@ class Replay:
 
     def notes(self) -> Iterator[str]:
         """After `assessments`: what was dropped or passed over."""
-        drops = self._intake.drops_by_topic
+        drops = self._pipeline.drops.by_topic
         for topic in sorted(drops, key=lambda topic: (-drops[topic], topic))[:MAX_LISTED]:
             yield f"Dropped {drops[topic]} from {topic}: {self._causes[topic]}."
         if len(drops) > MAX_LISTED:
@@ -174,7 +186,7 @@ class Replay:
             if not (self._route(*named) or self._listener.wants(*named))
         ]
         self._note_unreadable()
-        yield from sorted(self._intake.unreadable.values())[:MAX_LISTED]
+        yield from sorted(self._unreadable.values())[:MAX_LISTED]
         types = Counter(name for _, name in unread if not any(name in t for t in TYPES.values()))
         if types:
             counts = [f"{name} ({count})" for name, count in sorted(types.items())]

@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from ...fleet.messages.cdr import POSE, read, read_twist
 from ...fleet.messages.topics import TopicPattern
-from ...fleet.snapshot import Snapshot
+from ...fleet.timing.instant import Instant
 from ...formation import Settings
 from ...formation.analysis import Assessment
 from ...formation.measurement import MAX_COORDINATE, BadInput, Pose
@@ -83,9 +83,8 @@ class FirstPass(Listener):
         else:
             self.recording.add_command(agent, now, command)
 
-    def snapshot(self, snapshot: Snapshot) -> None:
-        self.recording.add_snapshot(snapshot)
-        instant = snapshot.instant
+    def instant(self, instant: Instant) -> None:
+        self.recording.add_instant(instant)
         numbers = set(instant.measured.ends.ravel().tolist())
         for frame, located in instant.located.items():
             numbers.update(located.agents.tolist())

@@ -16,7 +16,6 @@ from ... import algebra
 from ...algebra import Floats
 from ...fleet.frames.chains import Poses
 from ...fleet.motion.resampling import resample
-from ...fleet.snapshot import Snapshot
 from ...fleet.timing.instant import Instant
 
 STEP = 0.01  # s between the poses of a stretch
@@ -104,9 +103,9 @@ class Recording:
                 self._changed[agent] = now
         past.append((now, *command))
 
-    def add_snapshot(self, snapshot: Snapshot) -> None:
-        instant, self._since = snapshot.instant, min(self._since, snapshot.now)
-        if snapshot.empty or not 1 < len(instant.agents) <= MAX_AGENTS:
+    def add_instant(self, instant: Instant) -> None:
+        self._since = min(self._since, instant.now)
+        if instant.empty or not 1 < len(instant.agents) <= MAX_AGENTS:
             return
         aligned = instant.streams.aligned
         end = math.floor(aligned.common_time / STEP) + 1

@@ -1,19 +1,19 @@
-"""The fleet as it is known now: its streams, and what is kept from one report to the next.
+"""The streams that have been heard, and the role that each of them has.
 
-Time is an argument, in s. Throughout, a stream that last arrived by `start` has expired.
+Times are in s. Throughout, a stream that last arrived by `start` has expired.
 
 An agent counts as heard once it sends even an empty message, or has a publisher on its own topic.
 What a topic brought is forgotten when it is taken off `tf_topics`.
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable
 
 from ..formation.measurement import BadInput, Pose, checked_weight, valid_pose
 from ..formation.settings import Settings
 from .checks.guesses import Guesses
-from .checks.inspection import Inspection
 from .checks.losses import Losses
+from .drops import Drops
 from .frames.chains import ChainTable
 from .frames.names import MAX_NAME_LENGTH, clean_frame, is_fixed
 from .frames.roles import Roles
@@ -21,12 +21,6 @@ from .messages.cdr import GPS_FIX, OWN_POSE_TYPES, Transform
 from .messages.gps import LocalFrame
 from .messages.stream import Stream
 from .messages.topics import RELATIVE, TF, Route
-from .motion.tracker import MotionTracker
-from .reading import Reading, reading
-from .snapshot import Snapshot, Trackers
-from .timing.buffer import SampleBuffer
-from .timing.fault_tracker import FaultTracker
-from .timing.instant import Instant
 
 # Room for streams, and again for static ones, per agent of `max_agents`.
 STREAMS_PER_AGENT = 100
@@ -35,68 +29,62 @@ HORIZON = 1.3  # s of samples that are kept, besides the time between two report
 NOBODY = Transform("", "", ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0)))
 """Stands for an empty message: its sender exists, and sees nobody."""
 
-OnDrop = Callable[[str, BadInput, int], None]
-"""Takes the topic, the cause and how many transforms went unused for it."""
 
-
-class Fleet:
-    def __init__(self, settings: Settings, on_drop: OnDrop) -> None:
-        self._on_drop, self._now = on_drop, -math.inf
+class StreamStore:
+    def __init__(self, settings: Settings, drops: Drops) -> None:
+        self.settings, self._drops = settings, drops
+        self.losses = Losses()
         # By topic, parent and child. One that has expired stays, as the trace of its agents.
         self._streams: dict[tuple[str, str, str], Stream] = {}
         self._static: dict[tuple[str, str, str], Stream] = {}
-        self._mountings: dict[Stream, object] = {}
-        self._has_measured = False
         self._mute: dict[Route, float] = {}  # topics that name an agent, and when each was noted
-        self._faults = FaultTracker(settings)
-        self.configure(settings)
-        self.reset()
+        self._gps = LocalFrame()
+        self._roles: tuple[ChainTable, Guesses] | None = None  # None if they have to be worked out
+        self._opened: list[Stream] = []  # since the roles were worked out
+        self._mountings: dict[Stream, object] = {}
+        self._remounted = False
+        self._has_measured = False
+        self._prune_at = 0  # the number of streams past which the expired ones are dropped
+        self._full = False
 
     @property
-    def losses(self) -> Losses:
-        return self._inspection.losses
+    def horizon(self) -> float:
+        return HORIZON + 1 / self.settings.rate
 
-    def _invalidate(self, faults: bool = False, motion: bool = False) -> None:
-        """Drop the streams' roles, which are cached, and if asked what the trackers remember."""
-        self._roles: tuple[ChainTable, Guesses] | None = None
-        self._opened: list[Stream] = []  # since the roles were worked out
-        if faults:
-            self._faults = self._faults.restarted(self.settings)
-        if motion:
-            self._motion = MotionTracker()
+    @property
+    def guesses(self) -> Guesses:
+        """Where the roles of the last `table` may be wrong."""
+        assert self._roles
+        return self._roles[1]
 
-    def configure(self, settings: Settings) -> None:
-        self.settings, self.horizon = settings, HORIZON + 1 / settings.rate
-        self._capacity = STREAMS_PER_AGENT * settings.max_agents
-        self._invalidate(faults=True)
-
-    def drop_tf_unless(self, is_read: Callable[[Route], bool]) -> None:
-        """Forget the mounts and origins of topics that have left `tf_topics`, and mute topics."""
+    def configure(self, settings: Settings, is_read: Callable[[Route], bool], now: float) -> None:
+        """Take new settings, and forget the mounts and origins of topics that are not read."""
+        self.settings = settings
         self._mute = {route: time for route, time in self._mute.items() if is_read(route)}
         seen = self.losses.near_misses
         self.losses.near_misses = {key: time for key, time in seen.items() if is_read(key[0])}
         streams = [*self._static.values(), *self._streams.values()]
-        self._remove([s for s in streams if s.route.setting == TF and not is_read(s.route)])
+        self._remove([s for s in streams if s.route.setting == TF and not is_read(s.route)], now)
+        self._invalidate()
 
-    def reset(self) -> None:
-        """Forget agents and measurements. Static transforms stay, since they are sent only once."""
-        self._remove(list(self._streams.values()))
-        self._invalidate(faults=True, motion=True)
-        self._mountings, self._has_measured = {}, False
-        self._mute = {}
-        self._inspection, self._gps = Inspection(), LocalFrame()
+    def reset(self, now: float) -> None:
+        """Forget all but the static transforms."""
+        self._remove(list(self._streams.values()), now)
+        self._invalidate()
+        self._mountings, self._has_measured, self._mute = {}, False, {}
+        self.losses, self._gps = Losses(), LocalFrame()
         self._prune_at, self._full = 0, False
 
-    def advance(self, now: float) -> None:
-        """Call with the clock's time before adding anything, so that a jump back is noticed."""
-        if now < self._now:
-            # The agents stay: the first two to be heard again are not the whole fleet.
-            for stream in self._streams.values():
-                stream.void(now)
-            self._inspection.rewind(now)
-            self._mute = dict.fromkeys(self._mute, now)
-            self._invalidate(faults=True, motion=True)
-        self._now = now
+    def rewind(self, now: float) -> None:
+        """The clock has jumped back to `now`, so every stream expires.
+
+        The agents stay, since the first two to be heard again are not the whole fleet.
+        """
+        for stream in self._streams.values():
+            stream.void(now)
+        self.losses.rewind(now)
+        self._mute = dict.fromkeys(self._mute, now)
+        self._invalidate()
 
     def add(self, route: Route, transform: Transform, arrival: float, message: int) -> Stream:
         """Check one transform of the numbered message, and store it. A BadInput changes no link."""
@@ -114,7 +102,7 @@ class Fleet:
         except BadInput as error:
             self.note_unusable(arrival, route, error, parent, child)
             raise
-        stream = self._table(route).get((route.topic, parent, child))
+        stream = self._held_like(route).get((route.topic, parent, child))
         if stream is None or (stream.route is not route and stream.route != route):
             stream = self._open(route, parent, child, arrival)
         elif stream.message == message and stream.stamp == transform.stamp and not route.static:
@@ -165,50 +153,70 @@ class Fleet:
         if route.setting != TF and (key in unusable or len(unusable) < self._capacity):
             unusable[key] = (arrival, f"{route.topic}: {error}")
 
-    def snapshot(
-        self, now: float, unreadable: Mapping[Route, str], idle: Sequence[str]
-    ) -> Snapshot:
-        """The fleet at `now`.
+    def table(self, now: float) -> ChainTable:
+        """The chains of the streams' present roles. What those reject is counted as dropped."""
+        start = now - self.settings.timeout
+        if self._roles and self._roles[0].roles.is_outdated(start):
+            self._invalidate()
+        if self._roles is None or self._opened:
+            roles = self._roles[0].roles.with_links(self._opened) if self._roles else None
+            roles = roles or Roles(
+                [*self._static.values(), *self._streams.values()], self._mute, self.settings, start
+            )
+            before, self._mountings = self._mountings, roles.mountings()
+            self._remounted |= any(before.get(s, m) != m for s, m in self._mountings.items())
+            self._roles = ChainTable(roles, self._has_measured), Guesses(roles, self.settings)
+            self._opened = []
+        table = self._roles[0]
+        for stream, error in table.roles.rejected.items():
+            if stream.count > stream.accounted:
+                self._drops.add(stream.route.topic, error, stream.count - stream.accounted)
+                stream.accounted = stream.count
+                if error.kind == "capacity":
+                    self.losses.refusal = (now, str(error))
+        for stream in self._streams.values():
+            stream.accounted = stream.count
+        return table
 
-        `unreadable` says why topics cannot be read. `idle` is advice, for when nothing is fresh.
-        """
-        self.advance(now)
-        settings, start = self.settings, now - self.settings.timeout
-        self._expire(now)
-        table, guesses = self._current_roles(start)
-        buffer = SampleBuffer(table.roles.used, start)
-        measured, (located, rivals) = table.measured(buffer.fresh), table.located(buffer.fresh)
-        streams = self._faults.interpolate(buffer, now)
-        instant = Instant(streams, table, measured, located, settings)
-        findings = self._inspection.findings(instant, rivals, guesses, now, unreadable, idle)
-        trackers = Trackers(self._faults, self._motion)
-        return Snapshot(now, instant, trackers, tuple(findings), guesses.unproven)
+    def take_remounted(self) -> bool:
+        """Whether a measurement's agents or their mounts have changed since the last call."""
+        remounted, self._remounted = self._remounted, False
+        return remounted
 
-    def reading(self) -> Reading:
-        """How the streams are read now."""
-        table, _ = self._current_roles(self._now - self.settings.timeout)
-        return reading(table.roles, self._now)
+    def expire(self, now: float) -> None:
+        """Forget what has been silent for `forget_after`, and make room if there are many."""
+        self._full = False
+        if len(self._streams) > self._prune_at:
+            self._prune(now)
+        if self.settings.forget_after:
+            start = now - max(self.settings.timeout, self.settings.forget_after)
+            self._remove([each for each in self._streams.values() if each.heard <= start], now)
+            for route in [route for route, time in self._mute.items() if time <= start]:
+                del self._mute[route]
+                self._invalidate()
+        self.losses.expire(now, self.settings)
 
-    def remember(self, snapshot: Snapshot, trackers: Trackers) -> None:
-        """Keep the trackers from `snapshot.assess()`, but for one that has been dropped since."""
-        if snapshot.trackers.faults is self._faults:
-            self._faults = trackers.faults
-        if snapshot.trackers.motion is self._motion:
-            self._motion = trackers.motion
+    @property
+    def _capacity(self) -> int:
+        return STREAMS_PER_AGENT * self.settings.max_agents
+
+    def _invalidate(self) -> None:
+        """Have the streams' roles worked out anew."""
+        self._roles, self._opened = None, []
 
     def _is_measurement(self, route: Route, parent: str) -> bool:
         return route.setting == RELATIVE and not is_fixed(
             parent, self.settings.fixed_frames, self.settings.base_frames
         )
 
-    def _table(self, route: Route) -> dict[tuple[str, str, str], Stream]:
+    def _held_like(self, route: Route) -> dict[tuple[str, str, str], Stream]:
         return self._static if route.static else self._streams
 
     def _open(self, route: Route, parent: str, child: str, arrival: float) -> Stream:
-        table = self._table(route)
+        table = self._held_like(route)
         if len(table) >= self._capacity and not self._full:
-            self._prune(arrival - self.settings.timeout)
-            self._full = len(table) >= self._capacity - self._capacity // 10  # until a snapshot
+            self._prune(arrival)
+            self._full = len(table) >= self._capacity - self._capacity // 10  # until a step
         if len(table) >= self._capacity:
             kind = "static frames" if route.static else "measurements"
             cause = f"more than {self._capacity} {kind} are held"
@@ -218,60 +226,28 @@ class Fleet:
         self._opened.append(stream)
         return stream
 
-    def _remove(self, streams: Iterable[Stream]) -> None:
+    def _remove(self, streams: Iterable[Stream], now: float) -> None:
         for stream in streams:
-            self._table(stream.route).pop((stream.route.topic, stream.parent, stream.child), None)
-            stream.void(self._now)  # for the bulk reader, which may still hold it
+            self._held_like(stream.route).pop(
+                (stream.route.topic, stream.parent, stream.child), None
+            )
+            stream.void(now)  # for the bulk reader, which may still hold it
             self._has_measured |= stream in self._mountings
             self._invalidate()
 
-    def _current_roles(self, start: float) -> tuple[ChainTable, Guesses]:
-        """The roles, worked out again if need be. What they reject is counted as dropped."""
-        if self._roles and self._roles[0].roles.is_outdated(start):
-            self._invalidate()
-        if self._roles is None or self._opened:
-            roles = self._roles[0].roles.with_links(self._opened) if self._roles else None
-            roles = roles or Roles(
-                [*self._static.values(), *self._streams.values()], self._mute, self.settings, start
-            )
-            before, self._mountings = self._mountings, roles.mountings()
-            # A link that was wrong for want of a mount is not held against anyone.
-            self._invalidate(faults=any(before.get(s, m) != m for s, m in self._mountings.items()))
-            self._roles = ChainTable(roles, self._has_measured), Guesses(roles, self.settings)
-        for stream, error in self._roles[0].roles.rejected.items():
-            if stream.count > stream.accounted:
-                self._on_drop(stream.route.topic, error, stream.count - stream.accounted)
-                stream.accounted = stream.count
-                if error.kind == "capacity":
-                    self.losses.refusal = (self._now, str(error))
-        for stream in self._streams.values():
-            stream.accounted = stream.count
-        return self._roles
-
-    def _expire(self, now: float) -> None:
-        start, self._full = now - self.settings.timeout, False
-        if len(self._streams) > self._prune_at:
-            self._prune(start)
-        if self.settings.forget_after:
-            start = min(start, now - self.settings.forget_after)
-            self._remove([stream for stream in self._streams.values() if stream.heard <= start])
-            for route in [route for route, time in self._mute.items() if time <= start]:
-                del self._mute[route]
-                self._invalidate()
-        self.losses.expire(now, self.settings)
-
-    def _prune(self, start: float) -> None:
+    def _prune(self, now: float) -> None:
         """Make room: drop the expired streams, but for the last trace of each silent agent.
 
         If there is no room at all, the rejected streams go too.
         """
-        roles = self._current_roles(start)[0].roles
+        roles, start = self.table(now).roles, now - self.settings.timeout
         traces = {max(each, key=lambda s: s.heard) for each in roles.agents.values() if each}
         chains = [s.chain for s in roles.sources if s.stream in traces or s.stream.heard > start]
         needed = traces.union(stream for chain in chains for stream, _ in chain)
         crowded = max(len(self._streams), len(self._static)) >= self._capacity
         self._remove(
             [s for s in self._streams.values() if s.heard <= start and s not in needed]
-            + [stream for stream in roles.rejected if crowded]
+            + [stream for stream in roles.rejected if crowded],
+            now,
         )
         self._prune_at = 2 * len(self._streams) + 100
