@@ -14,7 +14,7 @@ from flights import Flight, steps
 
 from dq_eigen_ros.fleet.motion import tracker
 from dq_eigen_ros.fleet.pipeline import Pipeline
-from dq_eigen_ros.formation import analysis
+from dq_eigen_ros.formation import conclusion
 
 spent, whole = [], []
 
@@ -34,8 +34,8 @@ def timed(module, name, times=spent):
 def main():
     timed(Pipeline, "step", whole)
     timed(tracker, "kinematics")
-    timed(analysis, "outlook")
-    timed(analysis, "forecast")
+    timed(conclusion, "outlook")
+    timed(conclusion, "forecast")
     flight = Flight(count=100, weave=0.3, yaw_rate=0.2, speed=1)
     flight.slots = 3.5 * np.array([(k % 10, k // 10, 0.0) for k in range(100)])
     inputs = {
@@ -46,7 +46,7 @@ def main():
         shares = []
         for tick in steps(sent, **settings, sensing_radius=6, weight_sigma=4):
             report, total = tick[2], sum(whole)
-            shares.append((sum(spent), total - sum(spent)))
+            shares.append((sum(spent), total))
             spent.clear()
             whole.clear()
         added, rest = 1e3 * np.median(shares[12:], axis=0)

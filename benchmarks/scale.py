@@ -87,7 +87,7 @@ def from_a_bag(name, poses, pairs, changing):
     matrix = fleets.plain_laplacian(1000, pairs)
     with tempfile.TemporaryDirectory() as folder:
         record(Path(folder, "bag"), poses, pairs, 26, changing)
-        reports = Replay(Bag(Path(folder, "bag")), Settings(), "/").assessments()
+        reports = Replay(Bag(Path(folder, "bag")), Settings(), "/").conclusions()
         report = [next(reports) for _ in range(3)][-1][1].report
         turns = [
             (seconds(lambda: next(reports), 1), seconds(lambda: np.linalg.eigvalsh(matrix), 1))

@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import algebra
 from ..algebra import Floats
-from ..formation.analysis import Assessment
+from ..formation.conclusion import Assessment
 from ..formation.report import Report
 from ..formation.settings import Settings
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..algebra import Floats
-from ..formation.analysis import Assessment
+from ..formation.conclusion import Assessment
 from .envelope import Envelope
 
 SPARE = 20  # columns that are held back for links that oscillate

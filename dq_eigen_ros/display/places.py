@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import algebra
 from ..algebra import Floats
-from ..formation.analysis import Assessment
+from ..formation.conclusion import Assessment
 from ..formation.faults.fit import nearest_rotation
 from .layout import GAP, arrange
 

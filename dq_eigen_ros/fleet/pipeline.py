@@ -8,10 +8,11 @@ are arguments, in s on the monitor's clock.
 import math
 from collections.abc import Mapping, Sequence
 
-from ..formation.analysis import Assessment, conclude, no_data
-from ..formation.findings import finding, internal_error, with_findings
+from ..formation.conclusion import Conclusion, conclude, no_data
+from ..formation.findings import finding, internal_error
 from ..formation.report import Finding
 from ..formation.settings import Settings
+from ..formation.solution import Solution, solve
 from ..formation.spectrum.eigenvalues import SPARSE_SIZE
 from .checks.guesses import relays
 from .checks.inspection import Inspection
@@ -43,8 +44,9 @@ class Pipeline:
         self._inspection = Inspection()
         self._faults = FaultTracker(settings)
         self._motion = MotionTracker()
+        self._solution: Solution | None = None
 
-    def step(self, now: float, advice: Sequence[str] = ()) -> Assessment:
+    def step(self, now: float, advice: Sequence[str] = ()) -> Conclusion:
         """The report at `now`. `advice` on settings is part of it if nothing at all is fresh.
 
         It never raises: an error gives NO_DATA, with the error as its reason.
@@ -58,7 +60,7 @@ class Pipeline:
             cause = internal_error("The analysis", error)
         return no_data(self.instant.agents if self.instant else (), cause)
 
-    def _step(self, now: float, advice: Sequence[str]) -> Assessment:
+    def _step(self, now: float, advice: Sequence[str]) -> Conclusion:
         instant = self.align(now)
         findings = self._check_inputs(instant, advice)
         if cause := _lack_of_data(instant):
@@ -70,12 +72,12 @@ class Pipeline:
             critical = [instant.agents[k] for k in examination.graph.critical_agents]
             findings += relays(unproven, critical)
         motion, rates = self._motion.observe(instant, examination, now)
-        assessment = conclude(examination, rates, self.settings, SPARSE_SIZE, findings, motion)
-        report = assessment.report
-        if held := self._motion.unsettled_law(report, self.settings):
-            report = with_findings(report, held, self.settings.ignore)
-        assert self.instant
-        return assessment._replace(report=report, anchors=self.instant.anchors)
+        self._solution = solve(examination, self.settings, SPARSE_SIZE, self._solution)
+        conclusion = conclude(
+            examination, self._solution, self.settings, rates, motion, lambda: instant.anchors
+        )
+        findings += self._motion.unsettled_law(conclusion.brief, self.settings)
+        return conclusion.with_findings(findings, self.settings.ignore)
 
     def align(self, now: float) -> Instant:
         """The first stage: give each stream its role, and interpolate all of them to one time."""

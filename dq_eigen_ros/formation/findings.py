@@ -18,6 +18,7 @@ class Code(NamedTuple):
     """A hint is listed only beside a finding with one of these codes, and takes its status."""
 
 
+IGNORED = "Ignored: "  # begins the assumption that names the findings which are ignored
 _SPLITS = ("split", "leader_unlinked", "no_path_to_leader", "independent_groups")
 _MISSING = ("no_measurements", "one_agent", *_SPLITS)
 
@@ -84,9 +85,15 @@ def with_findings(report: Report, findings: Iterable[Finding], ignore: Collectio
             listed.append(replace(each, status=min(statuses)))
     listed.sort(key=lambda each: each.status)
     heeded = [each for each in listed if each.code not in ignore]
+    status = heeded[0].status if heeded else Status.STABLE
+    assumptions = [text for text in report.assumptions if not text.startswith(IGNORED)]
+    if len(heeded) < len(listed) and status != Status.NO_DATA:
+        ignored = sorted({each.code for each in listed}.intersection(ignore))
+        assumptions.append(f"{IGNORED}{', '.join(ignored)}.")
     return replace(
         report,
-        status=heeded[0].status if heeded else Status.STABLE,
+        status=status,
+        assumptions=tuple(assumptions),
         reasons=tuple(each.text for each in heeded),
         findings=tuple(listed),
     )

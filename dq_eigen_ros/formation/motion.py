@@ -9,7 +9,6 @@ loop of that kind with real modes.
 import cmath
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from ..algebra import Floats
@@ -57,30 +56,6 @@ class Motion(NamedTuple):
     oscillation: Oscillation | None
     drift: Drift | None
     lengths: Lengths
-
-
-def with_motion(
-    report: Report, separation: Separation, motion: Motion | None, limit: float, age: float
-) -> Report:
-    """The report with the figures of its motion. `separation` is that of its instant, `age` ago."""
-    separation = motion.separation.merged(separation) if motion else separation
-    report = replace(
-        report,
-        separation=separation.distance,
-        closest_pair=tuple(report.agents[k] for k in separation.pair),
-        time_to_min_separation=0.0
-        if separation.distance < limit
-        else max(separation.time - age, 0.0),
-    )
-    if not (motion and (swing := motion.oscillation)):
-        return report
-    return replace(
-        report,
-        oscillation_amplitude=swing.amplitude,
-        oscillation_period=swing.period,
-        oscillation_growth=swing.growth,
-        oscillating_agents=swing.agents,
-    )
 
 
 def judge_motion(report: Report, motion: Motion | None, settings: Settings) -> Iterator[Finding]:

@@ -1,7 +1,7 @@
 """From a report's figures to findings that say what to look at."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from statistics import median
 
 from .control import findings as controller
@@ -10,6 +10,7 @@ from .faults import calibration
 from .faults.examination import Examination
 from .faults.search import MAX_ROUNDS
 from .findings import finding
+from .motion import Motion
 from .report import Finding, Link, Report
 from .settings import UNKNOWN, Settings
 from .wording import MAX_LISTED, counted, link_name, listing
@@ -53,7 +54,7 @@ def judge(
 
 
 def assumptions(
-    report: Report, settings: Settings, control: Control, watched: bool
+    links: Sequence[Link], settings: Settings, control: Control, motion: Motion | None
 ) -> Iterator[str]:
     """What a status takes for granted. They hold no figures, so that a log can say each once."""
     if all(getattr(settings, name) == getattr(_DEFAULTS, name) for name in _CONTROLLER):
@@ -62,17 +63,15 @@ def assumptions(
         yield "The control law is unknown, so no margin is judged."
     elif not (settings.control_delay or settings.control_period):
         yield "No delay or period is declared."
-    if not watched:
+    if not motion:
         yield "One snapshot shows no motion."
     if any(group.slow for group in control.groups):
         yield "The shape is only just rigid, and so settles slowly."
-    if not all(link.verifiable for link in report.links):
-        some = any(link.verifiable for link in report.links)
+    if not all(link.verifiable for link in links):
+        some = any(link.verifiable for link in links)
         yield f"{'Not every' if some else 'No'} link is checked against others."
     if not (settings.agents or settings.links or settings.target_formation):
         yield "No agents are listed, so only those that were heard count."
-    if ignored := sorted({each.code for each in report.findings}.intersection(settings.ignore)):
-        yield f"Ignored: {', '.join(ignored)}."
 
 
 def _splits(report: Report) -> Iterator[Finding]:

@@ -78,8 +78,11 @@ def bag(args: Namespace) -> int:
             table = csv.writer(stack.enter_context(scratch.open("w", encoding="utf-8", newline="")))
             table.writerow(Row._fields)
         stack.enter_context(until_it_pays())
-        for time, assessment in replay.assessments():
-            log.add(time, assessment.report)
+        for time, conclusion in replay.conclusions():
+            log.add(time, conclusion.brief)
+            if not (table or plot or args.report):
+                continue
+            assessment = conclusion.assessment
             row = Row.of(time, assessment.report)
             if table:
                 table.writerow(map(cell, row))

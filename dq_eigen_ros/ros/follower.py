@@ -13,24 +13,24 @@ from dataclasses import replace
 from std_msgs.msg import Header
 
 from ..formation import Report
-from ..formation.analysis import Assessment
+from ..formation.conclusion import Conclusion
 from ..formation.spectrum.eigenvalues import merge
 
 
 class SpectrumFollower:
-    """Takes the newest assessment whenever it is free, and rests for as long as it has worked."""
+    """Takes the newest conclusion whenever it is free, and rests for as long as it has worked."""
 
     def __init__(
         self, publish: Callable[[Report, Header], None], warn: Callable[[str], object]
     ) -> None:
         self._publish, self._warn = publish, warn
-        self._newest: queue.Queue[tuple[Assessment, Header]] = queue.Queue(1)
+        self._newest: queue.Queue[tuple[Conclusion, Header]] = queue.Queue(1)
         threading.Thread(target=self._run, daemon=True).start()
 
-    def offer(self, assessment: Assessment, header: Header) -> None:
+    def offer(self, conclusion: Conclusion, header: Header) -> None:
         self.withdraw()
         with suppress(queue.Full):
-            self._newest.put_nowait((assessment, header))
+            self._newest.put_nowait((conclusion, header))
 
     def withdraw(self) -> None:
         with suppress(queue.Empty):
@@ -38,11 +38,11 @@ class SpectrumFollower:
 
     def _run(self) -> None:
         while True:
-            assessment, header = self._newest.get()
+            conclusion, header = self._newest.get()
             start = time.monotonic()
             try:
                 self._publish(
-                    replace(assessment.report, eigenvalues=merge(assessment.spectra)), header
+                    replace(conclusion.brief, eigenvalues=merge(conclusion.spectra)), header
                 )
             except Exception as error:
                 self._warn(f"The whole spectrum failed: {type(error).__name__}: {error}")

@@ -14,7 +14,7 @@ from .. import algebra
 from ..algebra import Floats
 from ..display.layout import breaking_soon, gradient_arrows, one_way_links
 from ..formation import Link, Settings, Status
-from ..formation.analysis import Assessment
+from ..formation.conclusion import Assessment
 from .conversions import pose_message
 
 GREEN = ColorRGBA(r=0.1, g=0.75, b=0.35, a=1.0)

@@ -31,8 +31,8 @@ from ..fleet.messages.cdr import TF_MESSAGE
 from ..fleet.messages.topics import POSES, TF, Router, TopicPattern
 from ..fleet.pipeline import Pipeline
 from ..formation import Finding, Settings, Status
-from ..formation.analysis import Assessment, no_data
-from ..formation.findings import finding, internal_error, with_findings
+from ..formation.conclusion import Conclusion, no_data
+from ..formation.findings import finding, internal_error
 from ..formation.measurement import BadInput
 from ..solver.standby import BackgroundLoad
 from ..solver.threads import keep_to_one_thread
@@ -147,7 +147,7 @@ class FormationMonitor(Node):
     def _diagnose(self) -> None:
         sim_time = self.get_parameter("use_sim_time").value
         self._journal.clock(unfollowed=not sim_time and self.count_publishers("/clock") > 0)
-        self._advice = self._advise() if self._outputs.last.report.status == Status.NO_DATA else []
+        self._advice = self._advise() if self._outputs.last.brief.status == Status.NO_DATA else []
         if (behind := self._worker.behind) > self._settings.timeout:
             self._publish_diagnostics(self._overdue(behind))
         else:
@@ -210,30 +210,29 @@ class FormationMonitor(Node):
 
     def _report(self, now: Time, polled: float, advice: Sequence[str]) -> None:
         """`polled` is when its messages were taken from DDS, on the monotonic clock."""
-        assessment, header = self._assess(_seconds(now), polled, advice), Header(stamp=now.to_msg())
-        self._journal.found("Agents", assessment.report.agents)
+        conclusion, header = self._assess(_seconds(now), polled, advice), Header(stamp=now.to_msg())
+        self._journal.found("Agents", conclusion.brief.agents)
         try:
-            self._publish(assessment, header)
+            self._publish(conclusion, header)
             if instant := self._pipeline.instant:
                 self._time_base = instant.time_base
-                self._outputs.publish_poses(assessment, header, instant.table.roles)
+                self._outputs.publish_poses(conclusion, header, instant.table.roles)
         except Exception as error:
             self._publish(no_data([], internal_error("Publishing", error)), header)
 
-    def _assess(self, now: float, polled: float, advice: Sequence[str]) -> Assessment:
+    def _assess(self, now: float, polled: float, advice: Sequence[str]) -> Conclusion:
         settings, start = self._pipeline.settings, time.monotonic()
         if self._failure and polled - self._failure[0] <= settings.timeout:
-            return no_data(self._outputs.last.report.agents, self._failure[1])
+            return no_data(self._outputs.last.brief.agents, self._failure[1])
         if polled - self._clock_moved[1] > settings.timeout:
             reason = f"use_sim_time is set, and /clock has not moved for {settings.timeout:g} s."
             return no_data(self._pipeline.align(now).agents, finding("clock_stopped", reason))
-        assessment = self._pipeline.step(now, advice)
+        conclusion = self._pipeline.step(now, advice)
         self._solve_time = time.monotonic() - start
         if (age := time.monotonic() - polled) > settings.timeout:
             late = finding("late_report", f"This report is {age:.2f} s old, which is over timeout.")
-            report = with_findings(assessment.report, [late], settings.ignore)
-            return assessment._replace(report=report)
-        return assessment
+            return conclusion.with_findings([late], settings.ignore)
+        return conclusion
 
     def _diagnose_pipeline(self, topics: int) -> None:
         pipeline, age = self._pipeline, self._outputs.age
@@ -254,22 +253,22 @@ class FormationMonitor(Node):
         """Messages may have been lost with it. So the status is NO_DATA for `timeout`."""
         self._failure = time.monotonic(), internal_error("Reading the fleet", error)
 
-    def _overdue(self, age: float) -> Assessment:
+    def _overdue(self, age: float) -> Conclusion:
         cause = finding("analysis_overdue", f"No report has gone out for {age:.1f} s.")
-        return no_data(self._outputs.last.report.agents, cause)
+        return no_data(self._outputs.last.brief.agents, cause)
 
     def _publish_no_data(self, cause: Finding) -> None:
-        self._publish(no_data(self._outputs.last.report.agents, cause), self._header())
+        self._publish(no_data(self._outputs.last.brief.agents, cause), self._header())
 
-    def _publish(self, assessment: Assessment, header: Header) -> None:
-        self._outputs.publish(assessment, header, self._settings)
+    def _publish(self, conclusion: Conclusion, header: Header) -> None:
+        self._outputs.publish(conclusion, header, self._settings)
         if not self._stopping:
             with_reasons = not os.environ.get(CONSOLE_BESIDE)
-            self._journal.report(assessment.report, with_reasons)
+            self._journal.report(conclusion.brief, with_reasons)
 
-    def _publish_diagnostics(self, assessment: Assessment) -> None:
+    def _publish_diagnostics(self, conclusion: Conclusion) -> None:
         figures = self._outputs.age, self._solve_time, self._method, self._time_base
-        formation = formation_status(self.get_fully_qualified_name(), assessment.report, *figures)
+        formation = formation_status(self.get_fully_qualified_name(), conclusion.report, *figures)
         statuses = [formation, self._input_status]
         self._diagnostics.publish(DiagnosticArray(header=self._header(), status=statuses))
 

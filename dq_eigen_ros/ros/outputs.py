@@ -13,7 +13,7 @@ from ..display.layout import arrange
 from ..fleet.frames.roles import Roles
 from ..fleet.reading import base_frames
 from ..formation import Report, Settings
-from ..formation.analysis import Assessment, no_data
+from ..formation.conclusion import Conclusion, no_data
 from ..formation.findings import finding
 from .conversions import (
     eigenvalues_message,
@@ -39,12 +39,12 @@ class Outputs:
         self._published = time.monotonic()
         self._eigenvalues = node.create_publisher(Eigenvalues, "~/eigenvalues", 1)
         self._stability = node.create_publisher(Stability, "~/stability", 1)
-        self._extras = [
-            (node.create_publisher(Findings, "~/findings", 1), findings_message),
-            (node.create_publisher(Summary, "~/summary", 1), summary_message),
-            (node.create_publisher(Modes, "~/modes", 1), modes_message),
-            (node.create_publisher(Motion, "~/motion", 1), motion_message),
-            (node.create_publisher(Outlook, "~/outlook", 1), outlook_message),
+        self._extras = [  # each with whether it needs the whole report
+            (node.create_publisher(Findings, "~/findings", 1), findings_message, False),
+            (node.create_publisher(Summary, "~/summary", 1), summary_message, True),
+            (node.create_publisher(Modes, "~/modes", 1), modes_message, False),
+            (node.create_publisher(Motion, "~/motion", 1), motion_message, True),
+            (node.create_publisher(Outlook, "~/outlook", 1), outlook_message, True),
         ]
         self._poses = node.create_publisher(TFMessage, "~/poses", 1)
         self._markers = node.create_publisher(MarkerArray, "~/markers", 1)
@@ -55,36 +55,37 @@ class Outputs:
         """For how long nothing has been published, in s."""
         return time.monotonic() - self._published
 
-    def publish(self, assessment: Assessment, header: Header, settings: Settings) -> None:
-        report = assessment.report
+    def publish(self, conclusion: Conclusion, header: Header, settings: Settings) -> None:
+        report = conclusion.brief
         self._stability.publish(stability_message(report, header))
-        self.last, self._published = assessment, time.monotonic()
+        self.last, self._published = conclusion, time.monotonic()
         if not report.left_out:
             self._follower.withdraw()
             self._eigenvalues.publish(eigenvalues_message(report, header))
         elif self._eigenvalues.get_subscription_count():
-            self._follower.offer(assessment, header)
-        for publisher, message in self._extras:
+            self._follower.offer(conclusion, header)
+        for publisher, message, needs_all in self._extras:
             if publisher.get_subscription_count():
-                publisher.publish(message(report, header))
+                publisher.publish(message(conclusion.report if needs_all else report, header))
         if self._markers.get_subscription_count():
             frame = str(self._node.get_parameter_or("marker_frame").value)
             header = Header(stamp=header.stamp, frame_id=frame)
+            assessment = conclusion.assessment
             self._markers.publish(marker_array(assessment, arrange(assessment), header, settings))
 
-    def publish_poses(self, assessment: Assessment, header: Header, roles: Roles) -> None:
-        if self._poses.get_subscription_count() and assessment.report.poses:
-            self._poses.publish(poses_message(assessment.report, header, base_frames(roles)))
+    def publish_poses(self, conclusion: Conclusion, header: Header, roles: Roles) -> None:
+        if self._poses.get_subscription_count() and conclusion.report.poses:
+            self._poses.publish(poses_message(conclusion.report, header, base_frames(roles)))
 
     def close(self, header: Header, settings: Settings) -> None:
         """Publish that the monitor has stopped."""
         self._closed, cause = True, finding("stopped", "The monitor has stopped.")
         if self._node.context.ok():
-            self.publish(no_data(self.last.report.agents, cause), header, settings)
+            self.publish(no_data(self.last.brief.agents, cause), header, settings)
             # A busy subscriber can lose a message whose publisher has gone, and keep its STABLE.
             if self._stability.get_subscription_count():
                 time.sleep(LINGER)
 
     def _publish_spectrum(self, report: Report, header: Header) -> None:
-        if not self._closed and self.last.report.left_out:  # or a newer one has gone out
+        if not self._closed and self.last.brief.left_out:  # or a newer one has gone out
             self._eigenvalues.publish(eigenvalues_message(report, header))

@@ -16,7 +16,8 @@ from dq_eigen_ros.display.series import Row
 from dq_eigen_ros.display.timeline import MAX_SPANS
 from dq_eigen_ros.fleet.reading import AgentReading, Reading
 from dq_eigen_ros.formation import Link, Settings, Status
-from dq_eigen_ros.formation.analysis import Assessment, assess
+from dq_eigen_ros.formation.analysis import assess
+from dq_eigen_ros.formation.conclusion import Assessment
 from dq_eigen_ros.formation.findings import finding, with_findings
 from dq_eigen_ros.formation.motion import Lengths
 from dq_eigen_ros.offline.report import moments

@@ -12,7 +12,8 @@ import numpy as np
 
 from ...algebra import Floats, length
 from ...formation.graph import Ints
-from ...formation.neighbours import pairs_within
+from ...formation.neighbours import near_pairs, pairs_within
+from ...formation.separation import meeting
 from ...formation.settings import link_ends
 from ...formation.spectrum.forecast import Kinematics, leaving_time
 from ..timing.instant import Instant
@@ -29,11 +30,12 @@ class Flight(NamedTuple):
     velocity: Floats
 
 
-def kinematics(instant: Instant, history: History, now: float) -> tuple[Kinematics, list[Flight]]:
+def kinematics(instant: Instant, history: History, meeting_time: float) -> Kinematics:
+    """`meeting_time` is when two agents come within `min_separation`, by the fitted poses."""
     settings, streams, measured = instant.settings, instant.streams, instant.measured
     if not (settings.weight_sigma or settings.sensing_radius or settings.min_separation):
         unknown = np.full(len(instant.edges.first), np.nan)  # since nothing depends on them
-        return Kinematics(unknown, unknown, unknown), []
+        return Kinematics(unknown, unknown, unknown)
     times, valid, past = streams.aligned.recent()
     # Mounts and origins are taken as they are now, so that a corrected origin is no motion.
     held = np.ones(len(times), dtype=bool)
@@ -48,7 +50,7 @@ def kinematics(instant: Instant, history: History, now: float) -> tuple[Kinemati
             rates[:2, longer.rows] = range_rates(longer.times, longer.valid, longer.values[..., 0])
         parts.append(rates)
     listed = {frozenset(link_ends(link)) for link in settings.links}
-    flights, linkable = [], []
+    linkable = []
     for frame, (agents, chains, rows, linking, _) in instant.located.items():
         velocity = velocities(times[rows], valid[rows], chains.product(past).position)
         keys = key(Kind.POSITION, agents[:, None], np.arange(3))
@@ -62,7 +64,9 @@ def kinematics(instant: Instant, history: History, now: float) -> tuple[Kinemati
             ]
         parts.append(np.stack([*relative_motion(position, velocity, pairs)[1:], lasting]))
         known = ~np.isnan(velocity[:, 0])
-        flights.append(Flight(agents[known], position[known], velocity[known]))
+        if settings.min_separation:
+            near = relative_motion(position[known], velocity[known], near_pairs(position[known]))
+            meeting_time = min(meeting_time, meeting(*near, settings.min_separation))
         if (known := known & linking).any():
             linkable.append(Flight(agents[known], position[known], velocity[known]))
 
@@ -77,8 +81,8 @@ def kinematics(instant: Instant, history: History, now: float) -> tuple[Kinemati
         return np.hstack(found), np.concatenate(ends)
 
     rate, sideways, lasting = np.hstack(parts)
-    age = max(now - streams.aligned.common_time, 0.0)
-    return Kinematics(rate, sideways, lasting, links_at if linkable else None, age), flights
+    age = max(instant.now - streams.aligned.common_time, 0.0)
+    return Kinematics(rate, sideways, lasting, links_at if linkable else None, age, meeting_time)
 
 
 def relative_motion(

@@ -6,7 +6,7 @@ measured link at them. For other pairs it comes from the fitted poses of each re
 pass between two reports may show up to 0.25 s late.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,6 @@ from ...formation.neighbours import near_pairs
 from ...formation.separation import Separation, closest, meeting
 from ..timing.buffer import TREND_SAMPLES
 from ..timing.velocities import LEAST_SAMPLES, range_rates
-from .kinematics import Flight, relative_motion
 
 FIT_SPACING, FIT_SPAN = 0.08, 1.0  # s between the fits that are kept, and that they cover
 
@@ -30,19 +29,16 @@ class Fit(NamedTuple):
     position: Floats
 
 
-def along_paths(agents: Ints, present: Floats, paths: Floats) -> Separation:
+def along_paths(names: Sequence[str], agents: Ints, present: Floats, paths: Floats) -> Separation:
     """The closest approach on (agents, times, 3) positions, and on the straight lines between."""
     a, b = pairs = near_pairs(present)
     offset = paths[b] - paths[a]
     start, step = offset[:, :-1], np.diff(offset, axis=1)
     share = -np.einsum("ijk,ijk->ij", start, step) / np.maximum(length(step) ** 2, 1e-18)
     between = length(start + np.clip(share, 0, 1)[..., None] * step)
-    return closest(agents[pairs], np.fmin(np.fmin.reduce(between, axis=1), length(offset[:, -1])))
-
-
-def of_flights(flights: Sequence[Flight], limit: float) -> Iterator[Separation]:
-    for _, position, velocity in flights:
-        yield meeting(*relative_motion(position, velocity, near_pairs(position)), limit)
+    return closest(
+        names, agents[pairs], np.fmin(np.fmin.reduce(between, axis=1), length(offset[:, -1]))
+    )
 
 
 def kept_fits(fits: Sequence[Fit], new: Fit) -> list[Fit]:
@@ -57,14 +53,14 @@ def kept_fits(fits: Sequence[Fit], new: Fit) -> list[Fit]:
     return [*kept, new]
 
 
-def of_fits(fits: Sequence[Fit], members: Ints, interval: float, limit: float) -> Separation:
+def of_fits(fits: Sequence[Fit], interval: float, limit: float) -> tuple[Separation, float]:
     """For agents with no poses, from how the fitted distances have changed over the last reports.
 
     `interval` is the time since the last report. A pair that has passed its closest point within
     it counts with the distance that it had there.
     """
     if len(fits) < LEAST_SAMPLES:
-        return Separation()
+        return Separation(), np.inf
     a, b = pairs = near_pairs(fits[-1].position)
     position = np.stack([fit.position for fit in fits], axis=1)
     distances = length(position[b] - position[a])
@@ -75,5 +71,5 @@ def of_fits(fits: Sequence[Fit], members: Ints, interval: float, limit: float) -
     )
     speed = np.maximum(np.hypot(rate, sideways), 1e-9)
     passed = (sideways > 0) & (rate > 0) & (distance * rate < interval * speed**2)
-    least = closest(members[pairs], np.where(passed, distance * sideways / speed, np.nan))
-    return least.merged(meeting(distance, rate, sideways, limit))
+    least = closest(fits[-1].agents, pairs, np.where(passed, distance * sideways / speed, np.nan))
+    return least, meeting(distance, rate, sideways, limit)

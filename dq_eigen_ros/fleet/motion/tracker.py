@@ -5,8 +5,8 @@ An alarm outlasts a dropout and a change of settings.
 """
 
 import math
-from collections.abc import Mapping
-from functools import reduce
+from collections.abc import Callable, Mapping
+from functools import partial, reduce
 
 import numpy as np
 
@@ -51,22 +51,21 @@ class MotionTracker:
 
     def observe(
         self, instant: Instant, examination: Examination, now: float
-    ) -> tuple[Motion, Kinematics]:
+    ) -> tuple[Motion, Callable[[], Kinematics]]:
         """The motion up to now, and how the links are changing.
 
         The history is brought up to date only every BATCH_TIME, since a few samples cost as much
         as many. A near miss must not wait, so with `min_separation` set that is at every report.
         """
         limit, last = instant.settings.min_separation, self._clock[1] if self._clock else -math.inf
+        self._meeting = math.inf
         if limit or now - last >= BATCH_TIME or instant.agents != self._history.agents:
             motion = self._catch_up(instant, examination, now)
         else:
             motion = Motion(
                 Separation(), self._shown, self._drift and self._drift.drift, NO_LENGTHS
             )
-        rates, flights = kinematics(instant, self._history, now)
-        soon = passes.of_flights(flights, limit) if limit else ()
-        return motion._replace(separation=reduce(Separation.merged, soon, motion.separation)), rates
+        return motion, partial(kinematics, instant, self._history, self._meeting)
 
     def _catch_up(self, instant: Instant, examination: Examination, now: float) -> Motion:
         settings, aligned = instant.settings, instant.streams.aligned
@@ -179,21 +178,30 @@ class MotionTracker:
         """How close agents came since the last report: by ranges, by poses and by the fit."""
         kind, *ends = parts(signals.keys)
         ranges = np.where(signals.jumped, np.nan, signals.values)[kind == Kind.RANGE]
-        found = [closest(np.array(ends)[:, kind == Kind.RANGE], np.fmin.reduce(ranges, axis=1))]
+        found = [
+            closest(
+                instant.agents,
+                np.array(ends)[:, kind == Kind.RANGE],
+                np.fmin.reduce(ranges, axis=1),
+            )
+        ]
         for frame, (agents, *_) in instant.located.items():
             jumped = signals.jumped[
                 signals.keys.searchsorted(key(Kind.POSITION, agents, 0 * agents))
             ]
             jumped[:, :-1] |= jumped[:, 1:]
             sound = np.where(jumped[..., None], np.nan, paths[frame])
-            found.append(passes.along_paths(agents, instant.poses[frame].position, sound))
+            found.append(
+                passes.along_paths(instant.agents, agents, instant.poses[frame].position, sound)
+            )
         if (limit := instant.settings.min_separation) and len(instant.measured.streams):
             members = examination.graph.components[0].members
             names = tuple(instant.agents[k] for k in members.tolist())
             time = self._history.now + self._behind
             fit = passes.Fit(time, names, algebra.translation_of(examination.poses[members]))
             self._fits = passes.kept_fits(self._fits, fit)
-            found.append(passes.of_fits(self._fits, members, interval, limit))
+            least, self._meeting = passes.of_fits(self._fits, interval, limit)
+            found.append(least)
         return found
 
 

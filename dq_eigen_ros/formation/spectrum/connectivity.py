@@ -33,8 +33,6 @@ class Outlook(NamedTuple):
     fiedler_vector: Floats
     multiplicity: int
     gradient: Floats
-    simple_vector: Floats | None
-    """l2's own eigenvector, if it is simple to rounding."""
 
 
 def split_outlook(size: int, components: Sequence[Component]) -> Outlook:
@@ -42,7 +40,7 @@ def split_outlook(size: int, components: Sequence[Component]) -> Outlook:
     vector = np.ones(size)
     vector[components[0].members] = 0
     vector -= vector.mean()
-    return Outlook(0.0, vector / np.linalg.norm(vector), len(components), np.zeros((size, 3)), None)
+    return Outlook(0.0, vector / np.linalg.norm(vector), len(components), np.zeros((size, 3)))
 
 
 def outlook(spectrum: Spectrum, range_rate: Floats, settings: Settings) -> Outlook:
@@ -54,7 +52,7 @@ def outlook(spectrum: Spectrum, range_rate: Floats, settings: Settings) -> Outlo
     slope = -stiffness * distance  # of each weight, by its link's length
     growth = range_factor(distance, settings.noise_range)
     noise = np.sqrt(2) * np.maximum(settings.translation_noise * growth, LEAST_NOISE)
-    values, vectors, unique = _cluster(spectrum, slope * noise)
+    values, vectors = _cluster(spectrum, slope * noise)
     k, across = len(values), vectors[edges.first] - vectors[edges.second]
     strain = (across**2).mean(axis=1)
 
@@ -87,22 +85,21 @@ def outlook(spectrum: Spectrum, range_rate: Floats, settings: Settings) -> Outlo
             (edges.second, algebra.conjugate(edges.pose)),
         ]:
             np.add.at(gradient, agents, pull * algebra.translation_of(pose))
-    return Outlook(rate, vector * np.sign(lean), k, gradient, vectors[:, 0] if unique else None)
+    return Outlook(rate, vector * np.sign(lean), k, gradient)
 
 
-def _cluster(spectrum: Spectrum, jitter: Floats) -> tuple[Floats, Floats, bool]:
-    """l2 and the eigenvalues that cannot be told from it, their vectors, and whether it is simple.
+def _cluster(spectrum: Spectrum, jitter: Floats) -> tuple[Floats, Floats]:
+    """l2 and the eigenvalues that cannot be told from it, and their vectors.
 
     `jitter` is the standard deviation of each edge's weight.
     """
     component, n = spectrum.component, spectrum.component.size
-    top = component.degree.max()
     for count in (min(3, n - 1), min(7, n - 1), n - 1):
         values, vectors = spectrum.plain(count)
         strain = (vectors[component.edges.first] - vectors[component.edges.second]) ** 2
-        gaps, rounding = values - values[0], 1e-12 * top + 1e-9 * values[0]
+        gaps, rounding = values - values[0], spectrum.rounding(values[0])
         spread = np.sqrt(jitter**2 @ (strain + strain[:, :1]) ** 2)
         size = int(np.append(gaps > rounding + SEPARATE * spread, True).argmax())
         if size < count or count == n - 1:
             break
-    return np.maximum(values[:size], 0), vectors[:, :size], n == 2 or bool(gaps[1] > rounding)
+    return np.maximum(values[:size], 0), vectors[:, :size]

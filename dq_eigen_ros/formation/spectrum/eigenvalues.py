@@ -51,11 +51,10 @@ class Spectrum:
         Edges that were made from the poses have no `aligned` ones. Seen from those poses they are
         all the identity, which gives the same eigenvalues, and the same matrix in each report.
         """
-        self._from_poses = aligned is None
         if aligned is None:
             aligned, poses = at_origin(len(component.edges.first)), at_origin(component.size)
         self.component, self._aligned, self._poses = component, aligned, poses
-        self._settings, self.sparse = settings, component.size > dense
+        self._settings, self.dense, self.sparse = settings, dense, component.size > dense
         self.unsure = False
         """Set once a lowest mode is given uncertified, since the dense solver has no room."""
 
@@ -98,6 +97,10 @@ class Spectrum:
                 return found.values[1 : count + 1], found.vectors[:, 1 : count + 1]
         return _lowest(self.component.plain_laplacian(self.component.term_weight), count)
 
+    def rounding(self, value: float) -> float:
+        """How far apart rounding may put two of the plain Laplacian's eigenvalues of this size."""
+        return float(1e-12 * self.component.degree.max() + 1e-9 * value)
+
     @lazy
     def _ends(self) -> SparseSpectrum:
         limit = self._settings.min_connectivity
@@ -112,16 +115,8 @@ class Spectrum:
         return self.component.laplacian(self._aligned)
 
     def _solve(self, matrix: Floats) -> Floats:
-        repeats = self._from_poses and len(matrix) <= NUMPY_SIZE
-        solve = _remembered_eigenvalues if repeats else _eigenvalues
-        return solve(matrix, self._settings.solver_start)
-
-
-def _eigenvalues(matrix: Floats, start: str) -> Floats:
-    return eigvalsh(matrix, method=method_at_hand(len(matrix)), start=start)
-
-
-_remembered_eigenvalues = remembered(_eigenvalues)
+        method = method_at_hand(len(matrix))
+        return eigvalsh(matrix, method=method, start=self._settings.solver_start)
 
 
 def _is_tiny(values: Floats, mode: int) -> bool:
@@ -144,17 +139,19 @@ def merge(spectra: Sequence[Spectrum]) -> Floats:
     return values
 
 
-def weakest_cut(components: Sequence[Component], mode: Floats | None) -> Ints:
+def weakest_cut(spectra: Sequence[Spectrum]) -> Ints:
     """The smaller side of the second eigenvector's split; none if that vector is not unique.
 
     It is taken from the plain graph Laplacian. For consistent data the dual quaternion eigenvector
     is the same one times each agent's pose, and this way noise and faults do not move the cut.
     """
-    if len(components) > 1:
-        return components[-1].members
-    if mode is None:
-        return components[0].members[:0]
-    mode = mode - mode.mean()
+    smallest = spectra[-1].component
+    if len(spectra) > 1:
+        return smallest.members
+    values, vectors = spectra[0].plain(min(FEW, smallest.size - 1))
+    if len(values) > 1 and values[1] - values[0] <= spectra[0].rounding(values[0]):
+        return smallest.members[:0]
+    mode = vectors[:, 0] - vectors[:, 0].mean()
     sides = [np.flatnonzero(sign * mode > 1e-9) for sign in (1, -1)]
     # Of equal sides, the one that swings further; in a symmetric graph, the one named first.
     return min(sides, key=lambda s: (len(s), -round(np.sum(mode[s] ** 2), 9), s.tolist()))

@@ -26,6 +26,8 @@ class Kinematics(NamedTuple):
     """The (2, k) pairs of poses that will be in reach at a time, and when each will leave it."""
     age: float = 0.0
     """How long ago all that was so, in s."""
+    unlinked_meeting: float = math.inf
+    """In how many s two agents come within `min_separation`, by what is known beside the links."""
 
 
 class Forecast(NamedTuple):

@@ -15,7 +15,7 @@ from ...fleet.pipeline import Pipeline
 from ...fleet.reading import AgentReading, Reading
 from ...fleet.timing.instant import Instant
 from ...formation import Settings
-from ...formation.analysis import Assessment
+from ...formation.conclusion import Conclusion
 from ...formation.measurement import BadInput
 from ...formation.wording import MAX_LISTED, counted, listing
 from .noise import NoiseSurvey
@@ -56,7 +56,7 @@ class Replay:
         self._waiting: list[tuple[Route, bytes, float]] = []
         self._read: dict[str, AgentReading] = {}
         self._table: object = None
-        self._last: Assessment | None = None
+        self._last: Conclusion | None = None
         self._causes: dict[str, str] = {}
         self._listed: set[tuple[str, str]] = set()
         self._unreadable: dict[str, str] = {}
@@ -66,7 +66,7 @@ class Replay:
         self.noise = NoiseSurvey(self._pipeline.realigned)
         self._change = cache(change_in_text)
 
-    def assessments(self) -> Iterator[tuple[float, Assessment]]:
+    def conclusions(self) -> Iterator[tuple[float, Conclusion]]:
         """A report every 1 / `rate` s, with its time from the bag's start, run after run."""
         rate, last = self._settings.rate, None
         wanted = self._bag.records(
@@ -80,14 +80,14 @@ class Replay:
             schedule = Schedule(
                 self._assess, self._settings, run, self._bag.start, last is not None
             )
-            for tick, assessment in self._play(run, records, schedule):
+            for tick, conclusion in self._play(run, records, schedule):
                 last = tick + shift
-                yield last / rate, assessment
+                yield last / rate, conclusion
             self._listener.end_run()
 
     def _play(
         self, run: Run, records: Iterator[Record], schedule: Schedule
-    ) -> Iterator[tuple[int, Assessment]]:
+    ) -> Iterator[tuple[int, Conclusion]]:
         bag, origin, is_first = self._bag, run.origin, True
         # What precedes the clock is of unknown age: its agents and mounts count, its poses not.
         stale = self._seconds(origin) - self._settings.timeout
@@ -137,7 +137,7 @@ class Replay:
         gathered = [Batch(*batch) for batch in batches.values()]
         self._pipeline.receive(delivery._replace(batches=gathered, unreadable=self._unreadable))
 
-    def _assess(self, now: float) -> tuple[Assessment, bool]:
+    def _assess(self, now: float) -> tuple[Conclusion, bool]:
         pipeline = self._pipeline
         self._deliver(Delivery(now))
         if self._last and not self._listener.wants_report():
@@ -174,7 +174,7 @@ class Replay:
         self._causes.setdefault(topic, str(error))
 
     def notes(self) -> Iterator[str]:
-        """After `assessments`: what was dropped or passed over."""
+        """After `conclusions`: what was dropped or passed over."""
         drops = self._pipeline.drops.by_topic
         for topic in sorted(drops, key=lambda topic: (-drops[topic], topic))[:MAX_LISTED]:
             yield f"Dropped {drops[topic]} from {topic}: {self._causes[topic]}."

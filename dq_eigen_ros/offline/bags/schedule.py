@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterator
 
 from ...formation import Report, Settings, Status
-from ...formation.analysis import Assessment
+from ...formation.conclusion import Conclusion
 from .runs import Run
 
 
@@ -21,7 +21,7 @@ class Schedule:
 
     def __init__(
         self,
-        assess: Callable[[float], tuple[Assessment, bool]],
+        assess: Callable[[float], tuple[Conclusion, bool]],
         settings: Settings,
         run: Run,
         zero: int,
@@ -45,7 +45,7 @@ class Schedule:
             self._tick = math.floor(now * self._rate) + 1
             self._gathered = now + self._timeout if self._reset else -math.inf
 
-    def until(self, now: float) -> Iterator[tuple[int, Assessment]]:
+    def until(self, now: float) -> Iterator[tuple[int, Conclusion]]:
         """The reports that are due before `now`."""
         while self._tick is not None and (time := self._tick / self._rate) < now:
             tick = self._tick
@@ -53,13 +53,13 @@ class Schedule:
             if (resume := self._hole_end(time)) > time:
                 self._tick = max(self._tick, math.ceil(min(resume, now) * self._rate))
                 continue
-            assessment, empty = self._assess(time)
-            if not self._excused(time, assessment.report):
-                yield tick, assessment
+            conclusion, empty = self._assess(time)
+            if not self._excused(time, conclusion.brief):
+                yield tick, conclusion
                 if empty:
                     self._tick = max(self._tick, math.floor(now * self._rate) + 1)
 
-    def finish(self) -> Iterator[tuple[int, Assessment]]:
+    def finish(self) -> Iterator[tuple[int, Conclusion]]:
         """The last messages get their report even if the run ends before the next tick."""
         if self._measured:
             self.measured(self._origin)
@@ -68,9 +68,9 @@ class Schedule:
         if self._tick / self._rate < self._end:
             yield from self.until(self._end)
         elif self._hole_end(self._end) <= self._end:
-            assessment, _ = self._assess(self._end)
-            if not self._excused(self._end, assessment.report):
-                yield self._tick, assessment
+            conclusion, _ = self._assess(self._end)
+            if not self._excused(self._end, conclusion.brief):
+                yield self._tick, conclusion
 
     def _hole_end(self, time: float) -> float:
         """The latest end of the holes that open before `time`."""

@@ -12,7 +12,7 @@ from ...fleet.messages.cdr import POSE, read, read_twist
 from ...fleet.messages.topics import TopicPattern
 from ...fleet.timing.instant import Instant
 from ...formation import Settings
-from ...formation.analysis import Assessment
+from ...formation.conclusion import Assessment
 from ...formation.measurement import MAX_COORDINATE, BadInput, Pose
 from ...formation.wording import listing
 from ..bags.reader import Bag, Record
@@ -61,13 +61,13 @@ class FirstPass(Listener):
 
     def run(self, shape_at: float | None) -> None:
         self._needs_every_report = shape_at is not None
-        for time, assessment in self.replay.assessments():
+        for time, conclusion in self.replay.conclusions():
             self.reports, self.end = self.reports + 1, time
-            for each in assessment.report.findings:
+            for each in conclusion.brief.findings:
                 if each.code in MAY_HIDE_A_ROBOT and self.reports > self._settings.rate:
                     self.doubts.setdefault(each.code, each.text)
             if shape_at is not None and (not self._shape or self._shape[0] < shape_at - 1e-9):
-                self._shape = self.end, assessment
+                self._shape = self.end, conclusion.assessment
 
     def wants(self, topic: str, type_name: str) -> bool:
         return type_name in self._command_types and bool(self._sender(topic))

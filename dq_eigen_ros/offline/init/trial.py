@@ -33,7 +33,8 @@ class Trial:
         self._codes: Counter[str] = Counter()
         self._texts: dict[str, str] = {}
         margins = Thinned[Margin]()
-        for _, (report, *_) in Replay(bag, settings, namespace).assessments():
+        for _, conclusion in Replay(bag, settings, namespace).conclusions():
+            report = conclusion.brief
             self._statuses[report.status] += 1
             texts = {each.code: each.text for each in reversed(report.findings)}
             self._codes.update(texts.keys())

@@ -12,7 +12,7 @@ from PIL import Image
 from ...display.layout import forecast_horizon
 from ...display.series import Row
 from ...formation import Settings, Status
-from ...formation.analysis import Assessment
+from ...formation.conclusion import Assessment
 from ..text import printable
 from ..thinning import Thinned
 from .canvas import BLUE, ORANGE, RED, plain_text

@@ -9,7 +9,7 @@ from ... import algebra
 from ...algebra import Floats
 from ...display.layout import arrange, breaking_soon, gradient_arrows, one_way_links
 from ...formation import Settings
-from ...formation.analysis import Assessment
+from ...formation.conclusion import Assessment
 from ..text import printable
 from .canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
 

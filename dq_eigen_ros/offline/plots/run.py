@@ -15,7 +15,7 @@ from ...display.lengths import LinkLengths
 from ...display.series import Row
 from ...display.timeline import Timeline
 from ...formation import Report, Settings
-from ...formation.analysis import Assessment
+from ...formation.conclusion import Assessment
 from ...formation.settings import UNKNOWN
 from ...formation.verdict import severity
 from ...formation.wording import link_name

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from ...formation import Settings
-from ...formation.analysis import Assessment
+from ...formation.conclusion import Assessment
 from .canvas import BLUE, GREY, ORANGE, saved_figure
 from .formation import draw_formation
 from .modes import draw_modes

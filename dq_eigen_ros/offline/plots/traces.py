@@ -6,7 +6,7 @@ import numpy as np
 
 from ...display.lengths import LinkLengths
 from ...display.places import Locator, Places, paths
-from ...formation.analysis import Assessment
+from ...formation.conclusion import Assessment
 from ...formation.wording import link_name
 from ..text import printable
 from ..thinning import Thinned

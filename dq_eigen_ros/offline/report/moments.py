@@ -8,7 +8,7 @@ import numpy as np
 from ...display.layout import breaking_soon
 from ...display.places import Locator
 from ...formation import Report, Settings, Status
-from ...formation.analysis import Assessment
+from ...formation.conclusion import Assessment
 from ...formation.settings import UNKNOWN
 from .markup import clipped, label, script_json, significant, thousandths
 

@@ -9,7 +9,7 @@ from ...display.places import Locator, Places
 from ...display.series import Row
 from ...display.timeline import Spans, Timeline
 from ...formation import Finding, Report, Settings, Status
-from ...formation.analysis import Assessment
+from ...formation.conclusion import Assessment
 from ..thinning import Thinned
 from .moments import Moments, describe
 
