@@ -4,6 +4,7 @@ import numpy as np
 
 from ..algebra import Floats
 from ..formation.conclusion import Assessment
+from ..formation.motion import Lengths
 from .envelope import Envelope
 
 SPARE = 20  # columns that are held back for links that oscillate
@@ -28,14 +29,16 @@ class LinkLengths:
         return self._table.times
 
     def add(self, time: float, assessment: Assessment) -> None:
-        report, lengths = assessment.report, assessment.lengths
-        if lengths is None:
+        if assessment.lengths is None:
             self.interrupt(time)
-            return
+        for lengths in assessment.lengths or ():
+            self._add(time, lengths, assessment.report.oscillating_agents)
+
+    def _add(self, time: float, lengths: Lengths, swinging: tuple[str, ...]) -> None:
         rows = np.full((len(lengths.ages), self._limit + SPARE), np.nan)
         for k, (first, second) in enumerate(np.sort(lengths.pairs.T).tolist()):
-            pair = report.agents[first], report.agents[second]
-            room = self._limit + SPARE * (pair == report.oscillating_agents)
+            pair = lengths.agents[first], lengths.agents[second]
+            room = self._limit + SPARE * (pair == swinging)
             if pair in self._columns or len(self._columns) < room:
                 column = rows[:, self._columns.setdefault(pair, len(self._columns))]
                 np.fmin(column, lengths.values[k], out=column)

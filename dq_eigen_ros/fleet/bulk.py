@@ -138,12 +138,12 @@ class BulkReader:
             np.minimum.reduceat(step, starts),
             weights[last],
         )
-        taken, horizon = [], self._store.horizon
+        taken, keep_from = [], self._store.keep_from
         for (batch, example), fine, start, end, gap, least, weight in zip(
             group, *(c.tolist() for c in columns), strict=True
         ):
             if fine:
                 taken.append(batch.route.topic)
                 for k, stream in enumerate(example.streams):
-                    stream.extend(samples[k][start:end], message, weight[k], gap, least, horizon)
+                    stream.extend(samples[k][start:end], message, weight[k], gap, least, keep_from)
         return taken

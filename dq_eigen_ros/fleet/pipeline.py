@@ -9,6 +9,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from ..formation.conclusion import Conclusion, conclude, no_data
+from ..formation.faults.examination import Examination
 from ..formation.findings import finding, internal_error
 from ..formation.report import Finding
 from ..formation.settings import Settings
@@ -28,6 +29,12 @@ from .timing.buffer import SampleBuffer
 from .timing.fault_tracker import FaultTracker, TooEarly
 from .timing.instant import Instant
 
+# How often the motion history and the checks of the inputs take the new samples, in s. That is half
+# a second at the usual rates, however the ticks jitter. A `timeout` of under twice this shortens
+# it, down to the least, so that no stream comes and goes between two such passes.
+PASS_PERIOD, LEAST_PASS_PERIOD = 0.45, 0.05
+HORIZON = 1.3  # s of samples before the last report that are kept, for passes and for velocities
+
 
 class Pipeline:
     def __init__(
@@ -37,14 +44,16 @@ class Pipeline:
         self.settings, self.router = settings, router or Router(settings)
         self.drops = Drops(on_drop)
         self.instant: Instant | None = None
-        """The fleet at the last step."""
-        self._now = -math.inf
+        """The fleet when it was last aligned."""
         self._store = StreamStore(settings, self.drops)
         self._intake = Intake(self._store, self.drops)
         self._inspection = Inspection()
         self._faults = FaultTracker(settings)
         self._motion = MotionTracker()
         self._solution: Solution | None = None
+        self._suspects: set[tuple[str, str]] = set()  # the links that the last report marked
+        self._was_healthy = False  # whether the last report had no finding
+        self._now = self._last_pass = -math.inf
 
     def step(self, now: float, advice: Sequence[str] = ()) -> Conclusion:
         """The report at `now`. `advice` on settings is part of it if nothing at all is fresh.
@@ -62,47 +71,80 @@ class Pipeline:
 
     def _step(self, now: float, advice: Sequence[str]) -> Conclusion:
         instant = self.align(now)
-        findings = self._check_inputs(instant, advice)
+        is_pass, self._store.keep_from = self._begin_pass(now), now - HORIZON
         if cause := _lack_of_data(instant):
+            findings = self._check_inputs(instant, advice)
             return no_data(instant.agents, cause, *findings, ignore=self.settings.ignore)
 
-        examination, instant, doubts = self._faults.examine(instant, now)
-        findings += doubts
-        if unproven := self._store.guesses.unproven:
-            critical = [instant.agents[k] for k in examination.graph.critical_agents]
-            findings += relays(unproven, critical)
-        motion, rates = self._motion.observe(instant, examination, now)
-        self._solution = solve(examination, self.settings, SPARSE_SIZE, self._solution)
-        conclusion = conclude(
-            examination, self._solution, self.settings, rates, motion, lambda: instant.anchors
-        )
-        findings += self._motion.unsettled_law(conclusion.brief, self.settings)
-        return conclusion.with_findings(findings, self.settings.ignore)
+        instant, examination, doubts = self._find_faults(instant)
+        self._follow_motion(instant, is_pass)
+        conclusion = self._judge(instant, examination)
+        if (
+            self._needs_checks(instant, is_healthy=not (doubts or conclusion.brief.findings))
+            or is_pass
+        ):
+            doubts = [*self._check_inputs(instant, advice), *doubts]
+        return conclusion.with_findings(doubts, self.settings.ignore)
+
+    # The stages of a step.
 
     def align(self, now: float) -> Instant:
-        """The first stage: give each stream its role, and interpolate all of them to one time."""
-        self.advance(now)
+        """Give each stream its role, and interpolate all of them to one time."""
+        self._set_clock(now)
         self._store.expire(now)
         table = self._store.table(now)
         if self._store.take_remounted():
-            # A link that was wrong for want of a mount is not held against anyone.
-            self._faults = self._faults.restarted(self.settings)
+            self._faults.remounted()
         buffer = SampleBuffer(table.roles.used, now - self.settings.timeout)
         streams = self._faults.interpolate(buffer, now)
         measured, (located, rivals) = table.measured(buffer.fresh), table.located(buffer.fresh)
         self.instant = Instant(now, streams, table, measured, located, rivals, self.settings)
         return self.instant
 
+    def _find_faults(self, instant: Instant) -> tuple[Instant, Examination, list[Finding]]:
+        """Fit the poses and mark the wrong links. The instant may be put on a better clock."""
+        examination, instant, doubts = self._faults.examine(instant)
+        self._suspects = {link.agents for fault in examination.faults for link in fault.links}
+        critical = [instant.agents[k] for k in examination.graph.critical_agents]
+        return instant, examination, [*doubts, *relays(self._store.guesses.unproven, critical)]
+
+    def _follow_motion(self, instant: Instant, is_pass: bool) -> None:
+        buffer, streams = instant.streams.aligned.buffer, instant.table.roles.used
+        for row in buffer.overflowed_since(self._motion.caught_up):
+            self._store.losses.unread[streams[row].route.topic] = instant.now
+        self._motion.follow(instant, self._suspects, is_pass)
+
+    def _judge(self, instant: Instant, examination: Examination) -> Conclusion:
+        """Solve the graph, and hold its figures and the motion against the settings."""
+        settings = self.settings
+        motion, kinematics = self._motion.report(instant, examination)
+        self._solution = solve(examination, settings, SPARSE_SIZE, self._solution)
+        conclusion = conclude(
+            examination, self._solution, settings, kinematics, motion, lambda: instant.anchors
+        )
+        held = self._motion.unsettled_law(conclusion.brief, settings)
+        return conclusion.with_findings(held, settings.ignore)
+
+    def _needs_checks(self, instant: Instant, is_healthy: bool) -> bool:
+        """Whether the inputs have to be checked now, and not only at the next pass.
+
+        The checks also say why a fleet is unwell, and may show that its recovery is false. So they
+        wait only while it stays healthy, and nothing about its streams has changed.
+        """
+        stays_healthy, self._was_healthy = is_healthy and self._was_healthy, is_healthy
+        has_losses = bool(self._store.losses or self.unreadable)
+        return not (self._inspection.is_routine(instant) and stays_healthy) or has_losses
+
     def _check_inputs(self, instant: Instant, advice: Sequence[str]) -> list[Finding]:
-        texts = self.unreadable
-        owners = {topic: self.router.owner(topic) for topic in texts}
-        unreadable = {route: texts[topic] for topic, route in owners.items() if route}
-        idle = [*advice, self.router.describe()]
-        store = self._store
+        owners = {topic: self.router.owner(topic) for topic in self.unreadable}
+        unreadable = {route: self.unreadable[topic] for topic, route in owners.items() if route}
+        idle, store = [*advice, self.router.describe()], self._store
         return [
             *missing_links(instant),
             *self._inspection.findings(instant, store.losses, store.guesses, unreadable, idle),
         ]
+
+    # Inputs.
 
     def receive(self, delivery: Delivery) -> None:
         """Store the messages that have arrived since the last delivery."""
@@ -114,26 +156,52 @@ class Pipeline:
         self.advance(arrival)
         self._intake.take(route, transforms, arrival)
 
-    def advance(self, now: float) -> None:
-        """Follow the clock. If it has jumped back, what was measured before no longer holds."""
-        if now < self._now:
-            self._store.rewind(now)
-            self._inspection.rewind()
-            self._faults = self._faults.restarted(self.settings)
-            self._motion = MotionTracker()
-        self._now = now
-
     def configure(self, settings: Settings, router: Router | None = None) -> None:
+        """Go on under new settings. No alarm ends by that, unless they show it to be none."""
         self.settings, self.router = settings, router or Router(settings)
         self._store.configure(settings, self.router.reads, self._now)
-        self._faults = self._faults.restarted(settings)
+        self._faults.configure(settings)
 
     def reset(self) -> None:
         """Forget agents and measurements. Static transforms stay, since they are sent only once."""
         self._store.reset(self._now)
         self._inspection = Inspection()
-        self._faults = self._faults.restarted(self.settings)
+        self._faults.restart()
         self._motion = MotionTracker()
+
+    # Time.
+
+    def advance(self, now: float) -> None:
+        """Move on to `now`, before storing what has arrived by then.
+
+        If reports are rare, this makes the passes between them, so that no sample goes unseen.
+        """
+        if now > self._now and self._begin_pass(self._now):
+            instant = self.align(self._now)
+            if not instant.empty:
+                self._follow_motion(instant, is_pass=True)
+            self._check_inputs(instant, ())
+        self._set_clock(now)
+
+    def _set_clock(self, now: float) -> None:
+        """If the clock has jumped back, what was measured before no longer holds."""
+        if now < self._now:
+            self._store.rewind(now)
+            self._inspection.rewind()
+            self._faults.restart()
+            self._motion = MotionTracker()
+        if now < self._now or self._now == -math.inf:
+            self._last_pass, self._store.keep_from = now, -math.inf
+        self._now = now
+
+    def _begin_pass(self, now: float) -> bool:
+        """Whether a pass is due. If so, it counts as made."""
+        period = min(PASS_PERIOD, max(self.settings.timeout / 2, LEAST_PASS_PERIOD))
+        if is_due := now - self._last_pass >= period:
+            self._last_pass = now
+        return is_due
+
+    # What it knows.
 
     @property
     def received(self) -> int:

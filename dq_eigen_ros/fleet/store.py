@@ -24,7 +24,6 @@ from .messages.topics import RELATIVE, TF, Route
 
 # Room for streams, and again for static ones, per agent of `max_agents`.
 STREAMS_PER_AGENT = 100
-HORIZON = 1.3  # s of samples that are kept, besides the time between two reports
 
 NOBODY = Transform("", "", ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0)))
 """Stands for an empty message: its sender exists, and sees nobody."""
@@ -34,6 +33,8 @@ class StreamStore:
     def __init__(self, settings: Settings, drops: Drops) -> None:
         self.settings, self._drops = settings, drops
         self.losses = Losses()
+        self.keep_from = -math.inf
+        """Samples that arrived earlier may be dropped."""
         # By topic, parent and child. One that has expired stays, as the trace of its agents.
         self._streams: dict[tuple[str, str, str], Stream] = {}
         self._static: dict[tuple[str, str, str], Stream] = {}
@@ -46,10 +47,6 @@ class StreamStore:
         self._has_measured = False
         self._prune_at = 0  # the number of streams past which the expired ones are dropped
         self._full = False
-
-    @property
-    def horizon(self) -> float:
-        return HORIZON + 1 / self.settings.rate
 
     @property
     def guesses(self) -> Guesses:
@@ -114,7 +111,7 @@ class StreamStore:
         if unoriented:
             stream.unoriented = arrival
         checked = Transform(parent, child, pose, weight, transform.stamp)
-        stream.add(arrival, message, checked, self.settings.timeout, self.horizon)
+        stream.add(arrival, message, checked, self.settings.timeout, self.keep_from)
         if route.static or (was_still and stream.changed and route.tree):
             self._invalidate()  # it may have won its child back, or be no landmark after all
         return stream

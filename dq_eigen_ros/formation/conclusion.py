@@ -46,7 +46,7 @@ class Assessment(NamedTuple):
     """(n, 8), in the order of `report.agents`. Each component has its own arbitrary frame."""
     spectra: Sequence[Spectrum] = ()
     """One for each component. Eigenvalues that the report left out can be had from them."""
-    lengths: Lengths | None = None
+    lengths: Sequence[Lengths] | None = None
     anchors: Mapping[str, Pose] = MappingProxyType({})
     """By agent, its pose in the fixed frame that most agents use."""
 

@@ -60,6 +60,10 @@ def finding(
     return Finding(code, min(CODES[code].status, status), tuple(sorted(set(agents))), text)
 
 
+def is_hint(found: Finding) -> bool:
+    return bool(CODES[found.code].explains)
+
+
 def internal_error(task: str, error: Exception) -> Finding:
     return finding("internal_error", f"{task} failed: {type(error).__name__}: {error}")
 

@@ -41,10 +41,11 @@ class Drift(NamedTuple):
 
 
 class Lengths(NamedTuple):
-    """The links' lengths since the last report, for drawing."""
+    """The links' lengths over a stretch of time, for drawing."""
 
+    agents: Sequence[str]
     pairs: Ints
-    """(2, k)."""
+    """(2, k): places in `agents`."""
     ages: Floats
     """In s before the report's instant."""
     values: Floats
@@ -55,7 +56,11 @@ class Motion(NamedTuple):
     separation: Separation
     oscillation: Oscillation | None
     drift: Drift | None
-    lengths: Lengths
+    lengths: Sequence[Lengths]
+    """Since the last report, oldest first."""
+    watches_every_link: bool
+    is_hidden_by_noise: bool
+    """Whether some link is too noisy to show every swing that is over `max_oscillation`."""
 
 
 def judge_motion(report: Report, motion: Motion | None, settings: Settings) -> Iterator[Finding]:

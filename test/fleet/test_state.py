@@ -35,11 +35,11 @@ def test_new_settings_read_the_same_streams_anew():
     assert feed.report().agents == ("a", "b")
 
 
-@pytest.mark.parametrize("event", ["new settings", "a clock jump", "a reset"])
+@pytest.mark.parametrize("event", ["a wider limit", "a clock jump", "a reset"])
 def test_a_fault_that_has_ended_is_not_held_past(event):
     feed = with_a_held_fault()
-    if event == "new settings":
-        feed.pipeline.configure(Settings(timeout=5, gain=2))
+    if event == "a wider limit":
+        feed.pipeline.configure(Settings(timeout=5, max_translation_error=0.3))
     elif event == "a reset":
         feed.pipeline.reset()
     else:

@@ -42,7 +42,7 @@ def fleet(n, pairs, names=None):
     positions = circle_poses(n)[0] + np.array([512345.678, 5312345.678, 0])
     anchors = {name: (p, (0, 0, 0, 1)) for name, p in zip(names, positions, strict=True)}
     values = np.random.default_rng(0).uniform(10, 20, (len(pairs), 4))
-    lengths = Lengths(np.array(pairs).T, np.array([0.075, 0.05, 0.025, 0]), values)
+    lengths = [Lengths(names, np.array(pairs).T, np.array([0.075, 0.05, 0.025, 0]), values)]
     return Assessment(report, np.tile(np.eye(8)[0], (n, 1)), (), lengths, anchors)
 
 

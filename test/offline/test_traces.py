@@ -27,7 +27,8 @@ def test_a_long_run_keeps_the_size_of_its_swings():
     for time in range(10, 3601, 10):
         values = 2 + (0.5 if time == 100 else 0.1) * np.sin(7 * (time - ages))
         trace.add(
-            time, assessment._replace(lengths=Lengths(np.array([[0], [1]]), ages, values[None]))
+            time,
+            assessment._replace(lengths=[Lengths("ab", np.array([[0], [1]]), ages, values[None])]),
         )
     (points,) = drawn(lambda axes: draw_lengths(axes, trace))
     assert len(points) <= MAX_TIMES

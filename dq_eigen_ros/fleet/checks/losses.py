@@ -29,6 +29,9 @@ class Losses:
         self.refusal: tuple[float, str] | None = None
         """When a name or a stream was last refused for want of room, and the cause."""
 
+    def __bool__(self) -> bool:
+        return bool(self.unusable or self.unread or self.near_misses or self.refusal)
+
     def expire(self, now: float, settings: Settings) -> None:
         """A refusal lasts as long as a silent agent does, and the rest for `timeout`."""
         start = now - settings.timeout

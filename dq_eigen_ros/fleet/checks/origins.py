@@ -33,6 +33,8 @@ WANDER = 0.15  # m that a standing robot's own estimate may be off
 BAROMETER = 0.5  # m; the same for its height
 LEAP, LEAP_SPEED = 0.25, 2.5  # m, and m/s more, that a robot cannot cover from a standstill
 
+LEAP_TIME = 0.1  # s between two looks at a pose
+
 # The columns of what is remembered of each pose, and the kinds of doubt.
 DOUBT, TIME, LAST, START = 0, 1, slice(2, 5), slice(5, 8)
 NONE, BEGAN_THERE, LEAPT_THERE = 0, 1, 2
@@ -61,6 +63,9 @@ class OriginWatch:
             state[new, LAST] = state[new, START] = first[new]
             state[new, TIME] = aligned.times[aligned.first[streams[new]]]
             state[new & self._is_near(first), DOUBT] = BEGAN_THERE
+        for rows in self._samples_to_follow(instant, state, fresh):
+            then = chains.product(aligned.poses_of(rows)).position
+            self._follow(state, then, aligned.times[rows[streams]], fresh)
         self._follow(state, position, aligned.newest[streams], fresh)
 
         for frame, rows in self._frames.items():
@@ -89,6 +94,22 @@ class OriginWatch:
                     )
                     break
 
+    def _samples_to_follow(self, instant: Instant, state: Floats, fresh: Flags) -> Iterator[Ints]:
+        """Each stream's row of the buffer, at times LEAP_TIME apart since the last call.
+
+        They are left out if no pose has moved far enough for a leap, as is usual.
+        """
+        (_, chains, streams), aligned = instant.table.origins, instant.streams.aligned
+        end = aligned.newest[streams][fresh].max(initial=-math.inf)
+        start = max(state[fresh, TIME].min(initial=math.inf), aligned.common_time - aligned.covered)
+        if not end - start > 1.5 * LEAP_TIME:
+            return
+        times = np.arange(start + LEAP_TIME, end, LEAP_TIME)
+        rows = np.maximum(aligned.passed(times) - 1, aligned.first[:, None])
+        path = chains.product(aligned.poses_of(np.column_stack([rows, aligned.last]))).position
+        if (length(path - state[:, None, LAST])[fresh] > LEAP).any():
+            yield from rows.T
+
     def _prepare(self, table: ChainTable) -> None:
         """Group the poses by frame, and say for each how near to the origin is on it."""
         keys, _, streams = table.origins
@@ -108,7 +129,8 @@ class OriginWatch:
 
     def _follow(self, state: Floats, position: Floats, time: Floats, fresh: Flags) -> None:
         """Raise the doubt where a pose leaps onto the origin, and end it where one leaps off."""
-        step, elapsed = length(position - state[:, LAST]) * fresh, time - state[:, TIME]
+        elapsed = time - state[:, TIME]
+        step = length(position - state[:, LAST]) * fresh
         if (step > LEAP).any():
             on_origin, span = self._is_near(position), np.maximum(elapsed, 0)
             leaving = self._is_near(state[:, LAST] - state[:, START]) & ~on_origin

@@ -16,6 +16,7 @@ import numpy as np
 
 from ... import algebra
 from ...algebra import Floats, length
+from ...formation.graph import Flags, Ints
 from ...formation.report import Finding
 from ..frames.chains import ChainTable
 from ..frames.names import is_sensor
@@ -33,7 +34,6 @@ JITTER_SAMPLES = 7, 24  # the least and the most that are looked at
 HOLD = 0.2  # s that a pose is repeated before its past is looked at
 LEAST_HOP, LEAST_HOPS = 0.3, 4  # m, and how many in the buffer
 HOP_TIME = 0.15  # s; slower hops may be a sampled controller's, and count as motion
-BACKLOG_PERIOD = 0.25  # s between two looks at the lags
 CLOCK_DRIFT = 0.005  # s/s that a clock may lose
 
 
@@ -68,6 +68,20 @@ def _jitters(samples: Floats, oriented: bool) -> bool:
     return True
 
 
+def _repeating(table: ChainTable, buffer: SampleBuffer) -> tuple[Ints, Flags, Flags]:
+    """The rows of the streams that track or measure an agent, and two flags for each.
+
+    The first says that its last two samples are the same, and the second that it did move before.
+    """
+    rows = table.source_rows
+    rows = rows[buffer.dynamic[rows] & (buffer.counts[rows] > 1)]
+    last = buffer.newest_rows[rows]
+    repeats = ~_differ(buffer.rows[buffer.ends[rows] - 2], last)
+    if not repeats.any():
+        return rows, repeats, repeats
+    return rows, repeats, repeats & _differ(buffer.rows[buffer.starts[rows]], last)
+
+
 class FreezeWatch:
     """A tracker that has lost a body may go on sending its last pose, under new stamps."""
 
@@ -75,17 +89,21 @@ class FreezeWatch:
         self._held: dict[Stream, tuple[Floats, float]] = {}  # the repeated sample, and for how long
         self._now = -math.inf
 
+    def is_suspicious(self, table: ChainTable, buffer: SampleBuffer) -> bool:
+        """Whether a pose is held, or has just begun to repeat."""
+        return bool(self._held) or bool(_repeating(table, buffer)[2].any())
+
     def update(
         self, table: ChainTable, buffer: SampleBuffer, now: float, timeout: float
     ) -> Iterator[Finding]:
-        last = buffer.rows[buffer.starts + buffer.counts - 1]
+        last = buffer.newest_rows
         elapsed, self._now = max(now - self._now, 0.0), now
         self._held = {
             stream: (sample, age + elapsed)
             for stream, (sample, age) in self._held.items()
             if stream in table.row and not _differ(sample, last[table.row[stream]])
         }
-        for row, since in self._newly_held(table, buffer, last):
+        for row, since in self._newly_held(table, buffer):
             self._held[table.roles.used[row]] = last[row], now - since
         frozen = [
             stream
@@ -95,17 +113,9 @@ class FreezeWatch:
         text = "A tracker seems to have lost its body, whose pose now repeats to the last bit"
         return about(frozen, table.roles, "pose_frozen", text)
 
-    def _newly_held(
-        self, table: ChainTable, buffer: SampleBuffer, last: Floats
-    ) -> Iterator[tuple[int, float]]:
+    def _newly_held(self, table: ChainTable, buffer: SampleBuffer) -> Iterator[tuple[int, float]]:
         """The rows of the streams that should jitter and have stopped, each with when it did."""
-        streams, rows = table.roles.used, table.source_rows
-        rows = rows[buffer.dynamic[rows] & (buffer.counts[rows] > 1)]
-        before = buffer.rows[buffer.starts[rows] + buffer.counts[rows] - 2]
-        repeats = ~_differ(before, last[rows])
-        if not repeats.any():
-            return
-        stopped = repeats & _differ(buffer.rows[buffer.starts[rows]], last[rows])
+        streams, (rows, repeats, stopped) = table.roles.used, _repeating(table, buffer)
         for row in rows[stopped].tolist():
             stream, samples = streams[row], _samples(buffer, row)
             distinct = samples[np.append(True, _differ(samples[1:], samples[:-1]))]
@@ -138,41 +148,37 @@ class BacklogWatch:
 
     def __init__(self) -> None:
         self._memory = Memory([math.nan, math.nan, 0.0])  # arrival, stamp, and s fallen behind
-        self._looked = -math.inf
-        self._late: list[Stream] = []
-        self._worst = 0.0
 
-    def update(
-        self, table: ChainTable, buffer: SampleBuffer, now: float, timeout: float
-    ) -> Iterator[Finding]:
-        if not 0 <= now - self._looked < BACKLOG_PERIOD:
-            self._looked = now
-            self._look(table.roles.used, buffer, timeout)
+    def update(self, table: ChainTable, buffer: SampleBuffer, timeout: float) -> Iterator[Finding]:
+        late, worst = self._look(table.roles.used, buffer, timeout)
         text = (
             f"A link seems unable to carry all that is sent, so send less. The stamps have fallen "
-            f"{self._worst:.1f} s behind the others'"
+            f"{worst:.1f} s behind the others'"
         )
-        return about([s for s in self._late if s in table.row], table.roles, "falling_behind", text)
+        return about(late, table.roles, "falling_behind", text)
 
-    def _look(self, streams: list[Stream], buffer: SampleBuffer, timeout: float) -> None:
-        state, last = self._memory.of(streams), buffer.rows[buffer.starts + buffer.counts - 1, :2]
+    def _look(
+        self, streams: list[Stream], buffer: SampleBuffer, timeout: float
+    ) -> tuple[list[Stream], float]:
+        """The streams that are over `timeout` behind, and by how many s the worst of all is."""
+        state, last = self._memory.of(streams), buffer.newest_rows[:, :2]
         behind, (waited, advanced) = state[:, 2], (last - state[:, :2]).T
         running = buffer.dynamic & buffer.sound & (buffer.counts > 1)
         moved = (waited >= 0) & (advanced > np.where(running, 0, waited))  # or it has caught up
         drift = np.where(behind < timeout, CLOCK_DRIFT * waited, 0.0)
         behind[moved] = np.maximum(behind + waited - advanced - drift, 0)[moved]
         state[advanced != 0, :2] = last[advanced != 0]
-        self._late = []
-        if running.sum() > 1:
-            best = np.flatnonzero(running)[behind[running].argmin()]
-            behind[running] -= behind[best]
-            lag = last[:, 0] - last[:, 1]
-            # A clock that is slewed back to the others' time ends with their lag.
-            behind[running & (behind > timeout / 2) & (np.abs(lag - lag[best]) < timeout / 4)] = 0.0
-            late = running & (behind > timeout)
-            if late.any():  # a slow stream shows its share of a common delay only now and then
-                late &= behind > timeout + max(streams[k].interval for k in np.flatnonzero(running))
-            self._late, self._worst = [streams[row] for row in np.flatnonzero(late)], behind.max()
+        if running.sum() < 2:
+            return [], 0.0
+        best = np.flatnonzero(running)[behind[running].argmin()]
+        behind[running] -= behind[best]
+        lag = last[:, 0] - last[:, 1]
+        # A clock that is slewed back to the others' time ends with their lag.
+        behind[running & (behind > timeout / 2) & (np.abs(lag - lag[best]) < timeout / 4)] = 0.0
+        late = running & (behind > timeout)
+        if late.any():  # a slow stream shows its share of a common delay only now and then
+            late &= behind > timeout + max(streams[k].interval for k in np.flatnonzero(running))
+        return [streams[row] for row in np.flatnonzero(late)], behind.max()
 
 
 def hopping(table: ChainTable, buffer: SampleBuffer) -> Iterator[Finding]:

@@ -19,17 +19,17 @@ BRIEFLY = 3  # messages
 
 
 def check_streams(
-    roles: Roles, heard: Collection[str], riding: Collection[str], now: float, settings: Settings
+    roles: Roles, heard: Collection[str], unlinked: Collection[str], now: float, settings: Settings
 ) -> Iterator[Finding]:
     """`heard` are the agents that a fresh measurement or pose places.
 
-    `riding` are those with a fresh pose that makes no links.
+    `unlinked` are those with a fresh pose that makes no links.
     """
     start = now - settings.timeout
     yield from _stopped_stamps(roles, start)
     yield from _duplicate_names(roles, start)
     yield from _stale_mounts(roles, start)
-    yield from _absences(roles, sorted(roles.agents.keys() - heard), riding, start, settings)
+    yield from _absences(roles, sorted(roles.agents.keys() - heard), unlinked, start, settings)
     yield from _slow_topics(roles, now, settings.timeout)
     yield from _unread_frames(roles, start)
 
@@ -118,7 +118,7 @@ def _stale_mounts(roles: Roles, start: float) -> Iterator[Finding]:
 def _absences(
     roles: Roles,
     missing: Collection[str],
-    riding: Collection[str],
+    unlinked: Collection[str],
     start: float,
     settings: Settings,
 ) -> Iterator[Finding]:
@@ -129,7 +129,7 @@ def _absences(
     alone = [
         name
         for name in missing
-        if name in riding or any(not (s.child or s.route.latest_only) for s in sending[name])
+        if name in unlinked or any(not (s.child or s.route.latest_only) for s in sending[name])
     ]
     lost = [name for name in unplaced if sending[name] and name not in alone]
     silent = [name for name in missing if name not in lost and name not in alone]

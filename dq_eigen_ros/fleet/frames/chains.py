@@ -54,6 +54,9 @@ class Chains(NamedTuple):
     def all(self, flags: Flags) -> Flags:
         return self.each(flags, True).min(axis=1)
 
+    def any(self, flags: Flags) -> Flags:
+        return self.each(flags, False).max(axis=1)
+
     def product(self, poses: Poses) -> Poses:
         """Multiply the streams' poses along each chain, its first step rightmost."""
         if self.steps.shape[1] == 1 and self.steps.min(initial=1) > 0:  # as most fleets' are

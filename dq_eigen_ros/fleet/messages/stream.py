@@ -8,8 +8,9 @@ from .cdr import Transform
 from .topics import Route
 
 ROW = 9  # numbers in a sample: arrival, stamp, translation, rotation_xyzw
-MAX_SAMPLES = 256
-MIN_SAMPLES = 5
+MAX_SAMPLES = 512  # of one stream, which is 4 s or more
+MIN_SAMPLES = 5  # that stay however old they are, since a slow stream's velocity needs them
+TRIMMED = 4  # samples that are dropped at a time, which is quicker than one by one
 SPACING = 0.008  # s; of samples that are closer, the one that differs most from the last is kept
 JUMP = 0.25  # s that a stamp may fall back, or run ahead of its arrival, and still be trusted
 TRAVEL = 0.3  # m from its first position, which is more than a standing body's noise
@@ -96,9 +97,9 @@ class Stream:
         return self._bucket == (self.arrival, self.stamp) and not (self.stuck or self.route.static)
 
     def add(
-        self, arrival: float, message: int, transform: Transform, timeout: float, horizon: float
+        self, arrival: float, message: int, transform: Transform, timeout: float, keep_from: float
     ) -> None:
-        """Store a transform that has been checked, and drop samples older than `horizon` s."""
+        """Store a transform that has been checked, and drop the samples before `keep_from`."""
         _, _, pose, self.weight, stamp = transform
         step, self.interval = stamp - self.stamp, arrival - self.heard if self.count else 0.0
         same = pose == (self._pose or self.pose)
@@ -121,13 +122,19 @@ class Stream:
         if step or not (same and self.samples and self._stamp_step < 1 and stamp):
             follows = not self.samples or (step and -JUMP < step < self.interval + JUMP)
             self.sound_stamps = self.sound_stamps if stamp and follows else -(not stamp)
-            self._record(arrival, stamp, pose, horizon)
+            self._record(arrival, stamp, pose, keep_from)
         self._pose, self.stamp, self.message = pose, stamp, message
         self.arrival = self.heard = arrival
         self.count += 1
 
     def extend(
-        self, rows: bytes, message: int, weight: float, interval: float, step: float, horizon: float
+        self,
+        rows: bytes,
+        message: int,
+        weight: float,
+        interval: float,
+        step: float,
+        keep_from: float,
     ) -> None:
         """As `add`, for samples that are SPACING apart and more, with stamps that follow or are 0.
 
@@ -143,9 +150,9 @@ class Stream:
             self.sound_stamps += count
             if step < self._stamp_step:
                 self._stamp_step = step
-        self._trim(arrival - horizon)
+        self._trim(keep_from)
 
-    def _record(self, arrival: float, stamp: float, pose: Pose, horizon: float) -> None:
+    def _record(self, arrival: float, stamp: float, pose: Pose, keep_from: float) -> None:
         samples, sample = self.samples, [arrival, stamp, *pose[0], *pose[1]]
         if arrival - self._bucket[0] < SPACING and abs(stamp - self._bucket[1]) < SPACING:
             last = samples[2 - 2 * ROW : -ROW]
@@ -155,14 +162,14 @@ class Stream:
         self._bucket = (arrival, stamp)
         self.sound_stamps += 1
         samples.fromlist(sample)
-        self._trim(arrival - horizon)
+        self._trim(keep_from)
 
     def _trim(self, start: float) -> None:
         samples = self.samples
-        while len(samples) > ROW * (MIN_SAMPLES + 3) and (
-            samples[3 * ROW] < start or len(samples) > ROW * MAX_SAMPLES
+        while len(samples) >= ROW * (MIN_SAMPLES + TRIMMED) and (
+            samples[(TRIMMED - 1) * ROW] < start or len(samples) > ROW * MAX_SAMPLES
         ):
-            del samples[: 4 * ROW]
+            del samples[: TRIMMED * ROW]
 
     def fresh(self, start: float) -> bool:
         """Whether it can be used, if what arrived by `start` has expired."""

@@ -3,9 +3,8 @@
 The recent past is kept finely and the older past coarsely: each level holds the means of four
 values of the one before. Times are in s since the history began, on the robots' clock.
 
-A signal takes 2 kB. Past MAX_SIGNALS, only an even share is watched. A suspect link and a dropout
-leave a gap. A turning point is an extreme from which the signal comes back by LEAST_SWING and by
-SWING_NOISE times its noise.
+A signal takes 2 kB. A suspect link and a dropout leave a gap. A turning point is an extreme from
+which the signal comes back by more than its noise explains.
 """
 
 import copy
@@ -18,16 +17,20 @@ from ...algebra import Floats
 from ...formation.graph import Flags, Ints
 from ..timing.buffer import TREND_SAMPLES
 from ..timing.velocities import LEAST_SAMPLES
-from .signals import Kind, Signals, find, key, parts
+from .signals import Kind, Signals, find, key, least_swing, parts
 
 STEP = 0.025  # s between two values of the finest level
 LEVELS, FACTOR, LENGTH = 4, 4, 96  # so that they span 2.4, 9.6, 38 and 154 s
-TURNS = 8  # turning points that are kept
-LINGER = 10.0  # s that a signal is kept after its link has gone
-MAX_SIGNALS = 20_000
-LEAST_SWING = 0.03  # m
-SWING_NOISE, THRASH_NOISE, THRASH_SHARE = 5, 8, 0.25  # times the noise, and of the link's length
-VELOCITY_NOISE = 0.02  # m/s, that a trend should stay within
+TURNS = 8  # turning points that are kept, which is three and a half cycles
+LINGER = 10.0  # s that a signal is kept after its link has gone, since a swing may bring it back
+MAX_LINGERING = 10_000  # such signals. Past that, those that have been gone longest are dropped.
+SWING_NOISE = 5  # standard deviations by which a signal has to come back from a turning point
+# A large reversal, as in thrashing, is over this many standard deviations, over this share of the
+# link's mean length, and over twice `max_oscillation`.
+THRASH_NOISE, THRASH_SHARE = 8, 0.25
+MEAN_TIME = 2.0  # s over which that mean length is taken
+VELOCITY_NOISE = 0.02  # m/s: the standard error that a velocity should stay within
+NOISY = 0.03  # m of noise, over which one second of samples cannot give such a velocity
 
 # The arrays that have a row for each signal: the shape of a row, and what a new signal starts with.
 _ROWS = {
@@ -45,8 +48,8 @@ _ROWS = {
 }
 
 
-def _mean(values: np.ndarray) -> np.ndarray:
-    """Along the last axis, of those that are known."""
+def known_mean(values: np.ndarray) -> np.ndarray:
+    """The mean along the last axis of the values that are not NaN."""
     known = values == values
     count = known.sum(axis=-1, dtype=values.dtype)
     return np.where(known, values, 0).sum(axis=-1) / np.where(count, count, np.nan)
@@ -62,7 +65,7 @@ class Trends(NamedTuple):
 
 
 class History:
-    """`extended` gives a new one, and nothing changes an old one."""
+    """`extended` gives a new one. An old one stays as it is, for a report that is read later."""
 
     linked_at: Floats
     noise: Floats
@@ -84,6 +87,8 @@ class History:
         self.keys: Ints = np.zeros(0, np.intp)
         self.count = 0
         """How many steps it has had."""
+        self.newest: Floats = np.zeros((0, 0))
+        """(signals, steps): the last known values at the steps that came last, jumps and all."""
         self._levels = [np.zeros((0, LENGTH), np.float32)] * LEVELS
         for name, (shape, _) in _ROWS.items():
             setattr(self, name, np.zeros((0, *shape)))
@@ -91,6 +96,11 @@ class History:
     @property
     def now(self) -> float:
         return self.count * STEP
+
+    @property
+    def is_length(self) -> Flags:
+        """Which signals are the length of a link."""
+        return parts(self.keys)[0] <= Kind.LENGTH
 
     def for_agents(self, agents: Sequence[str]) -> "History":
         """The same, with the agents numbered by their places in this sorted list."""
@@ -105,12 +115,13 @@ class History:
         renumbered.agents = agents
         return renumbered
 
-    def extended(self, signals: Signals, skipped: int, least_thrash: float) -> "History":
+    def extended(self, signals: Signals, skipped: int, max_oscillation: float) -> "History":
         """With `skipped` steps of which nothing is known, and then the signals' values."""
-        keys = np.union1d(
-            signals.keys[signals.linked], self.keys[self.linked_at > self.now - LINGER]
-        )
-        keys = keys[:: 1 + len(keys) // MAX_SIGNALS]
+        keys = signals.keys[signals.linked]
+        gone = np.flatnonzero((self.linked_at > self.now - LINGER) & (find(keys, self.keys) < 0))
+        if gone.size:
+            latest_first = np.argsort(-self.linked_at[gone], kind="stable")
+            keys = np.union1d(keys, self.keys[gone[latest_first[:MAX_LINGERING]]])
         same = np.array_equal(keys, self.keys)
         new = copy.copy(self) if same else self._with_rows(keys, find(self.keys, keys))
 
@@ -124,7 +135,7 @@ class History:
         )
         new.linked_at = np.where(given & signals.linked, new.now, new.linked_at)
         smooth = new._without_jumps(values, signals.jumped)
-        new._note_turns(smooth, least_thrash)
+        new._note_turns(smooth, max_oscillation)
         new.count -= skipped
         while skipped:
             steps = min(skipped, FACTOR * LENGTH)
@@ -162,7 +173,7 @@ class History:
 
         They are given where that second is too noisy for a velocity, or is `wanted` anyway.
         """
-        noisy = self.noise > 1.5 * VELOCITY_NOISE
+        noisy = self.noise > NOISY
         if not (len(self.keys) and (wanted.any() or noisy.any())):
             return None
         rows = find(self.keys, keys)
@@ -200,41 +211,64 @@ class History:
         return new
 
     def _without_jumps(self, values: Floats, jumped: Flags) -> Floats:
-        offset, smooth = self._offset, np.empty_like(values)
-        for k, value in enumerate(values.T):
-            known = value == value
-            offset = np.where(jumped[:, k] & known, offset + value - self.latest, offset)
-            offset = np.where(offset == offset, offset, value)
-            self.latest, smooth[:, k] = np.where(known, value, self.latest), value - offset
-        self._offset, share = offset, min(values.shape[1] * STEP / 2, 1)
-        mean = np.where(np.isnan(self._mean), self.latest, self._mean)
-        self._mean = mean + share * (self.latest - mean)
-        return smooth
+        """The new values less their jumps and the signal's first value. It notes what they were."""
+        known, held = ~np.isnan(values), np.column_stack([self.latest, values])
+        if not known.all():  # Let each gap hold the value before it.
+            columns = np.maximum.accumulate(known * np.arange(1, held.shape[1]), axis=1)
+            held[:, 1:] = np.take_along_axis(held, columns, axis=1)
+        was_known = ~np.isnan(held[:, :-1])
+        jumps = np.where(jumped & known & was_known, np.diff(held), 0)
+        firsts = np.where(known & ~was_known, values, 0)
+        offsets = np.cumsum(np.column_stack([np.nan_to_num(self._offset), jumps + firsts]), axis=1)
 
-    def _note_turns(self, values: Floats, least_thrash: float) -> None:
+        self.latest, self.newest = held[:, -1], held[:, 1:]
+        self._offset = np.where(np.isnan(self.latest), np.nan, offsets[:, -1])
+        mean = np.where(np.isnan(self._mean), self.latest, self._mean)
+        self._mean = mean + min(values.shape[1] * STEP / MEAN_TIME, 1) * (self.latest - mean)
+        return values - offsets[:, 1:]
+
+    def _note_turns(self, values: Floats, max_oscillation: float) -> None:
         """An extreme is a turning point once the signal has come back from it by enough."""
         kind, first, second = parts(self.keys)
         link = find(self.keys, key(np.minimum(kind, Kind.LENGTH), first, second))
-        large = np.fmax(least_thrash, THRASH_SHARE * self._mean[link])
+        large = np.fmax(2 * max_oscillation, THRASH_SHARE * self._mean[link])
         enough = np.column_stack(
             [
-                np.maximum(LEAST_SWING, SWING_NOISE * self.noise),
+                np.maximum(least_swing(max_oscillation), SWING_NOISE * self.noise),
                 np.maximum(large, THRASH_NOISE * self.noise),
             ]
+        ).ravel()
+        for name in ("_direction", "_extreme", "_extreme_at", "turn_times", "turn_values"):
+            setattr(self, name, getattr(self, name).copy())
+        # From here on, each signal has two rows: one for any swing, and one for large ones.
+        direction, extreme, extreme_at = (
+            each.reshape(-1) for each in (self._direction, self._extreme, self._extreme_at)
         )
-        enough[kind == Kind.POSITION] = np.nan
-        times, points = self.turn_times.copy(), self.turn_values.copy()
-        for k, value in enumerate(values.T[..., None]):
-            gain = (value - self._extreme) * self._direction
-            turned = gain < -enough
-            if turned.any():
-                times[turned] = np.column_stack([times[turned, 1:], self._extreme_at[turned]])
-                points[turned] = np.column_stack([points[turned, 1:], self._extreme[turned]])
-                self._direction = np.where(turned, -self._direction, self._direction)
-            moved = turned | (gain > 0) | np.isnan(self._extreme)
-            self._extreme = np.where(moved, value, self._extreme)
-            self._extreme_at = np.where(moved, self.now + (k + 1) * STEP, self._extreme_at)
-        self.turn_times, self.turn_values = times, points
+        times, points = self.turn_times.reshape(-1, TURNS), self.turn_values.reshape(-1, TURNS)
+        rows = np.arange(2 * np.count_nonzero(kind < Kind.POSITION))  # Positions come last.
+        values = values[rows // 2]
+
+        # Each round follows the rows to their next turning point, and goes on with those that
+        # have one.
+        while values.size:
+            sign, steps = direction[rows], values.shape[1]
+            ahead = np.column_stack([extreme[rows], values]) * sign[:, None]
+            furthest = np.fmax.accumulate(ahead, axis=1)
+            is_back = ahead[:, 1:] < furthest[:, :-1] - enough[rows, None]
+            turned = is_back.any(axis=1)
+            end = np.where(turned, is_back.argmax(axis=1), steps)
+            peak = furthest[np.arange(len(rows)), end]
+            step = (ahead == peak[:, None]).argmax(axis=1)
+            extreme[rows] = peak * sign
+            extreme_at[rows] = np.where(step > 0, self.now + step * STEP, extreme_at[rows])
+            if not turned.any():
+                return
+
+            rows, end = rows[turned], end[turned]
+            times[rows] = np.column_stack([times[rows, 1:], extreme_at[rows]])
+            points[rows] = np.column_stack([points[rows, 1:], extreme[rows]])
+            direction[rows], extreme[rows] = -direction[rows], np.nan
+            values = np.where(np.arange(steps) < end[:, None], np.nan, values[turned])
 
     def _append(self, values: Floats) -> None:
         count, self._levels = self.count, self._levels.copy()
@@ -245,6 +279,6 @@ class History:
             level, total = np.hstack([level, values]), count + values.shape[1]
             self._levels[k], count = level[:, -LENGTH:], count // FACTOR
             end, groups = level.shape[1] - total % FACTOR, total // FACTOR - count
-            values = _mean(
+            values = known_mean(
                 level[:, end - groups * FACTOR : end].reshape(len(level), groups, FACTOR)
             )

@@ -40,6 +40,22 @@ class Alarm(NamedTuple):
     """As it was last found by a fit, or as thrashing."""
 
 
+class OscillationWatch:
+    def __init__(self) -> None:
+        self.oscillation: Oscillation | None = None
+        """That of the alarm that stands, or else the strongest."""
+        self.is_hidden_by_noise = False
+        self._alarm: Alarm | None = None
+
+    @property
+    def is_alert(self) -> bool:
+        return bool(self._alarm)
+
+    def update(self, history: History, limit: float, unseen: float) -> None:
+        alarm = self._alarm and self._alarm._replace(until=self._alarm.until + unseen)
+        self.oscillation, self._alarm = watch(history, alarm, limit)
+
+
 def watch(
     history: History, alarm: Alarm | None, limit: float
 ) -> tuple[Oscillation | None, Alarm | None]:

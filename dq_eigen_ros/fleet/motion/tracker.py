@@ -1,98 +1,104 @@
 """Following the fleet's motion from one report to the next.
 
-The history is brought up to date every BATCH_TIME or, with `min_separation` set, at every report.
-An alarm outlasts a dropout and a change of settings.
+Resampling a few samples costs as much as resampling many. So the history takes all new samples
+only about twice a second, and more often while something looks wrong. A near miss must not wait
+for that, so with `min_separation` set, the new samples are searched for one at every report.
+
+An alarm outlasts a dropout and any change of settings.
 """
 
 import math
-from collections.abc import Callable, Mapping
-from functools import partial, reduce
+from collections import deque
+from collections.abc import Callable, Collection, Iterator
+from functools import partial
 
 import numpy as np
 
-from ... import algebra
-from ...algebra import Floats
 from ...formation.faults.examination import Examination
 from ...formation.findings import finding
-from ...formation.motion import Lengths, Motion, Oscillation
+from ...formation.motion import Lengths, Motion
 from ...formation.report import Finding, Report
-from ...formation.separation import Separation, closest
 from ...formation.settings import DISTANCE_LAWS, Settings
 from ...formation.spectrum.forecast import Kinematics
 from ..frames.chains import ChainTable
-from ..timing.buffer import AlignedBuffer
 from ..timing.instant import Instant
-from . import drift, oscillation, passes
-from .history import FACTOR, STEP, History
+from .drift import DriftWatch
+from .history import STEP, History
 from .kinematics import kinematics
-from .resampling import resample
-from .signals import Kind, Signals, key, parts, signals_of
+from .oscillation import OscillationWatch
+from .passes import PassWatch
+from .resampling import Resampled, resample
+from .signals import Kind, Signals, parts, signals_of, tracks_of
 
+# In s on the robots' clock, the longest that the history lags: as a rule, and while something
+# looks wrong. The first matters where a simulator runs faster than the monitor's clock.
+MAX_LAG, MAX_ALERT_LAG = 0.55, 0.2
 MAX_GAP = 60.0  # s without data, after which the history begins anew
-MAX_VALUES, MAX_STEPS = 200_000, 400  # that are resampled for one report
-BATCH_TIME = 0.25  # s
-NO_LENGTHS = Lengths(np.zeros((2, 0), np.intp), np.zeros(0), np.zeros((0, 0)))
-SETTLED = 1.0  # s in which a shape has to hold still
+# The robots' clock is taken to have been set if it goes back by over MAX_SLIP s, or gains over
+# twice that on MAX_PACE times the monitor's clock.
+MAX_SLIP, MAX_PACE = 1.0, 50
+# What is resampled at once, in values and in steps, which bounds the memory. More takes turns.
+MAX_VALUES, MAX_STEPS = 200_000, 100
+MAX_UNREPORTED = 240  # stretches of link lengths that are kept for the next report: about 2 minutes
+SETTLING_TIME = 1.0  # s for which a shape has to hold still
+SETTLED_NOISE = 6  # standard deviations by which a length that holds still may range
+
+Pair = tuple[str, str]
 
 
 class MotionTracker:
     def __init__(self) -> None:
-        self._history = History()
-        self._clock: tuple[float, float] | None = None  # the last update's time: robots', node's
-        self._behind = 0.0  # s from the history's last step to that time
+        self.caught_up = -math.inf
+        """When the history last took the new samples, on the monitor's clock."""
+        self._clocks: tuple[float, float] | None = None  # at the last call: robots', monitor's
         self._table: ChainTable | None = None
         self._noise_sums = np.zeros((0, 4))  # for each stream of that table
-        self._means = np.zeros(0)
-        self._fits: list[passes.Fit] = []
-        self._swing: oscillation.Alarm | None = None
-        self._shown: Oscillation | None = None
-        self._drift: drift.Alarm | None = None
-        self._unstable: tuple[float, Settings] | None = None
+        self._passes = PassWatch()
+        self._begin()
 
-    def observe(
-        self, instant: Instant, examination: Examination, now: float
-    ) -> tuple[Motion, Callable[[], Kinematics]]:
-        """The motion up to now, and how the links are changing.
+    def _begin(self) -> None:
+        self._time = 0.0  # of the last instant, in s since the history began
+        self._history = History()
+        self._searched_steps = 0  # how many steps have been searched for near misses
+        self._swings, self._drift = OscillationWatch(), DriftWatch()
+        self._lengths: deque[Lengths] = deque(maxlen=MAX_UNREPORTED)
+        self._law_unstable_at: float | None = None
+        self._watches_every_link = True
 
-        The history is brought up to date only every BATCH_TIME, since a few samples cost as much
-        as many. A near miss must not wait, so with `min_separation` set that is at every report.
+    def follow(self, instant: Instant, suspects: Collection[Pair], is_due: bool) -> None:
+        """Take the samples up to this instant, if that `is_due` or cannot wait.
+
+        The lengths of the `suspects` are wrong, and so are no motion.
         """
-        limit, last = instant.settings.min_separation, self._clock[1] if self._clock else -math.inf
-        self._meeting = math.inf
-        if limit or now - last >= BATCH_TIME or instant.agents != self._history.agents:
-            motion = self._catch_up(instant, examination, now)
-        else:
-            motion = Motion(
-                Separation(), self._shown, self._drift and self._drift.drift, NO_LENGTHS
-            )
-        return motion, partial(kinematics, instant, self._history, self._meeting)
+        self._tell_time(instant)
+        if instant.settings.min_separation:
+            for _, streams in self._resampled(instant, self._searched_steps):
+                self._passes.search(instant, tracks_of(instant, streams, suspects))
+            self._searched_steps = max(self._searched_steps, self._steps)
+        is_alert = self._swings.is_alert or self._drift.drift or self._law_unstable_at is not None
+        is_behind = self._time - self._history.now >= (MAX_ALERT_LAG if is_alert else MAX_LAG)
+        if is_due or is_behind or instant.agents != self._history.agents:
+            self._catch_up(instant, suspects)
 
-    def _catch_up(self, instant: Instant, examination: Examination, now: float) -> Motion:
-        settings, aligned = instant.settings, instant.streams.aligned
-        interval, steps = self._advance(instant, now)
-        times = self._times(aligned, steps)
-        skipped = steps - (len(times) - 2)
-        streams = resample(aligned, times, instant.measured.streams, self._sums_for(instant.table))
-        self._noise_sums, history = streams.noise_sums, self._history.for_agents(instant.agents)
+    def report(
+        self, instant: Instant, examination: Examination
+    ) -> tuple[Motion, Callable[[], Kinematics]]:
+        """The motion since the last report, and a function that gives how the links are changing.
 
-        paths = {
-            f: each.chains.product(streams.poses).position for f, each in instant.located.items()
-        }
-        signals = _without_suspects(
-            signals_of(instant, streams, paths, history.keys, history.latest), examination
+        Call `follow` with the same instant first.
+        """
+        meeting_time = self._passes.search_fit(instant, examination, self._time)
+        lengths = [each._replace(ages=self._time + each.ages) for each in self._lengths]
+        self._lengths.clear()
+        motion = Motion(
+            self._passes.take_closest(),
+            self._swings.oscillation,
+            self._drift.drift,
+            lengths,
+            self._watches_every_link,
+            self._swings.is_hidden_by_noise,
         )
-        new = signals._replace(values=signals.values[:, 1:-1], jumped=signals.jumped[:, 1:-1])
-        self._history = history.extended(new, skipped, 2 * settings.max_oscillation)
-        lengths = self._lengths(new, times[-1] - times[-2])
-
-        blind = skipped + np.isnan(lengths.values).all(axis=0).sum()
-        alarm = self._swing and self._swing._replace(until=self._swing.until + STEP * blind)
-        self._shown, self._swing = oscillation.watch(self._history, alarm, settings.max_oscillation)
-        self._watch_drift(steps)
-
-        found = self._passes(instant, examination, signals, paths, interval)
-        separation = reduce(Separation.merged, found)
-        return Motion(separation, self._shown, self._drift and self._drift.drift, lengths)
+        return motion, partial(kinematics, instant, self._history, meeting_time)
 
     def unsettled_law(self, report: Report, settings: Settings) -> list[Finding]:
         """Keep a distance law's instability until the shape holds still.
@@ -100,117 +106,89 @@ class MotionTracker:
         Its margin holds only near the present shape, and a shape that runs wild passes through
         some at which the law would be stable.
         """
-        history = self._history
         if settings.control_law not in DISTANCE_LAWS:
-            return []
-        if not report.gain_margin > 1:
-            self._unstable = history.now, settings
-        elif self._unstable and self._unstable[1] is settings:
-            restless = history.spread(SETTLED) > 2 * settings.max_oscillation + 6 * history.noise
-            age = history.now - self._unstable[0]
-            if age < SETTLED or restless[parts(history.keys)[0] <= Kind.LENGTH].any():
+            self._law_unstable_at = None
+        elif not report.gain_margin > 1:
+            self._law_unstable_at = self._time
+        elif self._law_unstable_at is not None:
+            history, age = self._history, self._time - self._law_unstable_at
+            allowed = 2 * settings.max_oscillation + SETTLED_NOISE * history.noise
+            is_restless = (history.spread(SETTLING_TIME) > allowed) & history.is_length
+            if age < SETTLING_TIME or is_restless.any():
                 text = (
                     f"The law was unstable at the shape of {age:.1f} s ago, and it has not settled."
                 )
                 return [finding("unstable_loop", text)]
-            self._unstable = None
+            self._law_unstable_at = None
         return []
 
-    def _advance(self, instant: Instant, now: float) -> tuple[float, int]:
-        """The time since the last update, and the history's steps in it.
+    @property
+    def _steps(self) -> int:
+        """How many of the history's steps have passed by the last instant."""
+        return math.floor(self._time / STEP + 1e-4)
 
-        It is told by the stamps where the robots share a clock, so that a period is right however
-        fast a simulator runs. If that clock is set, the node's own bridges the moment.
+    def _tell_time(self, instant: Instant) -> None:
+        """Move `_time` on to this instant. The history begins with the oldest sample.
+
+        Time is told by the stamps where the robots share a clock, so that a period is right however
+        fast a simulator runs. If that clock is set, the monitor's own bridges the moment.
         """
         aligned = instant.streams.aligned
         time = aligned.common_time - aligned.buffer.usual_lag * aligned.synchronised.any()
-        before, self._clock = self._clock or (time, now), (time, now)
-        interval, elapsed = time - before[0], now - before[1]
-        if not -1 < interval < 50 * elapsed + 2:
-            interval = elapsed
-        if interval > MAX_GAP:
-            self._history, self._means, self._fits, interval = History(), np.zeros(0), [], 0.0
-            self._swing = self._drift = self._unstable = None
-        steps = max(math.floor((self._behind + interval) / STEP + 1e-4), 0)
-        self._behind += interval - steps * STEP
-        return interval, steps
+        before, self._clocks = self._clocks, (time, instant.now)
+        if before:
+            interval, elapsed = time - before[0], instant.now - before[1]
+            if not -MAX_SLIP < interval < MAX_PACE * elapsed + 2 * MAX_SLIP:
+                interval = elapsed
+            if interval <= MAX_GAP:
+                self._time += interval
+                return
+            self._begin()
+        self._time = aligned.covered
 
-    def _times(self, aligned: AlignedBuffer, steps: int) -> Floats:
-        """The last step before the new ones, those that the samples cover, and the common time."""
-        end, starts = aligned.common_time, aligned.times[aligned.first][aligned.buffer.dynamic]
-        covered = math.ceil((end - starts.min(initial=end)) / STEP)
-        count = min(steps, covered, max(MAX_VALUES // len(aligned.first), 8), MAX_STEPS)
-        return np.append(end - max(self._behind, 0.0) + STEP * np.arange(-count, 1), end)
+    def _resampled(self, instant: Instant, done: int) -> Iterator[tuple[int, Resampled]]:
+        """The streams at the steps after the first `done`, as far back as there are samples.
 
-    def _sums_for(self, table: ChainTable) -> Floats:
-        if table is self._table:
-            return self._noise_sums
-        before, self._table = self._table.row if self._table else {}, table
-        return np.vstack([self._noise_sums, np.zeros(4)])[[before.get(s, -1) for s in table.row]]
+        They come in stretches, each with the number of the step before it. The times of a stretch
+        are that step, its own steps, and last the instant itself or its last step once more.
+        """
+        aligned, last = instant.streams.aligned, self._steps
+        first = min(max(done, last - math.ceil(aligned.covered / STEP)), last)
+        size = min(max(MAX_VALUES // len(aligned.first), 8), MAX_STEPS)
+        if instant.table is not self._table:
+            before, self._table = self._table.row if self._table else {}, instant.table
+            rows = [before.get(stream, -1) for stream in instant.table.row]
+            self._noise_sums = np.vstack([self._noise_sums, np.zeros(4)])[rows]
+        for start in range(first, max(last, first + 1), size):
+            end = min(start + size, last)
+            times = STEP * np.arange(start, end + 2)
+            times[-1] = self._time if end == last else times[-2]
+            times = aligned.common_time + np.minimum(times - self._time, 0)
+            yield start, resample(aligned, times, instant.measured.streams, self._noise_sums)
 
-    def _lengths(self, signals: Signals, age: float) -> Lengths:
-        kind, first, second = parts(signals.keys)
+    def _catch_up(self, instant: Instant, suspects: Collection[Pair]) -> None:
+        settings, self.caught_up = instant.settings, instant.now
+        self._history = self._history.for_agents(instant.agents)
+        unseen = 0  # steps at which no link's length is known
+        for start, streams in self._resampled(instant, self._history.count):
+            self._noise_sums, tracks = streams.noise_sums, tracks_of(instant, streams, suspects)
+            if not settings.min_separation:
+                self._passes.search(instant, tracks)
+            history, skipped = self._history, max(start - self._history.count, 0)
+            signals, self._watches_every_link = signals_of(
+                instant, tracks, history.keys, history.latest
+            )
+            self._history = history.extended(signals, skipped, settings.max_oscillation)
+            self._drift.update(self._history, skipped)
+            self._lengths.append(self._link_lengths(signals))
+            unseen += skipped + np.isnan(self._lengths[-1].values).all(axis=0).sum()
+        self._searched_steps = max(self._searched_steps, self._steps)
+        self._swings.update(self._history, settings.max_oscillation, STEP * unseen)
+
+    def _link_lengths(self, signals: Signals) -> Lengths:
+        """Those of the history's newest steps. Their ages are counted from its beginning."""
+        history, (kind, first, second) = self._history, parts(signals.keys)
         rows = (kind <= Kind.LENGTH) & signals.linked
-        ages = age + STEP * np.arange(signals.values.shape[1])[::-1]
-        return Lengths(np.stack([first[rows], second[rows]]), ages, signals.values[rows])
-
-    def _watch_drift(self, steps: int) -> None:
-        history = self._history
-        if not (marks := history.count // FACTOR - (history.count - steps) // FACTOR):
-            return
-        links = parts(history.keys)[0] <= Kind.LENGTH
-        known = links & ~np.isnan(history.latest)
-        mean = history.latest[known].mean() if known.any() else np.nan
-        last = self._means[-1] if len(self._means) and steps * STEP < 3 else np.nan
-        filled = np.append(np.linspace(last, mean, marks + 1)[1:-1], mean)
-        self._means = np.append(self._means, filled)[-drift.KEPT :]
-        period = max(history.period[links].max(initial=0.0), steps * STEP)
-        self._drift = drift.watch(self._means, period, self._drift)
-
-    def _passes(
-        self,
-        instant: Instant,
-        examination: Examination,
-        signals: Signals,
-        paths: Mapping[str, Floats],
-        interval: float,
-    ) -> list[Separation]:
-        """How close agents came since the last report: by ranges, by poses and by the fit."""
-        kind, *ends = parts(signals.keys)
-        ranges = np.where(signals.jumped, np.nan, signals.values)[kind == Kind.RANGE]
-        found = [
-            closest(
-                instant.agents,
-                np.array(ends)[:, kind == Kind.RANGE],
-                np.fmin.reduce(ranges, axis=1),
-            )
-        ]
-        for frame, (agents, *_) in instant.located.items():
-            jumped = signals.jumped[
-                signals.keys.searchsorted(key(Kind.POSITION, agents, 0 * agents))
-            ]
-            jumped[:, :-1] |= jumped[:, 1:]
-            sound = np.where(jumped[..., None], np.nan, paths[frame])
-            found.append(
-                passes.along_paths(instant.agents, agents, instant.poses[frame].position, sound)
-            )
-        if (limit := instant.settings.min_separation) and len(instant.measured.streams):
-            members = examination.graph.components[0].members
-            names = tuple(instant.agents[k] for k in members.tolist())
-            time = self._history.now + self._behind
-            fit = passes.Fit(time, names, algebra.translation_of(examination.poses[members]))
-            self._fits = passes.kept_fits(self._fits, fit)
-            least, self._meeting = passes.of_fits(self._fits, interval, limit)
-            found.append(least)
-        return found
-
-
-def _without_suspects(signals: Signals, examination: Examination) -> Signals:
-    """A suspect link is no motion, so its values are unknown."""
-    if not examination.faults:
-        return signals
-    number = {name: k for k, name in enumerate(examination.agents)}
-    pairs = [link.agents for fault in examination.faults for link in fault.links]
-    a, b = np.array([[number[name] for name in pair] for pair in pairs]).T
-    suspect = np.isin(signals.keys, [key(Kind.RANGE, a, b), key(Kind.RANGE, b, a)])
-    return signals._replace(values=np.where(suspect[:, None], np.nan, signals.values))
+        ages = STEP * np.arange(signals.values.shape[1])[::-1] - history.now
+        pairs = np.stack([first[rows], second[rows]])
+        return Lengths(history.agents, pairs, ages, signals.values[rows])

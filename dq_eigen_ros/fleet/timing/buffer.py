@@ -25,7 +25,7 @@ from ...formation.faults.calibration import CLOCK_SPAN
 from ...formation.graph import Flags, Ints
 from ...lazy import lazy
 from ..frames.chains import Poses
-from ..messages.stream import JUMP, ROW, Stream
+from ..messages.stream import JUMP, MAX_SAMPLES, ROW, TRIMMED, Stream
 
 ARRIVAL_NOISE = 0.03  # s, one standard deviation: how much latencies differ
 PATIENCE = 0.3  # s that a report waits for a stream, or longer in a slow fleet
@@ -57,12 +57,15 @@ class SampleBuffer:
         parts = [s.samples if f else s.samples[-ROW:] for s, f in zip(streams, fresh, strict=True)]
         self.rows = np.frombuffer(b"".join(parts)).reshape(-1, ROW)
         self.counts = np.fromiter(map(len, parts), np.intp, len(parts)) // ROW
-        self.starts = np.cumsum(self.counts) - self.counts
+        self.ends = np.cumsum(self.counts)
+        self.starts = self.ends - self.counts
+        self.newest_rows = self.rows[self.ends - 1]
+        """Each stream's last sample."""
         self.fresh = np.array(fresh, dtype=bool)
         self.weight = np.array([stream.weight for stream in streams])
         self.dynamic = self.fresh & np.array([not s.route.static for s in streams], dtype=bool)
         """Fresh, and not static."""
-        self.arrival = self.rows[self.starts + self.counts - 1, 0]
+        self.arrival = self.newest_rows[:, 0].copy()
         """Of each stream's last message; -inf if its stamp has stopped, or after a clock jump."""
         self.interval = np.zeros(len(streams))
         """Between the last two messages of a stream that has only one sample here, and else 0."""
@@ -70,7 +73,7 @@ class SampleBuffer:
             stream = streams[row]
             self.arrival[row] = -np.inf if stream.stuck else stream.arrival
             self.interval[row] = stream.interval
-        span = self.rows[self.starts + self.counts - 1, :2] - self.rows[self.starts, :2]
+        span = self.newest_rows[:, :2] - self.rows[self.starts, :2]
         self.sound = sound = np.array([stream.sound_stamps for stream in streams]) >= self.counts
         """Whether a stream's stamps follow each other, at whatever pace."""
         pace = _pace(span[self.dynamic & sound])
@@ -78,11 +81,16 @@ class SampleBuffer:
         """Whether all of a stream's stamps can be trusted to space its samples."""
         arrival = self.rows[:, 0]
         if pace != 1:  # count the time since each arrival as the robots' clocks do
-            newest = arrival[self.starts + self.counts - 1][self.dynamic].max()
+            newest = self.newest_rows[self.dynamic, 0].max()
             arrival = newest + pace * (arrival - newest)
         self.lag = np.minimum.reduceat(arrival - self.rows[:, 1], self.starts)
         lags = np.sort(self.lag[self.stamped])
         self.usual_lag = lags[(len(lags) - 1) // 2] if len(lags) else 0.0
+
+    def overflowed_since(self, time: float) -> list[int]:
+        """The streams that had no room for all samples that have arrived since that time."""
+        full = np.flatnonzero(self.counts > MAX_SAMPLES - TRIMMED)
+        return full[self.rows[self.starts[full], 0] > time].tolist()
 
     def synchronised(self, max_lag: float) -> Flags:
         """The streams that share a clock: those whose lag is within `max_lag` of the usual one.
@@ -99,7 +107,7 @@ class AlignedBuffer:
     def __init__(self, buffer: SampleBuffer, synchronised: Flags, tolerance: float) -> None:
         self.buffer, self.synchronised = buffer, synchronised
         counts, self._rows = buffer.counts, buffer.rows
-        self.first, self.last = buffer.starts, buffer.starts + counts - 1
+        self.first, self.last = buffer.starts, buffer.ends - 1
         # Even a wrong clock spaces its own samples better than their arrival does.
         shift = np.where(synchronised, buffer.usual_lag, buffer.lag)
         self.times = self._rows[:, 1] + np.repeat(shift, counts)
@@ -129,6 +137,12 @@ class AlignedBuffer:
         newest = self.newest[self.buffer.dynamic]
         patience = max(PATIENCE, 1.5 * self._usual_period + 0.1)
         return float(newest[newest >= newest.max() - patience].min()) if len(newest) else 0.0
+
+    @property
+    def covered(self) -> float:
+        """For how many s before `common_time` any stream has samples."""
+        end = self.common_time
+        return end - float(self.times[self.first][self.buffer.dynamic].min(initial=end))
 
     def at(self, time: float, rough: float = 0.0, gap: Floats | float = 0.0) -> "Interpolation":
         """Every stream at `time`: interpolated, or else extrapolated from the nearest sample.

@@ -36,6 +36,11 @@ MAX_LAGS = (0.25, 1.0, -math.inf)
 RETRY = 1.0  # s between tries of the others, while no fault asks for one
 MAX_PROBES = 4  # searches per report at samples that stand out, and as many for slow links
 ROUGH = 0.15  # s that a new agent's links may be extrapolated by, or longer in a slow fleet
+# The settings that excuse more of a link's error when they are raised.
+_TOLERANCES = (
+    *("max_translation_error", "max_rotation_error"),
+    *("translation_noise", "rotation_noise", "clock_tolerance"),
+)
 
 
 class TooEarly(Exception):
@@ -64,19 +69,25 @@ class FaultTracker:
         self._period = 0.0  # of the slowest stream, when one last had a period
         self._coverage, self._held = Coverage(), HeldFaults()
 
-    def restarted(self, settings: Settings) -> "FaultTracker":
-        """A new tracker, for after a reset, a clock jump, or a change of settings or mounts.
+    def configure(self, settings: Settings) -> None:
+        """New settings mend no link. But under wider limits, a held fault may never have been."""
+        before, self._settings = self._settings, settings
+        if any(getattr(settings, name) > getattr(before, name) for name in _TOLERANCES):
+            self._held.doubt()
 
-        None of those mends a link, so it keeps each standing fault until that has passed a search.
+    def remounted(self) -> None:
+        """A mount has changed. A link that was wrong for want of it is cleared once it passes."""
+        self._held.doubt()
+
+    def restart(self) -> None:
+        """The samples are gone, by a reset or a jump of the clock.
+
+        Neither mends a link, so each standing fault is kept until it has passed a search.
         """
-        tracker = FaultTracker(settings)
-        tracker._now, tracker._period, tracker._held = (
-            self._now,
-            self._period,
-            self._held,
-        )
-        tracker._held.doubt()
-        return tracker
+        self._max_lag = MAX_LAGS[0]
+        self._clocks_tried = self._searched_until = -math.inf
+        self._coverage = Coverage()
+        self._held.doubt()
 
     def interpolate(
         self, buffer: SampleBuffer, now: float, max_lag: float | None = None
@@ -91,15 +102,13 @@ class FaultTracker:
         sent_once = overdue and buffer.counts.max(initial=0) == 1
         return _all_known(streams) if sent_once else streams
 
-    def examine(
-        self, instant: Instant, now: float
-    ) -> tuple[Examination, Instant, tuple[Finding, ...]]:
+    def examine(self, instant: Instant) -> tuple[Examination, Instant, tuple[Finding, ...]]:
         """Search this instant, and the other recent times that it leaves in doubt.
 
         Returns the links with the held faults marked, the instant on the clock that was used, and
         findings about what could not be searched.
         """
-        examination = _examine(instant)
+        examination, now = _examine(instant), instant.now
         if (better := self._on_a_better_clock(instant, examination, now)) is not instant:
             instant, examination = better, _examine(better)
 

@@ -23,7 +23,8 @@ from .reader import Bag, Record
 from .runs import Run
 from .schedule import Schedule
 
-MAX_WAITING = 1000  # messages
+# Messages are delivered before each report, and once so many have gathered, or for so many s.
+MAX_WAITING, MAX_WAIT = 1000, 0.25
 
 
 class Listener:
@@ -118,7 +119,7 @@ class Replay:
                 self._deliver(Delivery(now, undecodable=[(route, cause)]))
             else:
                 self._waiting.append((route, data, now))
-                if len(self._waiting) >= MAX_WAITING:
+                if len(self._waiting) >= MAX_WAITING or now - self._waiting[0][2] > MAX_WAIT:
                     self._deliver(Delivery(now))
         if self._waiting:
             self._deliver(Delivery(self._waiting[-1][2]))
