@@ -25,3 +25,7 @@ The words that the package uses:
 - Finding, hint: something that speaks against STABLE, with its code; a likely cause of one.
 - Report, assessment: what users get; the report with the poses and spectra behind it.
 """
+
+from .monitor import Monitor
+
+__all__ = ["Monitor"]

@@ -89,8 +89,11 @@ class StreamStore:
         parent = child = ""
         try:
             frameless = childless or route.latest_only or bool(route.sender and not route.tree)
-            parent = clean_frame(transform.parent, "the parent frame", frameless)
-            child = clean_frame(transform.child, "the child frame", childless)
+            if route.names_agents:
+                parent, child = transform.parent, transform.child
+            else:
+                parent = clean_frame(transform.parent, "the parent frame", frameless)
+                child = clean_frame(transform.child, "the child frame", childless)
             pose, unoriented = self._pose(route, transform.pose)
             weight = checked_weight(transform.weight)
             distance, limit = math.hypot(*pose[0]), self.settings.max_distance
@@ -202,9 +205,8 @@ class StreamStore:
         self._roles, self._opened = None, []
 
     def _is_measurement(self, route: Route, parent: str) -> bool:
-        return route.setting == RELATIVE and not is_fixed(
-            parent, self.settings.fixed_frames, self.settings.base_frames
-        )
+        is_pose = is_fixed(parent, self.settings.fixed_frames, self.settings.base_frames)
+        return route.names_agents or (route.setting == RELATIVE and not is_pose)
 
     def _held_like(self, route: Route) -> dict[tuple[str, str, str], Stream]:
         return self._static if route.static else self._streams

@@ -17,6 +17,7 @@ from .graph import Ints
 from .report import Finding, Report, Status
 from .separation import Separation
 from .settings import UNKNOWN, Settings, has_response
+from .wording import metres
 
 
 class Oscillation(NamedTuple):
@@ -70,7 +71,7 @@ def judge_motion(report: Report, motion: Motion | None, settings: Settings) -> I
         text = (
             f"{_opening(report, 'oscillates')}: {swing.agents[0]} swings against "
             f"{' '.join([swing.agents[1], swing.way]).strip()} with an amplitude of "
-            f"{swing.amplitude:.2f} m, every {swing.period:.2f} s{trend}."
+            f"{metres(swing.amplitude)}, every {swing.period:.2f} s{trend}."
         )
         yield finding(
             "oscillation", text + _estimate(swing, report, settings), swing.agents, swing.status
@@ -85,7 +86,7 @@ def judge_motion(report: Report, motion: Motion | None, settings: Settings) -> I
     if report.separation < settings.min_separation:
         text = (
             f"Too close together: {' and '.join(report.closest_pair)} came within "
-            f"{report.separation:.2f} m, and min_separation is {settings.min_separation:g} m."
+            f"{metres(report.separation)}, and min_separation is {settings.min_separation:g} m."
         )
         yield finding("too_close", text, report.closest_pair)
 

@@ -13,7 +13,7 @@ from .findings import finding
 from .motion import Motion
 from .report import Finding, Link, Report
 from .settings import UNKNOWN, Settings
-from .wording import MAX_LISTED, counted, link_name, listing
+from .wording import MAX_LISTED, counted, link_name, listing, metres
 
 A_LITTLE = 3.0  # times its limit
 _DEFAULTS = Settings()
@@ -65,6 +65,10 @@ def assumptions(
         yield "No delay or period is declared."
     if not motion:
         yield "One snapshot shows no motion."
+    if motion and not motion.watches_every_link:
+        yield "There are too many links to watch the motion of each, but every agent is watched."
+    if motion and motion.is_hidden_by_noise:
+        yield "Some links are too noisy to show a swing that is only just over max_oscillation."
     if any(group.slow for group in control.groups):
         yield "The shape is only just rigid, and so settles slowly."
     if not all(link.verifiable for link in links):
@@ -161,6 +165,6 @@ def _misshape(report: Report, settings: Settings) -> Iterator[Finding]:
     off = [name for name, error in errors.items() if not error <= settings.max_shape_error]
     off.sort(key=lambda name: -round(errors[name], 6))
     if off:
-        distances = listing([f"{name} by {errors[name]:.2f} m" for name in off])
+        distances = listing([f"{name} by {metres(errors[name])}" for name in off])
         text = f"Out of position (limit {settings.max_shape_error:g} m): {distances}."
         yield finding("out_of_position", text, off)

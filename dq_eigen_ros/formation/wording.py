@@ -1,4 +1,4 @@
-"""Names, in sentences for people."""
+"""Names and figures, in sentences for people."""
 
 from collections.abc import Sequence
 
@@ -14,6 +14,11 @@ def listing(names: Sequence[str], limit: int = MAX_LISTED) -> str:
 def counted(count: int, noun: str) -> str:
     """`1 link`, `2 links`."""
     return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def metres(length: float) -> str:
+    """`1.25 m`, to the centimetre. Table-top robots need more digits: `0.014 m`."""
+    return f"{length:.2g} m" if 0 < length < 0.1 else f"{length:.2f} m"
 
 
 def link_name(agents: tuple[str, str]) -> str:

@@ -4,8 +4,11 @@ import argparse
 import gc
 import io
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import fields
 from itertools import zip_longest
 from pathlib import Path
@@ -15,7 +18,7 @@ from ..formation import Settings
 from ..solver.backend import METHODS
 from ..version import VERSION
 from . import commands
-from .errors import NothingToRead
+from .errors import STANDARD_OUTPUT, NothingToRead, naming
 from .text import flag, warn
 
 # Over the objects of a large fleet's report, or its links would be walked many times in each.
@@ -140,12 +143,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     gc.set_threshold(*COLLECTION_THRESHOLDS)
     try:
-        code: int = args.run(args)
-        sys.stdout.flush()
+        with _cleaning_up_on_signals():
+            code: int = args.run(args)
+        with naming(STANDARD_OUTPUT):
+            sys.stdout.flush()
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:  # as under `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _abandon_standard_output()
         return 141
     except NothingToRead as error:
         lines = list(error.args)
@@ -159,4 +164,35 @@ def main(argv: Sequence[str] | None = None) -> int:
         return code
     for line in [f"dq-eigen: {lines[0]}", *lines[1:]]:
         warn(line)
+    try:
+        sys.stdout.flush()
+    except OSError:
+        _abandon_standard_output()
     return commands.NO_VERDICT
+
+
+def _abandon_standard_output() -> None:
+    """Python would try once more to write what is left as it exits, and change the exit code."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@contextmanager
+def _cleaning_up_on_signals() -> Iterator[None]:
+    """Let `kill` and a closed terminal unwind the command as Ctrl-C does, so no scratch file stays.
+
+    A signal that is ignored, as under `nohup`, or that a calling program handles, is left alone.
+    """
+
+    def stop(number: int, _: object) -> None:
+        raise SystemExit(128 + number)
+
+    is_allowed = threading.current_thread() is threading.main_thread()
+    numbers = [signal.SIGTERM, signal.SIGHUP] if is_allowed else []
+    numbers = [each for each in numbers if signal.getsignal(each) == signal.SIG_DFL]
+    for number in numbers:
+        signal.signal(number, stop)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)

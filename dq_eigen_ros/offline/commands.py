@@ -2,10 +2,11 @@
 
 import csv
 from argparse import Namespace
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,10 @@ from ..formation.verdict import cautions
 from ..formation.wording import listing
 from ..solver import eigvalsh
 from ..solver.standby import method_at_hand, until_it_pays
+from .errors import STANDARD_OUTPUT, naming
 from .extras import require
-from .output import cell, replacing, report_json
+from .files import Output, Outputs
+from .output import cell, report_json
 from .parameter_file import read_parameter_file
 from .snapshots.reader import read_snapshot
 from .text import StatusLog, report_lines, say, warn
@@ -28,24 +31,25 @@ GOOD, BAD_VERDICT, NO_VERDICT, INCOMPLETE = 0, 1, 2, 3
 
 
 def analyze(args: Namespace) -> int:
-    settings, *_ = _settings(args)
-    with ExitStack() as stack:
-        plot = _plot_file(args, stack, [args.file])
+    settings, _, given = _settings(args)
+    with Outputs(_inputs(args, given, [args.file])) as outputs, until_it_pays():
+        plot = _plot_file(args, outputs)
         contents = read_snapshot(args.file)
         for note in contents.notes:
             warn(f"{args.file}: {note}")
-        stack.enter_context(until_it_pays())
         settings = replace(settings, agents=sorted(contents.agents.union(settings.agents)))
         assessment = assess(contents.measurements, settings)
         if args.json:
-            print(report_json(assessment.report))
+            with naming(STANDARD_OUTPUT):
+                print(report_json(assessment.report))
         else:
             for line in report_lines(assessment.report, settings):
                 say(line)
         if plot:
             from .plots.snapshot import plot_snapshot
 
-            plot_snapshot(assessment, settings, args.file.name, *plot)
+            with plot.output.writing() as scratch:
+                plot_snapshot(assessment, settings, args.file.name, scratch, plot.kind)
     return _exit_code(assessment.report.status, contents.incomplete)
 
 
@@ -55,37 +59,36 @@ def bag(args: Namespace) -> int:
     from .bags.replay import Replay
     from .bags.survey import nothing_matches
 
-    settings, namespace, _ = _settings(args)
+    settings, namespace, given = _settings(args)
     source = Bag(args.path)
     replay, log = Replay(source, settings, namespace), StatusLog(settings)
-    with ExitStack() as stack:
-        plot, table = _plot_file(args, stack, source.files, "gif"), None
+    with Outputs(_inputs(args, given, source.own_files)) as outputs, ExitStack() as stack:
+        plot, add_row = _plot_file(args, outputs, "gif"), None
         if plot:
             from .plots.animation import RunAnimation
             from .plots.run import RunPlot
 
-            picture = RunAnimation(settings) if plot[1] == "gif" else RunPlot(settings)
+            picture = RunAnimation(settings) if plot.kind == "gif" else RunPlot(settings)
         if args.report:
             require("report")
             from .report.outcome import Outcome
             from .report.page import write_page
             from .report.record import RunRecord
 
-            page = stack.enter_context(replacing(args.report, _inputs(args, source.files)))
+            page = outputs.add(args.report)
             record = RunRecord(settings)
         if args.csv:
-            scratch = stack.enter_context(replacing(args.csv, _inputs(args, source.files)))
-            table = csv.writer(stack.enter_context(scratch.open("w", encoding="utf-8", newline="")))
-            table.writerow(Row._fields)
+            add_row = stack.enter_context(_table(outputs.add(args.csv)))
+            add_row(Row._fields)
         stack.enter_context(until_it_pays())
         for time, conclusion in replay.conclusions():
             log.add(time, conclusion.brief)
-            if not (table or plot or args.report):
+            if not (add_row or plot or args.report):
                 continue
             assessment = conclusion.assessment
             row = Row.of(time, assessment.report)
-            if table:
-                table.writerow(map(cell, row))
+            if add_row:
+                add_row(row)
             if plot:
                 picture.add(row, assessment)
             if args.report:
@@ -101,10 +104,12 @@ def bag(args: Namespace) -> int:
         for line in (*log.summary(replay.reading()), *replay.noise.lines()):
             say(line)
         if plot:
-            picture.save(args.path.resolve().name, *plot)
+            with plot.output.writing() as scratch:
+                picture.save(args.path.resolve().name, scratch, plot.kind)
         code = _exit_code(log.worst, bool(source.damage))
         if args.report:
-            write_page(page, record, Outcome.of(args.path, source, replay, log, code))
+            with page.writing() as scratch:
+                write_page(scratch, record, Outcome.of(args.path, source, replay, log, code))
     return code
 
 
@@ -116,32 +121,31 @@ def init(args: Namespace) -> int:
 
     settings, namespace, given = _settings(args)
     source, name = Bag(args.path), args.path.resolve().name
-    outputs, formation = [args.output], args.output.with_name(f"{args.output.stem}_formation.yaml")
+    inputs = _inputs(args, given, source.own_files)
+    paths, formation = [args.output], args.output.with_name(f"{args.output.stem}_formation.yaml")
     if args.shape_at is not None:
-        outputs.append(formation)
+        paths.append(formation)
         given["target_formation"] = formation
-    for path in outputs:
+    for path in paths:
         if path.is_file() and not args.force:
             raise ValueError(f"{path}: exists already. Choose another --output, or add --force.")
-    with ExitStack() as stack:
-        scratch = [
-            stack.enter_context(replacing(path, _inputs(args, source.files))) for path in outputs
-        ]
-        stack.enter_context(until_it_pays())
+    with Outputs(inputs) as outputs, until_it_pays():
+        files = list(map(outputs.add, paths))
         patterns, given = args.command_topics or (), given_values(given, settings)
         is_pipe = args.output.exists() and not args.output.is_file()
         place = None if is_pipe else (formation, may_write_formation(formation, args.force))
         setup = Setup(source, settings, given, namespace, patterns, args.shape_at, place)
-        if setup.shape and formation not in outputs:
-            outputs.append(formation)
-            scratch.append(stack.enter_context(replacing(formation, _inputs(args, source.files))))
+        if setup.shape and formation not in paths:
+            paths.append(formation)
+            files.append(outputs.add(formation))
         texts = [list(parameter_lines(setup.draft, name, source.damage))]
         texts += [list(formation_lines(*setup.shape, name))] if setup.shape else []
-        for path, lines in zip(scratch, texts, strict=True):
-            path.write_text("\n".join([*lines, ""]), encoding="utf-8")
+        for file, lines in zip(files, texts, strict=True):
+            with file.writing() as scratch:
+                scratch.write_text("\n".join([*lines, ""]), encoding="utf-8")
     for note in setup.notes:
         warn(note)
-    for line in (*texts[0], "", *setup.lines(), f"Wrote {' and '.join(map(str, outputs))}."):
+    for line in (*texts[0], "", *setup.lines(), f"Wrote {' and '.join(map(str, paths))}."):
         say(line)
     return INCOMPLETE if source.damage else GOOD
 
@@ -204,19 +208,41 @@ def _settings(args: Namespace) -> tuple[Settings, str, dict[str, Any]]:
     return settings, namespace or "/", values | flags
 
 
-def _inputs(args: Namespace, data: list[Path]) -> list[Path]:
-    others = (args.params_file, args.target_formation)
-    return [path for path in (*data, *map(Path, filter(None, others))) if path.exists()]
+def _inputs(args: Namespace, given: dict[str, Any], data: list[Path]) -> list[Path]:
+    """The files that a command reads. `given` is as `_settings` returns it."""
+    others = filter(None, (args.params_file, given.get("target_formation")))
+    return [*data, *(Path(path).expanduser() for path in others)]
 
 
-def _plot_file(
-    args: Namespace, stack: ExitStack, data: list[Path], *formats: str
-) -> tuple[Path, str] | None:
-    """The scratch file and the format for `--plot`, checked before the work begins."""
+class _Plot(NamedTuple):
+    output: Output
+    kind: str
+
+
+def _plot_file(args: Namespace, outputs: Outputs, *formats: str) -> _Plot | None:
+    """The file and the format for `--plot`, checked before the work begins."""
     if not args.plot:
         return None
     require("plot")
     from .plots.canvas import file_format
 
     kind = file_format(args.plot, *formats)
-    return stack.enter_context(replacing(args.plot, _inputs(args, data))), kind
+    return _Plot(outputs.add(args.plot), kind)
+
+
+@contextmanager
+def _table(output: Output) -> Iterator[Callable[[Iterable[Any]], None]]:
+    """Opens a CSV file, and gives the function that adds a row to it."""
+    with output.writing() as scratch:
+        file = scratch.open("w", encoding="utf-8", newline="")
+    writer = csv.writer(file)
+
+    def add_row(row: Iterable[Any]) -> None:
+        with output.writing():
+            writer.writerow(map(cell, row))
+
+    try:
+        yield add_row
+    finally:
+        with output.writing():
+            file.close()

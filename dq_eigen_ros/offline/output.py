@@ -1,14 +1,8 @@
-"""Output for programs: JSON, CSV cells, and files that a failure cannot damage."""
+"""Output for programs: JSON and CSV cells."""
 
-import contextlib
 import json
 import math
-import os
-import secrets
-import shutil
-from collections.abc import Iterator, Sequence
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -39,28 +33,3 @@ def cell(value: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_formula else value
-
-
-@contextlib.contextmanager
-def replacing(path: Path, inputs: Sequence[Path]) -> Iterator[Path]:
-    """A scratch file that takes the place of `path` only if the block succeeds."""
-    if path.is_dir():
-        raise ValueError(f"{path}: is a folder")
-    if path.exists() and not path.is_file():  # a pipe or a terminal
-        yield path
-        return
-    if path.exists() and any(path.samefile(source) for source in inputs):
-        raise ValueError(f"{path}: is an input of this run, and will not be overwritten")
-    target = path.resolve()
-    scratch = target.with_name(f".dq-eigen-{secrets.token_hex(6)}")
-    try:
-        scratch.touch(exist_ok=False)
-    except OSError as error:
-        raise ValueError(f"{path}: cannot be written: {error.strerror}") from None
-    try:
-        yield scratch
-        if target.exists():
-            shutil.copymode(target, scratch)
-        os.replace(scratch, target)
-    finally:
-        scratch.unlink(missing_ok=True)

@@ -12,7 +12,8 @@ from ..fleet.reading import Reading
 from ..formation import Report, Settings, Status
 from ..formation.settings import UNKNOWN
 from ..formation.verdict import severity
-from ..formation.wording import link_name, listing
+from ..formation.wording import link_name, listing, metres
+from .errors import STANDARD_OUTPUT, naming
 
 WORST_LINKS = 5
 MAX_AGENTS_SHOWN = 50
@@ -28,7 +29,8 @@ def flag(setting: str) -> str:
 
 
 def say(line: str) -> None:
-    tqdm.write(printable(line), sys.stdout)
+    with naming(STANDARD_OUTPUT):
+        tqdm.write(printable(line), sys.stdout)
 
 
 def warn(line: str) -> None:
@@ -160,11 +162,11 @@ class StatusLog:
         if self._swing:
             time, report = self._swing
             yield (
-                f"Strongest oscillation: {report.oscillation_amplitude:.2f} m, every "
+                f"Strongest oscillation: {metres(report.oscillation_amplitude)}, every "
                 f"{report.oscillation_period:.2f} s, between "
                 f"{' and '.join(report.oscillating_agents)} at {time:.2f} s."
             )
         if self._closest:
             time, report = self._closest
             names = " and ".join(report.closest_pair)
-            yield f"Least separation: {report.separation:.2f} m, between {names} at {time:.2f} s."
+            yield f"Least separation: {metres(report.separation)}, between {names} at {time:.2f} s."

@@ -5,10 +5,10 @@ message, which caps 100 topics at a few hundred messages a second, and EventsExe
 experimental and absent from Humble. Emptying the queues from a timer is fast on every distribution.
 It does not see their QoS events either, so the publishers' QoS is read from the graph.
 
-Queues hold 5,000 messages, or 20 where each pose voids the last. A volatile publisher on a
-`tf_static` topic is heard from when it is found, and is named in the log and on /diagnostics until
-it sends. A publisher that a QoS override shuts out is named with both QoS, and the status is at
-best DEGRADED.
+Queues hold 5,000 messages, so that a stall of the node loses nothing. What is lost all the same is
+counted, and makes a finding. A volatile publisher on a `tf_static` topic is heard from when it is
+found, and is named in the log and on /diagnostics until it sends. A publisher that a QoS override
+shuts out is named with both QoS, and the status is at best DEGRADED.
 """
 
 import math
@@ -37,9 +37,10 @@ try:
 except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks
 
-# One topic may carry a whole round of the fleet's edges; a pose is void once the next has come.
-DEPTH, POSE_DEPTH = CAPACITY, 20
 MAX_BATCH = 5000  # messages decoded per poll, which bounds the time between reports
+# In s. Poses over the quota are thinned evenly, and at this spacing they still show all motion.
+MAX_POSE_SPACING = 0.05
+STALL = 0.4  # s between two polls, which is four times their usual distance
 TOPICS_PER_AGENT = 4  # subscriptions allowed per agent of `max_agents`
 MAX_COMPLAINTS = 3  # about one topic
 LINGER = 10.0  # s that a subscription outlives its publishers, so that a restart loses nothing
@@ -153,7 +154,9 @@ class Inputs:
         moving: list[tuple[Route, Taken]] = []
         for held in self._inputs.values():
             for queue in held.queues:
-                if taken := queue.take_all(count_losses=not held.route.latest_only):
+                if (wall - wall_before) * 1e-9 > STALL:
+                    queue.note_stall()
+                if taken := queue.take_all():
                     (static if held.route.static else moving).append((held.route, taken))
         # Cyclone DDS notes when a message is taken, so no receipt of its precedes a poll.
         self._timed = self._timed or any(0 < each.receipts[0] < wall for _, each in moving)
@@ -163,11 +166,12 @@ class Inputs:
         batches, overflow, unread = [], Counter[str](), set(self._unheard)
         for route, (messages, receipts, lost) in static + moving:
             room = CAPACITY if route.static else quota  # static transforms are not sent again
-            batches.append(Batch(route, messages[-room:], span.arrivals(receipts)[-room:]))
-            if lost := lost + max(len(messages) - room, 0):
-                overflow[route.topic] += lost
-                if route.is_read and not route.latest_only:
-                    unread.add(route.topic)
+            batch, is_whole = _within(room, Batch(route, messages, span.arrivals(receipts)))
+            batches.append(batch)
+            if dropped := lost + len(messages) - len(batch.messages):
+                overflow[route.topic] += dropped
+            if route.is_read and (lost or not is_whole):
+                unread.add(route.topic)
         mute, self._mute = self._mute, []
         return Delivery(now, batches, (), overflow, unread, self._unreadable, mute)
 
@@ -218,7 +222,7 @@ class Inputs:
             (q for q in held.queues if all(getattr(q.qos, k) == v for k, v in terms.items())), None
         )
         if queue is None:
-            queue = self._subscribe(held.route, QoSProfile(depth=DEPTH, **terms), False)
+            queue = self._subscribe(held.route, QoSProfile(depth=CAPACITY, **terms), False)
             held.queues.append(queue)
         if not queue.heard:
             mismatch = qos_mismatch(held.queues[0].qos, publisher)
@@ -229,10 +233,9 @@ class Inputs:
         if len(self._inputs) >= limit:
             raise ValueError(f"max_agents leaves room for {limit} topics")
         if route.static:
-            qos = QoSProfile(depth=DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            qos = QoSProfile(depth=CAPACITY, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         else:
-            depth = POSE_DEPTH if route.latest_only else DEPTH
-            qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+            qos = QoSProfile(depth=CAPACITY, reliability=ReliabilityPolicy.BEST_EFFORT)
         # QoS parameters cannot be undeclared, so only topics with an override get them.
         prefix = f"qos_overrides.{route.topic}.subscription."
         overridden = any(name.startswith(prefix) for name in overrides(self._node))
@@ -258,6 +261,18 @@ class Inputs:
     def _unsubscribe(self, topic: str) -> None:
         for queue in self._inputs.pop(topic).queues:
             self._node.destroy_subscription(queue.subscription)
+
+
+def _within(room: int, batch: Batch) -> tuple[Batch, bool]:
+    """At most `room` of the messages, and whether they show all that the whole batch does."""
+    route, messages, arrivals = batch
+    if len(messages) <= room:
+        return batch, True
+    if not route.latest_only:
+        return Batch(route, messages[-room:], arrivals[-room:]), False
+    kept = [k * len(messages) // room - 1 for k in range(1, room + 1)]
+    thinned = Batch(route, [messages[k] for k in kept], [arrivals[k] for k in kept])
+    return thinned, arrivals[-1] - arrivals[0] <= room * MAX_POSE_SPACING
 
 
 def _fair_quota(demands: list[int], supply: int) -> int:

@@ -15,6 +15,7 @@ from ..algebra import Floats
 from ..display.layout import breaking_soon, gradient_arrows, one_way_links
 from ..formation import Link, Settings, Status
 from ..formation.conclusion import Assessment
+from ..formation.wording import metres
 from .conversions import pose_message
 
 GREEN = ColorRGBA(r=0.1, g=0.75, b=0.35, a=1.0)
@@ -78,11 +79,11 @@ def marker_array(
     if ends := [points[name] for pair in breaking_soon(report, settings) for name in pair]:
         add("breaking", 0, type=Marker.LINE_LIST, points=ends, scale=Vector3(x=0.09), color=AMBER)
     alarms = {each.code for each in report.findings}
-    swing = f"swing {report.oscillation_amplitude:.2f} m, every {report.oscillation_period:.1f} s"
+    swing = f"swing {metres(report.oscillation_amplitude)}, every {report.oscillation_period:.1f} s"
     closest = report.closest_pair if settings.min_separation else ()
     for namespace, pair, label, alarm in [
         ("oscillation", report.oscillating_agents, swing, "oscillation" in alarms),
-        ("closest", closest, f"{report.separation:.2f} m", "too_close" in alarms),
+        ("closest", closest, f"{metres(report.separation)}", "too_close" in alarms),
     ]:
         if ends := [points[name] for name in pair]:
             colour, middle = RED if alarm else BLUE, Pose(position=_along(ends[0], ends[1], 0.5))

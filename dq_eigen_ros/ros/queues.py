@@ -2,7 +2,8 @@
 
 Where DDS does not say when a message arrived, as on Humble and with Cyclone DDS, a queue's messages
 are spread over the time since the last poll, and may expire up to that much early. Where DDS does
-not number them (Humble, or several publishers on Jazzy), a full queue counts as one lost message.
+not number them (Humble, or several publishers on Jazzy), a full queue counts as one lost message,
+and what a stalled process has lost before the queue goes unnoticed.
 """
 
 from typing import Any, NamedTuple
@@ -10,6 +11,8 @@ from typing import Any, NamedTuple
 from rclpy.qos import HistoryPolicy
 
 CAPACITY = 5000  # Fast DDS holds no more, whatever the depth or the history
+# A queue or a socket that has refused the newest messages shows the gap only with the next one.
+TAKES_TO_SHOW_A_GAP = 2
 
 
 class Taken(NamedTuple):
@@ -17,7 +20,7 @@ class Taken(NamedTuple):
     receipts: list[int]
     """When DDS received each, in ns of the system clock; 0 if it does not say."""
     lost: int
-    """How many the queue pushed out or refused. A full queue counts as 1 at least."""
+    """How many there was no room for. A full queue counts as 1 at least."""
 
 
 class Queue:
@@ -30,8 +33,13 @@ class Queue:
         bounded = qos.history == HistoryPolicy.KEEP_LAST and qos.depth > 0
         self._size = min(qos.depth, CAPACITY) if bounded else CAPACITY
         self._previous: list[Any] = []  # rclpy's information on each message of the last batch
+        self._doubted_takes = 0  # in how many of the next batches a gap is ours, not the network's
 
-    def take_all(self, count_losses: bool) -> Taken | None:
+    def note_stall(self) -> None:
+        """The process has not run for a while, so its sockets may have overflowed."""
+        self._doubted_takes = TAKES_TO_SHOW_A_GAP
+
+    def take_all(self) -> Taken | None:
         take, message_type = self._handle.take_message, self._type
         found: list[Any] = []
         while len(found) < CAPACITY and (taken := take(message_type, True)):
@@ -40,13 +48,12 @@ class Queue:
             return None
         messages, infos = [each[0] for each in found], [each[1] for each in found]
         self.heard, lost = True, 0
-        if count_losses:
-            # A queue that refused the newest shows the gap only with the next message. Gaps
-            # beside no full queue are the network's, which best effort allows.
-            full = len(messages) >= self._size
-            if full or len(self._previous) >= self._size:
-                lost = max(self._gaps(infos), int(full))
-            self._previous = infos
+        if is_full := len(messages) >= self._size:
+            self._doubted_takes = TAKES_TO_SHOW_A_GAP
+        if self._doubted_takes:  # Any other gap is the network's, which best effort allows.
+            self._doubted_takes -= 1
+            lost = max(self._gaps(infos), int(is_full))
+        self._previous = infos
         return Taken(messages, [info.get("received_timestamp", 0) for info in infos], lost)
 
     def _gaps(self, infos: list[Any]) -> int:

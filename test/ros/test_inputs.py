@@ -22,6 +22,7 @@ from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPo
 from stacks import at, tf
 from tf2_msgs.msg import TFMessage
 
+from dq_eigen_ros.fleet.messages.cdr import read
 from dq_eigen_ros.fleet.messages.topics import Router
 from dq_eigen_ros.fleet.pipeline import Pipeline
 from dq_eigen_ros.formation import Settings, Status
@@ -99,7 +100,7 @@ def test_a_queue_counts_what_it_had_no_room_for(history, room):
         for count in (room - 1, room + 2000, 1, 1):
             for _ in range(count):
                 publisher.publish(PAIR)
-            batches.append(queue.take_all(count_losses=True))
+            batches.append(queue.take_all())
         node.destroy_node()
     assert [len(batch.messages) for batch in batches] == [room - 1, room, 1, 1]
     assert batches[0].lost == batches[3].lost == 0 < batches[1].lost
@@ -124,6 +125,24 @@ def test_a_depth_beyond_what_dds_holds_hides_no_loss(bench):
     node.destroy_node()
     assert statuses == [Status.STABLE, *[Status.DEGRADED] * 3, Status.STABLE]
     assert pipeline.drops.by_kind["overload"] >= (1 if HUMBLE else 2000)
+
+
+@pytest.mark.parametrize(("seconds", "is_whole"), [(0.5, True), (5.0, False)])
+def test_poses_over_the_quota_are_thinned_evenly(bench, monkeypatch, seconds, is_whole):
+    monkeypatch.setattr("dq_eigen_ros.ros.inputs.MAX_BATCH", 25)
+    settings = Settings(pose_topics=["/{agent}/pose"])
+    node = live.rclpy.create_node("unspun", context=bench.context)
+    inputs = Inputs(node, settings, Router(settings))
+    publisher = bench.publisher("/a/pose", live.PoseStamped)
+    live.wait_for(lambda: inputs.discover() or publisher.get_subscription_count())
+    inputs.poll(0.0)
+    for k in range(100):
+        publisher.publish(live.pose((k, 0, 0)))
+    delivery = inputs.poll(seconds)
+    node.destroy_node()
+    (route, messages, _), lost = delivery.batches[0], set() if is_whole else {"/a/pose"}
+    assert [read(route.type_name, data)[0].pose[0][0] for data in messages] == [*range(3, 100, 4)]
+    assert (delivery.overflow, delivery.unread) == ({"/a/pose": 75}, lost)
 
 
 def test_a_package_that_is_missing_or_has_changed_is_named(bench, tmp_path):
@@ -168,8 +187,8 @@ def test_receipts_that_are_noted_at_the_take_are_not_arrivals(bench, monkeypatch
     """Fast DDS notes when a message arrives, and Cyclone DDS when it is taken from the queue."""
     take_all = Queue.take_all
 
-    def as_cyclone(queue, count_losses):
-        taken = take_all(queue, count_losses)
+    def as_cyclone(queue):
+        taken = take_all(queue)
         return taken and taken._replace(receipts=[time.time_ns()] * len(taken.messages))
 
     if at_the_take:

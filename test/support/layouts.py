@@ -256,6 +256,42 @@ def own_maps_joined(fleet, rng):
 
 
 @layout
+def own_maps_with_utm_as_their_child(fleet, rng):
+    origins = each(fleet, rng, 50)
+    messages = [tf(f"/{n}/tf_static", ("map", "utm", inv(m))) for n, m in origins.items()]
+    return by_poses("/{agent}/tf"), messages + [
+        tf(f"/{n}/tf", ("map", "odom", at()), ("odom", "base_link", inv(origins[n]) @ m))
+        for n, m in fleet.items()
+    ]
+
+
+@layout
+def prefixed_maps_with_one_world_as_their_child(fleet, rng):
+    origins = each(fleet, rng, 50)
+    messages = [tf("/tf_static", *[(f"{n}/map", "world", inv(m)) for n, m in origins.items()])]
+    return by_poses("/tf"), messages + [
+        tf("/tf", (f"{n}/map", f"{n}/base_link", inv(origins[n]) @ m)) for n, m in fleet.items()
+    ]
+
+
+@layout
+def prefixed_frames_tied_to_bare_ones(fleet, rng):
+    """As in TurtleBot 4's simulator, but with a tie that is no identity."""
+    origins, ties = each(fleet, rng, 50), each(fleet, rng, 1)
+    return by_poses("/{agent}/tf"), [
+        message
+        for n, m in fleet.items()
+        for message in (
+            tf(f"/{n}/tf_static", ("odom", f"{n}/odom", ties[n])),
+            tf(f"/{n}/tf_static", (f"{n}/base_link", "base_link", at())),
+            tf(f"/{n}/tf_static", ("base_link", "rplidar_link", at(z=0.2))),
+            tf(f"/{n}/tf", ("map", "odom", origins[n])),
+            tf(f"/{n}/tf", (f"{n}/odom", f"{n}/base_link", inv(origins[n] @ ties[n]) @ m)),
+        )
+    ]
+
+
+@layout
 def vehicles_joined(fleet, rng):
     origins = each(fleet, rng, 50)
     messages = [tf("/tf_static", *[("map", f"{n}/odom", m) for n, m in origins.items()])]

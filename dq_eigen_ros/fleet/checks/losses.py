@@ -1,6 +1,6 @@
 """Input that arrived and could not be used, so that the picture of the fleet is incomplete.
 
-A refused name counts until `~/reset` or `forget_after`. Relative poses that went unread or filled
+A refused name counts until `~/reset` or `forget_after`. Messages that went unread or filled
 their queue count for `timeout`, as does a topic that could not be subscribed to. A robot that sends
 only unusable data is named if nothing else measures it. If neither the message nor the topic names
 the robot, the drop is only counted.

@@ -18,6 +18,8 @@ with its help. `mounts.py` then follows that tree.
   or a goal is and other things are tracked. Beside base frames it must also be a robot's only body,
   or have travelled 0.3 m, or have a number and noise.
 - Where `base_footprint` is above `base_link`, it is the base frame.
+- Where robot1's own tree joins `odom` to `robot1/odom`, they are two frames. Both are robot1's, and
+  the bare one is known as `robot1/./odom`.
 - Where nothing else tells a sensor or a wheel from a robot, words in its name do, such as `camera`,
   `optical`, `wheel` and `link`.
 """
@@ -30,8 +32,11 @@ from ...formation.settings import Settings, link_ends
 from ..messages.cdr import NAMED_POSE_TYPES, OWN_POSE_TYPES
 from ..messages.stream import Stream
 from ..messages.topics import POSES, RELATIVE, Route, leaf, prefix
-from .names import alike, is_base, is_fixed, is_odometry, is_part, is_sensor, is_trunk
+from .names import alike, is_base, is_fixed, is_odometry, is_part, is_sensor, is_trunk, is_wider
 from .tree import TreeEdge
+
+Scoped = tuple[str, str]
+"""A namespace, and a frame as that namespace's topics send it."""
 
 
 class AgentNames:
@@ -45,7 +50,7 @@ class AgentNames:
         """The agents that a setting names."""
         self.senders = {route.sender for route in routes if route.sender}
         """The agents that a topic names."""
-        self.named = self.listed | self.senders
+        self.named = self.listed | self.senders | {s.child for s in streams if s.route.names_agents}
         # What may begin a name like `robot1_camera`.
         self._stems = self.named | {r.likely_sender or r.namespace for r in routes} - {""}
         self._aliases = {  # by namespace, its agent
@@ -60,12 +65,15 @@ class AgentNames:
         self._measured = {(s.parent, s.child) for s in measured}
         self._static_parents: dict[str, set[str]] = defaultdict(set)
         self._trees: dict[str, set[str]] = defaultdict(set)  # by frame, the namespaces with it
-        for edge in (stream for stream in streams if stream.route.tree):
+        edges = [stream for stream in streams if stream.route.tree]
+        for edge in edges:
             self._trees[edge.parent].add(edge.route.namespace)
             self._trees[edge.child].add(edge.route.namespace)
             if edge.route.static:
                 self._static_parents[edge.child].add(edge.parent)
-        self._own_origins = self._disputed_origins(streams, settings)
+        children = {(edge.route.namespace, edge.child) for edge in edges}
+        self._own_origins = self._disputed_origins(edges, children, settings)
+        self._doubles = self._doubled_frames(edges, children)
 
         targets = set(map(self.owner, {stream.child for stream in measured}))
         self._robots = self._sure_robots(measured, targets)
@@ -97,22 +105,49 @@ class AgentNames:
             (s.parent for s in measured if s.parent == s.route.likely_sender),
         ) - {"", *self.base_frames}
 
-    def _disputed_origins(self, streams: list[Stream], settings: Settings) -> set[tuple[str, str]]:
-        """The namespaces and bare names of fixed frames that namespaces put at different places."""
+    def _disputed_origins(
+        self, edges: list[Stream], children: set[Scoped], settings: Settings
+    ) -> set[Scoped]:
+        """The bare fixed frames that cannot be shared, since namespaces disagree on where they lie.
+
+        Of a transform's two frames that is the child, unless it is sent upside down.
+        """
         claims: dict[str, list[Stream]] = defaultdict(list)
-        for stream in streams:
-            bare = stream.route.tree and "/" not in stream.child
-            if bare and self.is_fixed(stream.child) and not self._is_trunk(stream.parent):
-                claims[stream.child].append(stream)
-        return {
-            (stream.route.namespace, frame)
-            for frame, (first, *others) in claims.items()
+        for edge in edges:
+            is_origin = "/" not in edge.child and self.is_fixed(edge.child)
+            if is_origin and not self._is_trunk(edge.parent):
+                claims[edge.child].append(edge)
+        own = set()
+        for first, *others in claims.values():
             if any(
                 other.route.namespace != first.route.namespace
                 and not first.says_the_same(other, settings.max_translation_error)
                 for other in others
-            )
-            for stream in (first, *others)
+            ):
+                for edge in (first, *others):
+                    parent, child = ((edge.route.namespace, f) for f in (edge.parent, edge.child))
+                    is_root = parent not in children
+                    is_reversed = is_root and self._is_upside_down(edge.parent, edge.child)
+                    own.add(parent if is_reversed else child)
+        return own
+
+    def _is_upside_down(self, parent: str, child: str) -> bool:
+        """Whether it is like `map` -> `utm`, as robot_localization sends it by default."""
+        return self.is_fixed(parent) and self.is_fixed(child) and is_wider(child, parent)
+
+    def _doubled_frames(self, edges: list[Stream], children: set[Scoped]) -> set[Scoped]:
+        """The bare frames that a namespace joins to their own prefixed names, as TurtleBot 4 does.
+
+        A fixed frame at the root is left out: all robots share the `map` of `map` -> `robot1/map`.
+        """
+        return {
+            (namespace, bare)
+            for edge in edges
+            if (namespace := edge.route.namespace)
+            for bare, other in [(edge.parent, edge.child), (edge.child, edge.parent)]
+            if other.endswith(bare)
+            and other in self.spellings([namespace, self._of_namespace(namespace)], bare)
+            and ((namespace, bare) in children or not self.is_fixed(bare))
         }
 
     def _alias_by_last_segment(self, namespaces: set[str], agents: set[str]) -> None:
@@ -178,6 +213,7 @@ class AgentNames:
         return self._of_namespace(name)
 
     def _of_namespace(self, namespace: str) -> str:
+        namespace = namespace.removesuffix("/.")
         return self._aliases.get(namespace, namespace)
 
     def of_topic(self, route: Route) -> str | None:
@@ -192,6 +228,8 @@ class AgentNames:
         namespace = route.namespace
         if not (route.tree and namespace) or "/" in frame or frame in self.named:
             return frame
+        if (namespace, frame) in self._doubles:
+            return f"{namespace}/./{frame}"
         if self.is_fixed(frame):
             spellings = self.spellings([namespace, self._of_namespace(namespace)], frame)
             if joined := next(filter(self._trees.get, spellings), None):
@@ -207,6 +245,7 @@ class AgentNames:
     def spellings(self, scopes: Iterable[str], frame: str) -> Iterator[str]:
         """What others may call a frame that a robot leaves bare. A pose with none is in `odom`."""
         for scope in scopes:
+            yield f"{scope}/./{frame}"
             yield f"{scope}/{frame or 'odom'}"
             if self.is_fixed(frame):
                 yield f"{scope}_{frame}"
@@ -222,6 +261,10 @@ class AgentNames:
         tracked = {edge.child for edge in edges.values() if not edge.stream.route.static}
         for edge in sorted(edges.values(), key=lambda edge: (is_odometry(edge.child), edge[:2])):
             parent, child, stream, _ = edge
+            is_contested = len(set(parents.get(child, ()))) > 1
+            if is_contested and parent not in parents and self._is_upside_down(parent, child):
+                edges[stream] = TreeEdge(child, parent, stream, inverted=True)
+                continue
             if stream.route.static:
                 continue
             if self.is_fixed(parent):

@@ -11,7 +11,13 @@ MAX_NAME_LENGTH = 256
 _by_name = lru_cache(maxsize=8192)  # The same frames are asked about with every message.
 
 # Words in frame names. They settle only what neither the tree nor the settings do.
-_ORIGINS = {"map": "map", "world": "world", "odom": "odom", "init": "odom"}  # and what each is like
+_ORIGINS = {  # each with the one of `fixed_frames` that it is like
+    **dict.fromkeys(("odom", "init"), "odom"),
+    **dict.fromkeys(("earth", "utm", "ecef", "datum", "local_enu"), "earth"),
+    "map": "map",
+    "world": "world",
+}
+_WIDTHS = ("odom", "map", "world", "earth")  # from a robot's own to the one that all share
 _SENSORS = {
     *("cam", "camera", "optical", "lens", "depth", "rgb", "color", "realsense", "zed", "oakd"),
     *("lidar", "laser", "scan", "radar", "sonar", "sensor", "imu", "gps", "antenna"),
@@ -48,13 +54,27 @@ def is_fixed(frame: str, fixed_frames: Collection[str], base_frames: Sequence[st
     """Whether it is listed, with or without a prefix, or is a variant such as `robot1_odom`."""
     if frame in fixed_frames or leaf(frame) in fixed_frames:
         return True
-    origins = (_ORIGINS.get(word) for word in words(frame)[:1] + words(frame)[-1:])
-    return any(each in fixed_frames for each in origins) and not is_base(frame, base_frames)
+    return any(like in fixed_frames for like in _likes(frame)) and not is_base(frame, base_frames)
+
+
+def _likes(frame: str) -> list[str]:
+    """The usual fixed frames that this one is named after, as `robot1_odom` is after `odom`."""
+    names = (leaf(frame), *words(frame)[:1], *words(frame)[-1:])
+    return [_ORIGINS[name] for name in names if name in _ORIGINS]
 
 
 def is_odometry(frame: str) -> bool:
     """Whether it is named as a robot's starting place: `odom`, or FAST-LIO's `camera_init`."""
     return any(_ORIGINS.get(word) == "odom" for word in words(frame))
+
+
+def is_wider(frame: str, other: str) -> bool:
+    """Whether one fixed frame belongs above another, as `utm` above `map`. Others are `world`s."""
+
+    def width(name: str) -> int:
+        return min(map(_WIDTHS.index, _likes(name) or ["world"]))
+
+    return width(frame) > width(other)
 
 
 @_by_name

@@ -272,6 +272,11 @@ class Roles:
             if agent := self.agent_of_topic(route) or self._blind_observer(stream):
                 self._admit(stream, agent)
             return
+        if route.names_agents:
+            ends = stream.parent, stream.child
+            self._admit(stream, *ends)
+            self.measurements.append(MeasurementSource(*ends, stream, ((stream, False),), ends))
+            return
         observer = self._end(True, route, stream.parent or str(route.sender))
         target = self._end(False, route, stream.child)
         forth: Chain = ((stream, False),)

@@ -107,6 +107,8 @@ class Route:
     """The setting whose pattern it would match, if it had a namespace."""
     is_read: bool = True
     """False for a near miss that no pattern matches. It is only searched for a robot."""
+    names_agents: bool = False
+    """Whether its transforms have agents' names in place of frames, so that no rule applies."""
 
     @property
     def latest_only(self) -> bool:

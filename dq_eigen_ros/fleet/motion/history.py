@@ -20,7 +20,9 @@ from ..timing.velocities import LEAST_SAMPLES
 from .signals import Kind, Signals, find, key, least_swing, parts
 
 STEP = 0.025  # s between two values of the finest level
-LEVELS, FACTOR, LENGTH = 4, 4, 96  # so that they span 2.4, 9.6, 38 and 154 s
+LEVELS, FACTOR, LENGTH = 4, 4, 96  # Each level has LENGTH values, FACTOR times as far apart.
+SPANS = LENGTH * STEP * FACTOR ** np.arange(LEVELS)  # of the levels: 2.4, 9.6, 38 and 154 s
+LONGEST = float(SPANS[-1])
 TURNS = 8  # turning points that are kept, which is three and a half cycles
 LINGER = 10.0  # s that a signal is kept after its link has gone, since a swing may bring it back
 MAX_LINGERING = 10_000  # such signals. Past that, those that have been gone longest are dropped.
@@ -144,12 +146,18 @@ class History:
         new._append(smooth.astype(np.float32))
         return new
 
-    def window(self, row: int, seconds: float) -> tuple[Floats, Floats, float]:
-        """A signal's last `seconds`: times before now, values, and the time between two."""
-        level = next(k for k in range(LEVELS) if seconds <= LENGTH * STEP * FACTOR**k)
-        size, steps = FACTOR**level, min(round(seconds / STEP / FACTOR**level), LENGTH)
-        times = STEP * (size * np.arange(1 - steps, 1) - self.count % size - (size - 1) / 2)
-        return times, self._levels[level][row, -steps:].astype(np.float64), STEP * size
+    def windows(self, rows: Ints, seconds: Floats) -> tuple[Floats, Floats, Floats]:
+        """The last `seconds` of each of these signals, from the finest level that spans them.
+
+        Returns the (rows, LENGTH) times before now, which are NaN outside of a row's window, the
+        values at those times, and each row's time between two values.
+        """
+        level = SPANS[:-1].searchsorted(seconds)
+        size, back = FACTOR ** level[:, None], np.arange(1 - LENGTH, 1)
+        times = STEP * (size * back - self.count % size - (size - 1) / 2)
+        times[back <= -np.rint(seconds[:, None] / STEP / size)] = np.nan
+        values = np.stack([each[rows] for each in self._levels])[level, np.arange(len(rows))]
+        return times, values.astype(np.float64), STEP * size[:, 0]
 
     def swings(self, large: bool = False) -> Floats:
         """(signals, TURNS - 1): the distance from each turning point to the next."""

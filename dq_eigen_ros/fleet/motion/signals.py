@@ -125,6 +125,7 @@ def signals_of(
     settings, aligned, count = instant.settings, instant.streams.aligned, len(instant.agents)
     deviation = noise(tracks.noise_sums, aligned.period)
     variance, has_all = np.where(np.isnan(deviation), 0, deviation**2), True
+    has_heights = Kind.HEIGHT in parts(watched)[0]
 
     def noise_of(chains: Chains, rows: Ints, distance: Floats) -> Floats:
         """That of each chain's streams together. It is unknown while that of stream `rows` is."""
@@ -166,7 +167,7 @@ def signals_of(
         kinds = {Kind.LENGTH: length(offset), Kind.SIDEWAYS: _sideways(offset, start)}
         # A fleet that drives on a floor has no heights to watch.
         height = np.fmax.reduce(np.abs(offset[..., 2]), None, initial=0)
-        if height > least_swing(settings.max_oscillation):
+        if has_heights or height > least_swing(settings.max_oscillation):
             kinds[Kind.HEIGHT] = offset[..., 2]
         found += [
             Signals(key(kind, agents[a], agents[b]), values, *traits, linked)

@@ -79,6 +79,16 @@ def find_recordings(folder: Path) -> Contents:
     return contents
 
 
+def recorded_files(folder: Path) -> list[Path]:
+    """What a recorder has written there. The metadata is listed even if it is missing."""
+    return [folder / METADATA, *filter(_is_recorded, folder.iterdir())]
+
+
+def _is_recorded(file: Path) -> bool:
+    """Whether it is a storage file, or the journal that SQLite keeps beside one."""
+    return bool(_STORAGE_NAME.fullmatch(re.sub("-(wal|shm|journal)$", "", file.name)))
+
+
 def renamed(listed: dict[Topic, bool], found: set[Topic]) -> list[str]:
     """A sentence if the files have one topic in place of another, as after a garbled name.
 

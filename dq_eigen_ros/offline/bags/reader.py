@@ -38,7 +38,7 @@ from tqdm import tqdm
 
 from ...formation.wording import listing
 from . import mcap, ros1, sqlite
-from .folder import METADATA, Part, find_recordings, renamed
+from .folder import METADATA, Part, find_recordings, recorded_files, renamed
 from .merging import Series, chain, merge, separate_trials, unread
 from .runs import NEVER, Run, split
 from .serialization import to_cdr
@@ -109,6 +109,12 @@ class Bag:
         self.files = [file for parts in self._recordings for _, file in parts if file.is_file()]
         if not self.files:
             raise ValueError(f"{path}: the folder has no .db3, .mcap or .bag file")
+
+    @property
+    def own_files(self) -> list[Path]:
+        """All that belongs to the recording, read or not: the other splits, and the metadata."""
+        folders = {self._folder, *(file.parent for file in self.files)}
+        return [*self.files, *(file for folder in folders for file in recorded_files(folder))]
 
     def records(self, wanted: Callable[[str, str], object]) -> Iterator[Record]:
         """The messages whose topic and type are wanted."""

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import lz4.frame
 
 from ...fleet.messages.cdr import TF_MESSAGE
+from ..errors import naming
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -97,10 +98,11 @@ def unpack(compression: str, data: bytes, size: int = MAX_UNPACKED) -> bytes:
 
 def unpack_file(source: Path, target: Path) -> bool:
     """Decompress a `.zstd` storage file, and tell whether it was whole."""
-    with zstd.open(source) as packed, target.open("wb") as plain:
+    with zstd.open(source) as packed, naming(f"The unpacked {source.name} in TMPDIR"):
         try:
-            while block := packed.read1(1 << 16):
-                plain.write(block)
+            with target.open("wb") as plain:
+                while block := packed.read1(1 << 16):
+                    plain.write(block)
         except (EOFError, zstd.ZstdError):
             return False
     return True

@@ -15,7 +15,7 @@ from ...formation.analysis import expected_agents
 from ...formation.control.loop import declared_loops
 from ...formation.measurement import Pose
 from ...formation.settings import link_ends
-from ...formation.wording import counted, listing
+from ...formation.wording import counted, listing, metres
 from ..bags.reader import Bag
 from ..bags.survey import nothing_matches, samples_of
 from ..errors import NothingToRead
@@ -205,9 +205,9 @@ class Setup:
         if 0 < closest < math.inf and "min_separation" not in self.draft.given:
             self.draft.leave_out(
                 "min_separation",
-                f"The closest two robots came within {closest:.2f} m. To be warned of a collision, "
-                f"set min_separation: {rounded(SEPARATION_SHARE * closest, 2):g}, or the width of "
-                "a robot if that is more.",
+                f"The closest two robots came within {metres(closest)}. To be warned of a "
+                f"collision, set min_separation: {rounded(SEPARATION_SHARE * closest, 2):g}, or "
+                "the width of a robot if that is more.",
             )
 
     def _find_noise(self, first: FirstPass) -> Trial:
