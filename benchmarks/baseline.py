@@ -31,3 +31,17 @@ def baseline(a):
     gaps = doubled[::2] - doubled[:, None]
     gaps[np.abs(gaps) <= 1e-12 * max(-doubled[0], doubled[-1])] = np.inf
     return values, vectors, basis @ (projected / gaps)
+
+
+def stacked_baseline(stack):
+    """As `baseline`, for (count, n, n, 8) at once. It is kept apart so as not to slow that one."""
+    count, n = stack.shape[:2]
+    pairs = stack.view(np.complex128).reshape(count, n, n, 2, 2).transpose(3, 4, 0, 1, 2)
+    standard, dual = (np.block([[p, q], [-q.conj(), p.conj()]]) for p, q in pairs)
+    doubled, basis = np.linalg.eigh(standard)
+    vectors = basis[..., ::2].copy()
+    projected = basis.conj().swapaxes(1, 2) @ (dual @ vectors)
+    values = np.stack([doubled[:, ::2], projected[:, ::2].diagonal(0, 1, 2).real], axis=-1)
+    gaps = doubled[:, None, ::2] - doubled[..., None]
+    gaps[np.abs(gaps) <= 1e-12 * np.abs(doubled).max()] = np.inf
+    return values, vectors, basis @ (projected / gaps)

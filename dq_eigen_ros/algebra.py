@@ -25,7 +25,10 @@ _CONJUGATE = np.array([1.0, -1.0, -1.0, -1.0, 1.0, -1.0, -1.0, -1.0])
 
 
 def _array(values: ArrayLike, name: str, *lengths: int) -> Floats:
-    array = np.asarray(values, dtype=np.float64)
+    array = np.asarray(values)
+    if array.dtype.kind == "c":  # Casting would drop the imaginary parts.
+        raise ValueError(f"{name} must hold real numbers, got dtype {array.dtype}")
+    array = np.asarray(array, dtype=np.float64)
     if array.ndim == 0 or array.shape[-1] not in lengths:
         expected = " or ".join(f"(..., {length})" for length in lengths)
         raise ValueError(f"{name} must have shape {expected}, got {array.shape}")
@@ -130,13 +133,17 @@ def join(translation: Floats, rotation: Floats) -> Floats:
 def from_pose(translation: ArrayLike, rotation_xyzw: ArrayLike) -> Floats:
     """Unit dual quaternions (..., 8) of translations (..., 3) in m and rotations (..., 4).
 
-    Rotations are in ROS order and are normalised. One that is zero or not finite is a ValueError.
+    Rotations are in ROS order and are normalised. One that is zero is a ValueError, and so is any
+    number that is not finite.
     """
     rotation = _array(rotation_xyzw, "rotation_xyzw", 4)[..., [3, 0, 1, 2]]
     norm = np.linalg.norm(rotation, axis=-1, keepdims=True)
     if not np.all(np.isfinite(norm) & (norm > 0)):
         raise ValueError("rotation_xyzw must be finite and not zero")
-    return join(_array(translation, "translation", 3), rotation / norm)
+    translation = _array(translation, "translation", 3)
+    if not np.isfinite(translation).all():
+        raise ValueError("translation must be finite")
+    return join(translation, rotation / norm)
 
 
 def to_pose(q: ArrayLike) -> tuple[Floats, Floats]:

@@ -50,6 +50,21 @@ def test_a_bad_rotation_is_refused(rotation):
         algebra.from_pose((0, 0, 0), rotation)
 
 
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_a_translation_that_is_not_finite_is_refused(value):
+    with pytest.raises(ValueError, match="translation must be finite"):
+        algebra.from_pose([(0, 0, 0), (0, value, 0)], (0, 0, 0, 1))
+
+
+@pytest.mark.parametrize("name", algebra.__all__)
+def test_complex_numbers_are_refused_in_every_argument(name):
+    lengths = {"from_pose": (3, 4), "matmul": (8, 8), "product": (8, 8)}.get(name, (8,))
+    for wrong in range(len(lengths)):
+        arguments = [np.ones((2, 2, n)) * (1j if k == wrong else 1) for k, n in enumerate(lengths)]
+        with pytest.raises(ValueError, match="must hold real numbers"):
+            getattr(algebra, name)(*arguments)
+
+
 def test_matmul_is_the_sum_of_products():
     rng = np.random.default_rng(4)
     a, b = rng.normal(size=(2, 3, 4, 8)), rng.normal(size=(4, 5, 8))

@@ -18,6 +18,7 @@ from ..formation.analysis import assess
 from ..formation.verdict import cautions
 from ..formation.wording import listing
 from ..solver import eigvalsh
+from ..solver.inputs import as_matrix
 from ..solver.standby import method_at_hand, until_it_pays
 from .errors import STANDARD_OUTPUT, naming
 from .extras import require
@@ -162,6 +163,7 @@ def solve(args: Namespace) -> int:
         method = args.method or method_at_hand(matrix.shape[0] if matrix.ndim else 0)
     given = {"method": method, "cluster_tol": args.cluster_tol}
     try:
+        matrix = as_matrix(matrix)  # The table that is printed has no room for a stack.
         eigenvalues = eigvalsh(matrix, **{k: v for k, v in given.items() if v is not None})
     except np.linalg.LinAlgError as error:
         warn(f"{args.matrix}: {error}")

@@ -10,7 +10,7 @@ from ..algebra import Floats
 from . import compiled, dense_ends, lapack
 from .backend import COMPILED_METHODS, METHODS, default_method, kernel_failure
 from .comparison import vector_iteration
-from .inputs import as_matrix, scaled, unscaled
+from .inputs import as_matrix, check_stack, scaled, unscaled
 from .options import CLUSTER_TOL, DELTA, REPEATS, RHO, Options, checked_options
 from .result import EighResult, Solution
 from .sparse import eigenpairs, matrix
@@ -28,8 +28,9 @@ def _checked_method(method: str) -> str:
 
 
 def _solve(a: Floats, method: str, options: Options, want_vectors: bool) -> Solution:
-    n = len(a)
-    if n == 0:
+    if a.ndim > 3:
+        return _solve_stack(a, method, options, want_vectors)
+    if len(a) == 0:
         return np.empty((0, 2)), np.empty((0, 0, 8)), True, 0
     if method == "three_step":
         return compiled.solve(a, options, want_vectors)
@@ -43,6 +44,23 @@ def _solve(a: Floats, method: str, options: Options, want_vectors: bool) -> Solu
 
         solution = givens.solve(standard, dual, options, method == "classical")
     return unscaled(solution, exponents)
+
+
+def _solve_stack(stack: Floats, method: str, options: Options, want_vectors: bool) -> Solution:
+    shape = (*stack.shape[:-2], 2)
+    if not stack.size:
+        return np.empty(shape), np.empty(stack.shape), True, 0
+    if method == "three_step":
+        values, vectors, converged, iterations = compiled.solve_stack(stack, options, want_vectors)
+    else:
+        check_stack(stack)
+        each = [
+            _solve(a, method, options, want_vectors) for a in stack.reshape(-1, *stack.shape[-3:])
+        ]
+        values, vectors, successes, counts = map(np.array, zip(*each, strict=True))
+        converged, iterations = bool(successes.all()), int(counts.sum())
+    vectors = vectors.reshape(stack.shape) if want_vectors else vectors
+    return values.reshape(shape), vectors, converged, iterations
 
 
 def eigh(
@@ -62,7 +80,8 @@ def eigh(
     A method ignores the options that it has no use for.
 
     Args:
-        a: (n, n, 8): standard `w x y z`, then dual `w x y z`. It is never changed.
+        a: (n, n, 8): standard `w x y z`, then dual `w x y z`. It is never changed. For a stack
+            (..., n, n, 8), the arrays of the result have the same leading axes.
         method: "three_step", "classical", "threshold", "power", "rayleigh" or "lapack". The default
             is "three_step", or "lapack" where its numba kernels cannot be loaded.
         tol: The paper's eta: off-diagonal entries below this share of their part's Frobenius norm
@@ -82,7 +101,7 @@ def eigh(
         ImportError: The method asked for needs the numba kernels, which cannot be loaded.
     """
     options = checked_options(tol, cluster_tol, start, delta, rho, repeats, max_iterations)
-    a = as_matrix(a)
+    a = as_matrix(a, True)
     method = default_method() if method is None else _checked_method(method)
     return EighResult(*_solve(a, method, options, True), method)
 
@@ -99,13 +118,13 @@ def eigvalsh(
     repeats: int = REPEATS,
     max_iterations: int | None = None,
 ) -> Floats:
-    """The (n, 2) eigenvalues of `eigh`, for less work. Arguments and errors are as there.
+    """The (..., n, 2) eigenvalues of `eigh`, for less work. Arguments and errors are as there.
 
     Raises:
         numpy.linalg.LinAlgError: The method did not converge.
     """
     options = checked_options(tol, cluster_tol, start, delta, rho, repeats, max_iterations)
-    a = as_matrix(a)
+    a = as_matrix(a, True)
     method = default_method() if method is None else _checked_method(method)
     values, _, converged, _ = _solve(a, method, options, False)
     if not converged:
@@ -163,6 +182,8 @@ def _checked_start(k: int, start: ArrayLike | None, size: int) -> Floats | None:
     """Check `k` and `start` against the matrix's size, and return the latter as an array."""
     if not isinstance(k, int | np.integer) or isinstance(k, bool) or not 1 <= k <= size:
         raise ValueError(f"k must be an integer from 1 to n = {size}, got {k!r}")
+    if np.iscomplexobj(start):
+        raise ValueError("start must hold real numbers")
     first = None if start is None else np.asarray(start, dtype=np.float64)
     if first is not None and not (
         first.shape[::2] == (size, 8) and first.ndim == 3 and np.isfinite(first).all()

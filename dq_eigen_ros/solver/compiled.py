@@ -6,7 +6,7 @@ import numpy as np
 
 from ..algebra import Floats
 from .backend import three_step_kernel
-from .inputs import as_stored, scaled
+from .inputs import as_stored, check_stack, scaled
 from .options import DEFAULTS, Options
 from .result import Solution
 from .threads import COLUMNS_EACH, team_of, thread_count
@@ -36,5 +36,18 @@ def solve(a: Floats, options: Options, want_vectors: bool) -> Solution:
             status, rotations = kernel(stored, transposed, values, vectors, *options, team)
     if status < 0:
         scaled(a)  # Makes the same checks, and names the entry.
+        raise ValueError("a changed while it was being read")
+    return values, vectors, status > 0, rotations
+
+
+def solve_stack(stack: Floats, options: Options, want_vectors: bool) -> Solution:
+    """As `solve`, in one call of the kernel. The results have the matrices' rows in one axis."""
+    n = stack.shape[-2]
+    rows = np.ascontiguousarray(stack).reshape(-1, n, 8)
+    values, vectors = np.empty((len(rows), 2)), np.empty(rows.shape) if want_vectors else _NOTHING
+    with team_for(n) as team:
+        status, rotations = three_step_kernel()(rows, 0, values, vectors, *options, team)
+    if status < 0:
+        check_stack(stack)
         raise ValueError("a changed while it was being read")
     return values, vectors, status > 0, rotations

@@ -20,22 +20,27 @@ _SIGN_ADVICE = (
     ". Only the sign differs. q and -q are one pose, so for a matrix of poses use "
     "dq_eigen_ros.formation.laplacian, which aligns the signs"
 )
+_ORDER_ADVICE = (
+    ". It is Hermitian if its quaternions are x y z w, as SciPy and ROS order them. The solver "
+    "takes w x y z, so pass a[..., [3, 0, 1, 2, 7, 4, 5, 6]]"
+)
 
 
-def as_matrix(a: ArrayLike) -> Floats:
-    """`a` as a float64 array of shape (n, n, 8), copied only if need be."""
+def as_matrix(a: ArrayLike, may_be_stack: bool = False) -> Floats:
+    """`a` as a float64 array of shape (n, n, 8) or (..., n, n, 8), copied only if need be."""
     try:
         array = np.asarray(a)
     except ValueError as error:
         raise ValueError(f"a must have shape (n, n, 8): {error}") from None
     shape = array.shape
-    if len(shape) != 3 or shape[0] != shape[1] or shape[2] != 8:
-        is_scipys = hasattr(a, "tocoo")
-        raise ValueError(
-            _SCIPY_ADVICE if is_scipys else f"a must have shape (n, n, 8), got {shape}"
-        )
-    if shape[0] > MAX_SIZE:
-        raise ValueError(f"a is {shape[0]} x {shape[0]}, over the size limit of n = {MAX_SIZE}")
+    has_its_axes = len(shape) == 3 or (may_be_stack and len(shape) > 3)
+    if not has_its_axes or shape[-3] != shape[-2] or shape[-1] != 8:
+        if hasattr(a, "tocoo"):
+            raise ValueError(_SCIPY_ADVICE)
+        wanted = "(n, n, 8) or (..., n, n, 8)" if may_be_stack else "(n, n, 8)"
+        raise ValueError(f"a must have shape {wanted}, got {shape}")
+    if shape[-2] > MAX_SIZE:
+        raise ValueError(f"a is {shape[-2]} x {shape[-2]}, over the size limit of n = {MAX_SIZE}")
     if array.dtype.kind not in "fiub":
         raise ValueError(f"a must hold real numbers, got dtype {array.dtype}")
     return np.asarray(array, np.float64)
@@ -69,16 +74,33 @@ def scaled(a: Floats) -> tuple[Floats, Floats, tuple[int, int]]:
         if defect.max() > HERMITIAN_TOL * (largest * 2.0**-exponent):
             i, j, _ = np.unravel_index(defect.argmax(), defect.shape)
             found = f"the {name} part of a[{i}, {j}] is {a[i, j, components].tolist()}"
+            advice = _ORDER_ADVICE if _is_hermitian_with_w_last(a) else ""
             if i == j:
-                raise ValueError(f"a must be Hermitian, with a real diagonal, but {found}")
-            negated = np.abs(part[i, j] + mirror[i, j]).max() < 1e-6 * defect.max()
+                raise ValueError(f"a must be Hermitian, with a real diagonal, but {found}{advice}")
+            if np.abs(part[i, j] + mirror[i, j]).max() < 1e-6 * defect.max():
+                advice = _SIGN_ADVICE + advice
             raise ValueError(
                 f"a must be Hermitian, but {found}, which is not the conjugate of "
-                f"{a[j, i, components].tolist()} in a[{j}, {i}]" + _SIGN_ADVICE * bool(negated)
+                f"{a[j, i, components].tolist()} in a[{j}, {i}]{advice}"
             )
         parts.append(0.5 * (part + mirror))
         exponents.append(exponent)
     return parts[0], parts[1], (exponents[0], exponents[1])
+
+
+def _is_hermitian_with_w_last(a: Floats) -> bool:
+    parts = np.roll(a.reshape(*a.shape[:2], 2, 4), 1, axis=-1) / 2  # halved, lest it overflow
+    defect = np.abs(parts - conjugate(parts.swapaxes(0, 1))).max(axis=(0, 1, 3))
+    return bool((defect <= HERMITIAN_TOL * np.abs(parts).max(axis=(0, 1, 3))).all())
+
+
+def check_stack(stack: Floats) -> None:
+    """Make the checks of `scaled` on each matrix, and name the first that fails them."""
+    for index in np.ndindex(stack.shape[:-3]):
+        try:
+            scaled(stack[index])
+        except ValueError as error:
+            raise ValueError(f"In the stack's matrix {list(index)}, {error}") from None
 
 
 def unscaled(solution: Solution, exponents: tuple[int, int]) -> Solution:

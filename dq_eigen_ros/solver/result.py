@@ -18,6 +18,9 @@ class EighResult:
     It unpacks as in NumPy: `values, vectors = eigh(a)`. That would lose `converged`, so it raises
     `numpy.linalg.LinAlgError` if the method did not converge.
 
+    For a stack of matrices, both arrays have its leading axes too. `converged` is then true if it
+    is for all, and `iterations` is their sum.
+
     Attributes:
         eigenvalues: (n, 2), standard and dual part. Ascending by standard part; the members of a
             cluster share one standard part and ascend by dual part.

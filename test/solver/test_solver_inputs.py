@@ -1,6 +1,7 @@
 """What the solver accepts, and how it refuses the rest."""
 
 import dataclasses
+import json
 
 import numpy as np
 import pytest
@@ -51,7 +52,7 @@ def test_an_empty_matrix(method):
     assert eigvalsh(np.empty((0, 0, 8)), method=method).shape == (0, 2)
 
 
-@pytest.mark.parametrize("shape", [(), (8,), (3, 3), (3, 3, 4), (3, 2, 8), (1, 3, 3, 8)])
+@pytest.mark.parametrize("shape", [(), (8,), (3, 3), (3, 3, 4), (3, 2, 8), (1, 3, 2, 8)])
 def test_a_wrong_shape_is_named(shape):
     with pytest.raises(ValueError, match=r"shape \(n, n, 8\)") as error:
         eigh(np.zeros(shape))
@@ -137,6 +138,16 @@ def test_a_result_unpacks_as_in_numpy_unless_it_has_not_converged():
     assert values is result.eigenvalues is result[0] and vectors is result.eigenvectors is result[1]
     with pytest.raises(np.linalg.LinAlgError, match="'power' did not converge"):
         values, vectors = eigh(a, method="power", max_iterations=1)
+
+
+def test_quaternions_with_w_last_are_refused_with_advice_that_works(a, method):
+    real, hollow = a * np.eye(8)[0], a * (1 - np.eye(4))[..., None]
+    for matrix in (a, real, hollow):
+        w_last = matrix[..., [1, 2, 3, 0, 5, 6, 7, 4]]
+        with pytest.raises(ValueError, match="x y z w, as SciPy") as error:
+            eigh(w_last, method=method)
+        order = json.loads(str(error.value).partition("pass a[..., ")[2][:-1])
+        np.testing.assert_array_equal(w_last[..., order], matrix)
 
 
 def test_a_pose_of_the_other_sign_is_refused_with_advice():

@@ -225,14 +225,22 @@ def three_step(
 ) -> tuple[int, int]:
     """Fill `eigenvalues`, and `eigenvectors` if it has rows. Returns a status and the rotations.
 
-    `a` is as for `read_parts`. A helper of the `team` passes a matrix with no rows.
+    `a` is as for `read_parts`. It may hold several n x n matrices, one below the other, and the
+    results then do too. The status is the worst of them, and the rotations are their sum. A helper
+    of the `team` passes a matrix with no rows.
     """
     if not len(a):
         help_out(team)
         return CONVERGED, 0
     options = Options(tol, cluster_tol, start, delta, rho, repeats, max_iterations)
-    memory = borrow(SOLVER_SLOT, room(5 * len(a), len(a)))
-    space = shaped(memory[1:], 5 * len(a), len(a))
-    outcome = _solve(a, transposed, eigenvalues, eigenvectors, options, space, team)
+    n, worst, rotations = a.shape[1], CONVERGED, 0
+    memory = borrow(SOLVER_SLOT, room(5 * n, n))
+    space = shaped(memory[1:], 5 * n, n)
+    for first in range(0, len(a), n):
+        values, vectors = eigenvalues[first : first + n], eigenvectors[first : first + n]
+        status, count = _solve(
+            a[first : first + n], transposed, values, vectors, options, space, team
+        )
+        worst, rotations = min(worst, status), rotations + count
     give_back(SOLVER_SLOT, memory)
-    return outcome
+    return worst, rotations
