@@ -33,6 +33,7 @@ from .timing.instant import Instant
 # a second at the usual rates, however the ticks jitter. A `timeout` of under twice this shortens
 # it, down to the least, so that no stream comes and goes between two such passes.
 PASS_PERIOD, LEAST_PASS_PERIOD = 0.45, 0.05
+OVERDUE = 1.5  # such periods after which a pass no longer waits for a report
 HORIZON = 1.3  # s of samples before the last report that are kept, for passes and for velocities
 
 
@@ -176,7 +177,7 @@ class Pipeline:
 
         If reports are rare, this makes the passes between them, so that no sample goes unseen.
         """
-        if now > self._now and self._begin_pass(self._now):
+        if now > self._now and self._begin_pass(self._now, OVERDUE):
             instant = self.align(self._now)
             if not instant.empty:
                 self._follow_motion(instant, is_pass=True)
@@ -194,10 +195,10 @@ class Pipeline:
             self._last_pass, self._store.keep_from = now, -math.inf
         self._now = now
 
-    def _begin_pass(self, now: float) -> bool:
-        """Whether a pass is due. If so, it counts as made."""
+    def _begin_pass(self, now: float, periods: float = 1.0) -> bool:
+        """Whether that many periods have gone by since the last pass. If so, one counts as made."""
         period = min(PASS_PERIOD, max(self.settings.timeout / 2, LEAST_PASS_PERIOD))
-        if is_due := now - self._last_pass >= period:
+        if is_due := now - self._last_pass >= periods * period:
             self._last_pass = now
         return is_due
 

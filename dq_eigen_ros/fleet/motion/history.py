@@ -157,7 +157,7 @@ class History:
         times = STEP * (size * back - self.count % size - (size - 1) / 2)
         times[back <= -np.rint(seconds[:, None] / STEP / size)] = np.nan
         values = np.stack([each[rows] for each in self._levels])[level, np.arange(len(rows))]
-        return times, values.astype(np.float64), STEP * size[:, 0]
+        return times, values.astype(np.float64), STEP * size[:, 0].astype(np.float64)
 
     def swings(self, large: bool = False) -> Floats:
         """(signals, TURNS - 1): the distance from each turning point to the next."""

@@ -6,6 +6,7 @@ are regular in half the reports of a healthy flight in gusts.
 Each agent's swings are judged by themselves. What other robots do, however large, hides none.
 """
 
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -38,9 +39,11 @@ UNEXPLAINED = 0.1  # the share of the variance about the trend that it may leave
 # GUST_SIZE times `max_oscillation`, from turn to turn.
 GUST_GROWTH, GUST_SIZE = 0.3, 3
 NOISE_LEFT = 0.7  # the share of the noise's variance that is left after interpolation
-# A parabola takes up cruising, and a slow change of shape. A neighbour that patrols on the same
-# link needs more. But a freer trend also makes gusts look rounder, so then less may be left.
-TRENDS = ((2, UNEXPLAINED), (5, UNEXPLAINED / 10))  # the degree, and the share that may be left
+# A fit's misfit is 1 where it just meets those terms. Each further try is another chance for gusts
+# to pass, and so has to meet them this much better: with a freer trend, or after MAX_FITS failures.
+CLEAN_MISFIT = 0.2
+# A parabola takes up cruising and a change of shape. A neighbour's patrol needs the freer trend.
+TREND_DEGREE, FREE_TREND_DEGREE = 2, 5
 MAX_FITS = 4  # of one agent's swings that are alike in period and growth, and of all harmless ones
 LAST_SWING_AGE = 0.4  # periods from the middle of the last whole swing to now, on average
 MAX_FLATTENING = 0.8  # the least share of an amplitude that sampling is taken to have kept
@@ -77,6 +80,17 @@ class _Rhythms(NamedTuple):
         return _Rhythms._make(column[chosen] for column in self)
 
 
+class _Fits(NamedTuple):
+    """An entry for each rhythm."""
+
+    misfit: Floats
+    """At most 1 for a sinusoid."""
+    amplitude: Floats
+    period: Floats
+    growth: Floats
+    status: Ints
+
+
 def describe(
     history: History, row: int, amplitude: float, period: float, growth: float
 ) -> Oscillation:
@@ -102,15 +116,24 @@ def find_swings(history: History, limit: float, longest_steady: float) -> Swings
     chosen[is_threat] = _first_of_each_agent(
         history, rhythms.take(is_threat), is_widening[is_threat]
     )
-    found: dict[int, Oscillation] = {}
-    for degree, unexplained in TRENDS:
-        if (places := np.flatnonzero(chosen)).size:
-            fits = _fitted(history, rhythms.take(places), limit, degree, unexplained)
-            found.update({int(places[k]): swing for k, swing in fits.items()})
-            chosen[list(found)] = False
-            chosen &= is_threat
-    order = sorted(found, key=lambda place: (found[place].status, place))
-    return Swings([found[place] for place in order], bool(is_threat.any()))
+    rhythms, is_threat = rhythms.take(chosen), is_threat[chosen]
+
+    fits = _fitted(history, rhythms, limit, TREND_DEGREE)
+    failures = np.cumsum(is_threat & (fits.misfit > 1))
+    is_found = fits.misfit <= np.where(is_threat & (failures >= MAX_FITS), CLEAN_MISFIT, 1)
+    if (again := np.flatnonzero(is_threat & ~is_found)).size:
+        freer = _fitted(history, rhythms.take(again), limit, FREE_TREND_DEGREE)
+        for column, values in zip(fits, freer, strict=True):
+            column[again] = values
+        is_found[again] = freer.misfit <= CLEAN_MISFIT
+
+    sinusoids = [
+        describe(
+            history, rhythms.rows[k], fits.amplitude[k], fits.period[k], fits.growth[k]
+        )._replace(status=Status(fits.status[k]), is_sinusoid=True)
+        for k in np.flatnonzero(is_found).tolist()
+    ]
+    return Swings(sorted(sinusoids, key=attrgetter("status")), bool(is_threat.any()))
 
 
 def find_thrashing(history: History) -> Oscillation | None:
@@ -169,10 +192,7 @@ def _first_of_each_agent(history: History, rhythms: _Rhythms, is_widening: Flags
     return rank.reshape(-1, 2).min(axis=1) < MAX_FITS
 
 
-def _fitted(
-    history: History, rhythms: _Rhythms, limit: float, trend_degree: int, unexplained: float
-) -> dict[int, Oscillation]:
-    """Those of the rhythms that are sinusoids, by their places."""
+def _fitted(history: History, rhythms: _Rhythms, limit: float, trend_degree: int) -> _Fits:
     rows, guess, size = rhythms.rows, rhythms.period, rhythms.size
     times, values, step = history.windows(rows, CYCLES * guess)
     pole = np.log(rhythms.widening) + 2j * np.pi
@@ -182,8 +202,8 @@ def _fitted(
     averaged = np.minimum(np.maximum(sampling, STEP) / step, 1)
     noise_share = NOISE_LEFT * history.noise[rows] ** 2 * averaged / fit.variance
     steepness = np.maximum(fit.pole.real, 0) / GUST_GROWTH / np.maximum(size / limit / GUST_SIZE, 1)
-    is_sinusoid = fit.is_found & (fit.unexplained <= UNEXPLAINED)
-    is_sinusoid &= fit.unexplained - noise_share <= unexplained / (1 + steepness**2)
+    left = np.maximum(fit.unexplained, (fit.unexplained - noise_share) * (1 + steepness**2))
+    misfit = np.where(fit.is_found, left / UNEXPLAINED, np.inf)
 
     period, growth = guess * 2 * np.pi / fit.pole.imag, fit.pole.real / guess
     # Interpolation between samples flattens a sinusoid twice, and the history's means once more.
@@ -197,9 +217,4 @@ def _fitted(
         [Status.STABLE, Status.UNSTABLE, Status.DEGRADED],
         Status.STABLE,
     )
-    return {
-        k: describe(history, rows[k], amplitude[k], period[k], growth[k])._replace(
-            status=Status(status[k]), is_sinusoid=True
-        )
-        for k in np.flatnonzero(is_sinusoid).tolist()
-    }
+    return _Fits(misfit, amplitude, period, growth, status)
