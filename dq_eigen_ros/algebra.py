@@ -109,7 +109,8 @@ def _unit(q: Floats) -> Floats:
     largest = np.abs(q[..., :4]).max(axis=-1, keepdims=True)
     if (largest == 0).any():
         index = ", ".join(map(str, np.argwhere(largest == 0)[0, :-1]))
-        raise ValueError(f"q{f'[{index}]' * bool(index)} is no pose: its standard part is zero")
+        name = f"q[{index}]" if index else "q"
+        raise ValueError(f"{name} is no pose: its standard part is zero")
     q = q / largest  # or the squares of tiny numbers would vanish
     q /= length(q[..., :4])[..., None]
     q[..., 4:] -= q[..., :4] * (q[..., :4] * q[..., 4:]).sum(axis=-1, keepdims=True)

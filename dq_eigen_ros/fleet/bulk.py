@@ -3,6 +3,11 @@
 That is nearly all of a fleet's traffic, and NumPy reads it for far less than Python does one by
 one. Only what is plainly in order is taken here. A topic with anything else in its batch is left
 to `StreamStore.add`, which decides what to make of it.
+
+A topic's last message that was read one by one is its example. The example's shape says at which
+bytes the stamps, poses and weights lie, and which bytes hold the frames' names and have to stay the
+same. All messages of one shape, from however many topics, are then laid out as the rows of one
+table, and are checked and decoded column by column.
 """
 
 from collections import Counter, defaultdict
@@ -12,14 +17,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra import Floats, length
+from ..formation.graph import Flags
 from ..formation.measurement import MAX_COORDINATE, MAX_WEIGHT, MIN_WEIGHT, NORM_TOLERANCE
 from .messages.cdr import Shape, shape_of
 from .messages.stream import JUMP, ROW, SPACING, Stream
 from .messages.topics import RELATIVE, Route
 from .store import StreamStore
 
-WORTH_IT = 16  # messages of one shape, from which arrays are quicker
-MAX_TOPICS = 10_000  # that are remembered
+LEAST_MESSAGES = 16  # of one shape. For fewer, setting up the arrays costs more than it saves.
+CDR_HEADER = 4  # bytes that say how a message is encoded, before its first field
+MAX_TOPICS = 10_000  # whose examples are kept, which bounds the memory if topics come and go
 
 
 class Batch(NamedTuple):
@@ -38,6 +45,50 @@ class Example(NamedTuple):
     streams: list[Stream]
 
 
+def _is_ordinary(example: Example) -> bool:
+    """Whether more messages like it can only add samples, and change nothing else."""
+    route, _, streams = example
+    # The first change of a transform in the tree may turn a landmark into a robot.
+    may_change_role = route.tree and not all(stream.changed for stream in streams)
+    has_one_stamp = len({stream.stamp for stream in streams}) == 1
+    is_steady = all(stream.steady for stream in streams)
+    return has_one_stamp and is_steady and not (may_change_role or route.near_miss)
+
+
+class _Table:
+    """The messages of several topics that have one shape, a row for each, topic after topic."""
+
+    def __init__(self, shape: Shape, group: Sequence[tuple[Batch, Example]]) -> None:
+        self._shape, self._examples = shape, [example for _, example in group]
+        self._data = b"".join([each for batch, _ in group for each in batch.messages])
+        self.counts = np.array([len(batch.messages) for batch, _ in group])
+        self.ends = np.cumsum(self.counts)
+        self.starts, self.total = self.ends - self.counts, int(self.ends[-1])
+
+    def is_like_its_example(self) -> Flags:
+        """Whether each message has its example's bytes, wherever the shape says that they stay."""
+        size = self._shape.size
+        messages = np.frombuffer(self._data, np.uint8).reshape(-1, size)
+        examples = np.frombuffer(b"".join([each.data for each in self._examples]), np.uint8)
+        mask = np.zeros(size, np.uint8)
+        mask[list(self._shape.fixed)] = 0xFF
+        differences = messages ^ np.repeat(examples.reshape(-1, size), self.counts, axis=0)
+        return np.logical_not((differences & mask).any(axis=1))
+
+    def numbers(self, offsets: Sequence[int], dtype: str) -> np.ndarray:
+        """(messages, offsets): the numbers at these offsets from the end of the CDR header."""
+        size, width = self._shape.size, np.dtype(dtype).itemsize
+        columns, strides = (size - CDR_HEADER) // width, (size, width)
+        view: np.ndarray = np.ndarray((self.total, columns), dtype, self._data, CDR_HEADER, strides)
+        return view[:, np.array(offsets) // width]
+
+    def differences(self, values: Floats, before: Sequence[float]) -> Floats:
+        """Each value less the one before it on its topic. `before` precedes each topic's first."""
+        previous = np.concatenate([[0.0], values[:-1]])
+        previous[self.starts] = before
+        return values - previous
+
+
 class BulkReader:
     def __init__(self, store: StreamStore) -> None:
         self._store = store
@@ -50,10 +101,7 @@ class BulkReader:
             sizes[len(batch.messages[-1])] += len(batch.messages)
         for example in examples:
             route, data, streams = example
-            # Whether a frame of the tree has ever changed decides what it is.
-            plain = all(s.steady and (s.changed or not route.tree) for s in streams)
-            plain = plain and not route.near_miss
-            if sizes[len(data)] >= WORTH_IT and plain and len({s.stamp for s in streams}) == 1:
+            if sizes[len(data)] >= LEAST_MESSAGES and _is_ordinary(example):
                 shape = shape_of(route.type_name, data)
                 if shape and len(shape.stamps) == len(set(streams)):  # none dropped, none twice
                     self._examples[route.topic] = shape, example
@@ -70,7 +118,7 @@ class BulkReader:
                     alike[shape].append((batch, example))
         taken: set[str] = set()
         for shape, group in alike.items():
-            if sum(len(batch.messages) for batch, _ in group) >= WORTH_IT:
+            if sum(len(batch.messages) for batch, _ in group) >= LEAST_MESSAGES:
                 taken.update(self._take(shape, group, message))
         left = [batch for batch in batches if batch.route.topic not in taken]
         for batch in left:
@@ -78,64 +126,51 @@ class BulkReader:
         return left
 
     def _take(self, shape: Shape, group: list[tuple[Batch, Example]], message: int) -> list[str]:
-        """Make the checks of `StreamStore.add` and `Stream.add`. Returns the topics that passed."""
-        settings = self._store.settings
-        counts = np.array([len(batch.messages) for batch, _ in group])
-        ends = np.cumsum(counts)
-        starts, total = ends - counts, int(ends[-1])
-        data = b"".join([each for batch, _ in group for each in batch.messages])
-        raw = np.frombuffer(data, np.uint8).reshape(total, shape.size)
-        examples = np.frombuffer(b"".join([t.data for _, t in group]), np.uint8)
-        fixed = np.zeros(shape.size, np.uint8)
-        fixed[list(shape.fixed)] = 255
-        good = ~((raw ^ np.repeat(examples.reshape(-1, shape.size), counts, axis=0)) & fixed).any(
-            axis=1
-        )
-
-        def numbers(offsets: Sequence[int], dtype: str) -> np.ndarray:
-            size = np.dtype(dtype).itemsize
-            view: np.ndarray = np.ndarray(
-                (total, (shape.size - 4) // size), dtype, data, 4, (shape.size, size)
-            )
-            return view[:, np.array(offsets) // size]
-
-        nanoseconds = numbers([at + 4 for at in shape.stamps], "<u4")
-        stamps = numbers(shape.stamps, "<i4") + 1e-9 * nanoseconds
+        """Store the batches that have nothing but good messages, and return their topics."""
+        settings, table = self._store.settings, _Table(shape, group)
+        examples = [example for _, example in group]
+        nanoseconds = table.numbers([offset + 4 for offset in shape.stamps], "<u4")
+        stamps = table.numbers(shape.stamps, "<i4") + 1e-9 * nanoseconds
         stamp, arrival = stamps[:, 0], np.array([t for batch, _ in group for t in batch.arrivals])
-        poses = numbers(shape.poses, "<f8").reshape(total, -1, 7)
-        weights = numbers(shape.weights, "<f8") if shape.weights else np.ones(poses.shape[:2])
-        limit = [
-            settings.max_distance if t.route.setting == RELATIVE else MAX_COORDINATE
-            for _, t in group
+        poses = table.numbers(shape.poses, "<f8").reshape(table.total, -1, 7)
+        weights = table.numbers(shape.weights, "<f8") if shape.weights else np.ones(stamps.shape)
+
+        # The checks of `StreamStore.add`, on each transform. A NaN fails them, and is not stored.
+        reach = [
+            settings.max_distance if each.route.setting == RELATIVE else MAX_COORDINATE
+            for each in examples
         ]
         with np.errstate(all="ignore"):
             norm = length(poses[..., 3:])
-            sound = (np.abs(norm - 1) <= NORM_TOLERANCE) & (stamps == stamp[:, None])
-            sound &= length(poses[..., :3]) <= np.repeat(limit, counts)[:, None]
-            good &= (sound & (weights >= MIN_WEIGHT) & (weights <= MAX_WEIGHT)).all(axis=1)
+            is_valid = (np.abs(norm - 1) <= NORM_TOLERANCE) & (stamps == stamp[:, None])
+            is_valid &= length(poses[..., :3]) <= np.repeat(reach, table.counts)[:, None]
+            is_valid &= (weights >= MIN_WEIGHT) & (weights <= MAX_WEIGHT)
             poses[..., 3:] /= norm[..., None]
 
-        def since_last(values: Floats, before: list[float]) -> Floats:
-            previous = np.concatenate([[0.0], values[:-1]])
-            previous[starts] = before
-            return values - previous
-
-        step = since_last(stamp, [example.streams[0].stamp for _, example in group])
-        # A stream that has been voided or removed is not taken, since its interval is endless.
-        interval = since_last(arrival, [min([s.arrival for s in t.streams]) for _, t in group])
+        # Those of `Stream.add`: each message simply follows the last, by its stamp or with none. A
+        # stream that has been voided or removed fails them, since its interval is endless.
+        step = table.differences(stamp, [each.streams[0].stamp for each in examples])
+        last_arrivals = [min([s.arrival for s in each.streams]) for each in examples]
+        interval = table.differences(arrival, last_arrivals)
         follows = (stamp != 0) & (stamp != step) & (step >= SPACING) & (step < interval + JUMP)
         unstamped = (stamp == 0) & (step == 0) & (interval >= SPACING)
-        good &= (follows | unstamped) & (interval < settings.timeout)
+        is_good = table.is_like_its_example() & is_valid.all(axis=1)
+        is_good &= (follows | unstamped) & (interval < settings.timeout)
 
-        rows = np.empty((poses.shape[1], total, ROW))
+        # For each of the shape's transforms, the bytes of its samples as a `Stream` keeps them.
+        rows = np.empty((poses.shape[1], table.total, ROW))
         rows[..., 0], rows[..., 1], rows[..., 2:] = arrival, stamp, poses.transpose(1, 0, 2)
-        samples, last, size = [each.tobytes() for each in rows], ends - 1, 8 * ROW
+        samples, last, row_bytes = (
+            [each.tobytes() for each in rows],
+            table.ends - 1,
+            rows.strides[1],
+        )
         columns = (
-            np.logical_and.reduceat(good, starts),
-            size * starts,
-            size * ends,
+            np.logical_and.reduceat(is_good, table.starts),
+            row_bytes * table.starts,
+            row_bytes * table.ends,
             interval[last],
-            np.minimum.reduceat(step, starts),
+            np.minimum.reduceat(step, table.starts),
             weights[last],
         )
         taken, keep_from = [], self._store.keep_from

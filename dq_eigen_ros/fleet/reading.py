@@ -42,16 +42,16 @@ class AgentReading(NamedTuple):
     @property
     def placed_by(self) -> str:
         ways = [f"pose in {frame or 'no frame'}" for frame in self.reference_frames]
-        return ", ".join(ways + ["measured"] * self.measured) or "not placed"
+        return ", ".join([*ways, "measured"] if self.measured else ways) or "not placed"
 
     def __str__(self) -> str:
-        timing = [f"{self.rate:.3g} Hz"] * (self.rate > 0) + [f"{self.age:.2f} s old"]
+        rate = f"{self.rate:.3g} Hz, " if self.rate > 0 else ""
         parts = [
             listing(self.topics, 4),
-            f"base frame {self.base_frame}" * bool(self.base_frame),
+            f"base frame {self.base_frame}" if self.base_frame else "",
             self.placed_by,
-            ", ".join(timing) if math.isfinite(self.age) else "never heard",
-            f"guessed: {', '.join(self.guessed)}" * bool(self.guessed),
+            f"{rate}{self.age:.2f} s old" if math.isfinite(self.age) else "never heard",
+            f"guessed: {', '.join(self.guessed)}" if self.guessed else "",
         ]
         return f"{self.agent}: {'; '.join(filter(None, parts))}."
 
@@ -125,7 +125,7 @@ def _of_agent(
     base = _base_frame(bodies, roles)
     frames = sorted({pose.frames[-1] for pose in poses})
 
-    guessed = [THE_NAME] * (name not in names.named)
+    guessed = [] if name in names.named else [THE_NAME]
     if base and not (names.is_base(base) or base == name):
         guessed.append("the base frame")
     for pose in poses:

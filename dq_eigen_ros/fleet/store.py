@@ -24,6 +24,9 @@ from .messages.topics import RELATIVE, TF, Route
 
 # Room for streams, and again for static ones, per agent of `max_agents`.
 STREAMS_PER_AGENT = 100
+# If making room leaves this share of it taken, that is not tried again until the next report.
+CROWDED_SHARE = 0.9
+LEAST_PRUNED = 100  # Expired streams are dropped once their number has doubled, and grown by this.
 
 NOBODY = Transform("", "", ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0)))
 """Stands for an empty message: its sender exists, and sees nobody."""
@@ -215,7 +218,7 @@ class StreamStore:
         table = self._held_like(route)
         if len(table) >= self._capacity and not self._full:
             self._prune(arrival)
-            self._full = len(table) >= self._capacity - self._capacity // 10  # until a step
+            self._full = len(table) >= CROWDED_SHARE * self._capacity
         if len(table) >= self._capacity:
             kind = "static frames" if route.static else "measurements"
             cause = f"more than {self._capacity} {kind} are held"
@@ -249,4 +252,4 @@ class StreamStore:
             + [stream for stream in roles.rejected if crowded],
             now,
         )
-        self._prune_at = 2 * len(self._streams) + 100
+        self._prune_at = 2 * len(self._streams) + LEAST_PRUNED

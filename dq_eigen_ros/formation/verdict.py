@@ -140,7 +140,7 @@ def _suspects(examination: Examination, settings: Settings) -> Iterator[Finding]
         names = listing([link_name(link.agents) for link in links])
         error = (
             f"{'was' if age else 'is'} off by {links[0].translation_error:.3f} m and "
-            f"{links[0].rotation_error:.3f} rad{f', {age:.1f} s ago' * bool(age)} "
+            f"{links[0].rotation_error:.3f} rad{f', {age:.1f} s ago' if age else ''} "
             f"(limits {settings.max_translation_error:g} m, {settings.max_rotation_error:g} rad)."
         )
         tie = f"One of the links {names} {error} On the same loops, they cannot be told apart."

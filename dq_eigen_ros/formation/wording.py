@@ -13,7 +13,7 @@ def listing(names: Sequence[str], limit: int = MAX_LISTED) -> str:
 
 def counted(count: int, noun: str) -> str:
     """`1 link`, `2 links`."""
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def metres(length: float) -> str:

@@ -163,8 +163,8 @@ def solve(args: Namespace) -> int:
         method = args.method or method_at_hand(matrix.shape[0] if matrix.ndim else 0)
     given = {"method": method, "cluster_tol": args.cluster_tol}
     try:
-        matrix = as_matrix(matrix)  # The table that is printed has no room for a stack.
-        eigenvalues = eigvalsh(matrix, **{k: v for k, v in given.items() if v is not None})
+        single = as_matrix(matrix)  # The table that is printed has no room for a stack.
+        eigenvalues = eigvalsh(single, **{k: v for k, v in given.items() if v is not None})
     except np.linalg.LinAlgError as error:
         warn(f"{args.matrix}: {error}")
         return BAD_VERDICT
@@ -202,7 +202,7 @@ def _settings(args: Namespace) -> tuple[Settings, str, dict[str, Any]]:
         settings = updated(Settings(), values | flags)  # at once, since some depend on others
     except ValueError as error:
         from_file = str(error).partition(":")[0] in values.keys() - flags.keys()
-        raise ValueError(f"{args.params_file}: " * from_file + str(error)) from None
+        raise ValueError(f"{args.params_file}: {error}" if from_file else str(error)) from None
     if namespace not in (None, "/") and not TopicPattern(str(namespace)).literal:
         raise ValueError(f"namespace: expected a name with no wildcards, got {namespace!r}")
     for caution in cautions(settings):

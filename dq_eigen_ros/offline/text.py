@@ -46,7 +46,7 @@ def _figure(value: float, unit: str = "") -> str:
 def report_lines(report: Report, settings: Settings) -> Iterator[str]:
     yield report.status.name
     for each in report.findings:
-        yield f"  {each.text} [{each.code}{', ignored' * (each.code in settings.ignore)}]"
+        yield f"  {each.text} [{each.code}{', ignored' if each.code in settings.ignore else ''}]"
     assumptions = report.assumptions if report.status == Status.STABLE else ()
     yield from (f"  {text}" for text in (*assumptions, *report.left_out))
     unverifiable = sum(not link.verifiable for link in report.links)
@@ -93,7 +93,7 @@ def report_lines(report: Report, settings: Settings) -> Iterator[str]:
         for link in worst[:WORST_LINKS]:
             yield (
                 f"  {link_name(link.agents):<{width}}  {link.translation_error:7.3f} m  "
-                f"{link.rotation_error:6.3f} rad{'  suspect' * link.suspect}"
+                f"{link.rotation_error:6.3f} rad{'  suspect' if link.suspect else ''}"
             )
 
 
@@ -153,7 +153,7 @@ class StatusLog:
         names = listing(sorted(self._agents), MAX_AGENTS_SHOWN) or "none"
         yield f"Agents ({len(self._agents)}): {names}."
         yield from (f"  {line}" for line in reading.lines(MAX_AGENTS_SHOWN))
-        yield f"Read to {self._last:.2f} s{': ' * bool(shares)}{', '.join(shares)}."
+        yield f"Read to {self._last:.2f} s{': ' if shares else ''}{', '.join(shares)}."
         yield from self.extremes()
 
     def extremes(self) -> Iterator[str]:

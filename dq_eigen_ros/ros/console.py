@@ -47,9 +47,10 @@ class FormationConsole(Node):
         if status == before and not news and now - self._printed < PERIOD:
             return
         values = " ".join(f"{abs(value):.2f}" for value in spectrum[:MAX_SHOWN])
+        more = " ..." if len(spectrum) > MAX_SHOWN else ""
         line = (
             f"{now - self._start:5.1f}s  {status.name:<12}  {summary.algebraic_connectivity:12.3f}"
-            f"  {summary.gain_margin:11.1f}  {values}{' ...' * (len(spectrum) > MAX_SHOWN)}"
+            f"  {summary.gain_margin:11.1f}  {values}{more}"
         )
         print("\n        ".join([line, *news]), flush=True)
         self._printed = now

@@ -115,7 +115,7 @@ class Journal:
         between = dict.fromkeys(passed.name for passed in self._passed[:-1])
         meanwhile = f" (meanwhile also {', '.join(between)})" if between else ""
         said = "\n  ".join(lines[:MAX_REASONS])
-        self._logger.info(f"{report.status.name}{meanwhile}{': ' * bool(said)}{said}")
+        self._logger.info(f"{report.status.name}{meanwhile}{': ' if said else ''}{said}")
         self._said, self._passed = clock, []
 
     def drop(self, topic: str, count: int, cause: object) -> None:

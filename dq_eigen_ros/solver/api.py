@@ -182,7 +182,7 @@ def _checked_start(k: int, start: ArrayLike | None, size: int) -> Floats | None:
     """Check `k` and `start` against the matrix's size, and return the latter as an array."""
     if not isinstance(k, int | np.integer) or isinstance(k, bool) or not 1 <= k <= size:
         raise ValueError(f"k must be an integer from 1 to n = {size}, got {k!r}")
-    if np.iscomplexobj(start):
+    if start is not None and np.iscomplexobj(start):
         raise ValueError("start must hold real numbers")
     first = None if start is None else np.asarray(start, dtype=np.float64)
     if first is not None and not (

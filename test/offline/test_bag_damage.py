@@ -17,7 +17,7 @@ pytest.importorskip("rosbags")
 from rosbags import rosbag1, rosbag2
 
 from dq_eigen_ros.fleet.messages.cdr import POSE
-from dq_eigen_ros.offline.bags.copies import Copy, believed
+from dq_eigen_ros.offline.bags.copies import Copy, most_plausible
 from dq_eigen_ros.offline.bags.reader import Bag, typestore
 from dq_eigen_ros.offline.bags.storage import Channel, zstd
 
@@ -280,7 +280,7 @@ def test_a_valid_name_and_the_known_layout_are_believed(garbled):
     name = "motion_capture_tracking_interfaces/msg/NamedPoseArray"
     sound = Channel.of("/poses", name, "Header header\nNamedPose[] poses")
     copies = [Copy(sound._replace(**garbled), None, False, 0), Copy(sound, None, True, 0)]
-    assert believed(copies, bool, []) == sound
+    assert most_plausible(copies, bool, []) == sound
 
 
 @pytest.mark.parametrize("form, field, back", [("mcap", b"/robot3/pose", 2), ("bag", b"type=", 0)])

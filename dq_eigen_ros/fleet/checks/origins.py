@@ -102,7 +102,7 @@ class OriginWatch:
         (_, chains, streams), aligned = instant.table.origins, instant.streams.aligned
         end = aligned.newest[streams][fresh].max(initial=-math.inf)
         start = max(state[fresh, TIME].min(initial=math.inf), aligned.common_time - aligned.covered)
-        if not end - start > 1.5 * LEAP_TIME:
+        if not end - start > 1.5 * LEAP_TIME:  # No time fits well between the two.
             return
         times = np.arange(start + LEAP_TIME, end, LEAP_TIME)
         rows = np.maximum(aligned.passed(times) - 1, aligned.first[:, None])

@@ -34,6 +34,10 @@ JITTER_SAMPLES = 7, 24  # the least and the most that are looked at
 HOLD = 0.2  # s that a pose is repeated before its past is looked at
 LEAST_HOP, LEAST_HOPS = 0.3, 4  # m, and how many in the buffer
 HOP_TIME = 0.15  # s; slower hops may be a sampled controller's, and count as motion
+# Of smooth motion, each order of differences is under this share of the one before. Of noise it is
+# about twice as large.
+SMOOTH_SHRINKING = 0.6
+HOP_CLEARANCE = 12  # times the scatter about the two paths, by which a hop is no noise
 CLOCK_DRIFT = 0.005  # s/s that a clock may lose
 
 
@@ -63,7 +67,7 @@ def _jitters(samples: Floats, oriented: bool) -> bool:
             np.linalg.svd(np.diff(values, k, axis=0), compute_uv=False) for k in (order, order + 1)
         )
         # By the second singular value, since a manoeuvre may hide the noise along one axis.
-        if sizes[2] < least or next_sizes[1] < 0.6 * sizes[1]:
+        if sizes[2] < least or next_sizes[1] < SMOOTH_SHRINKING * sizes[1]:
             return False
     return True
 
@@ -208,7 +212,7 @@ def _has_two_paths(samples: Floats) -> bool:
     for side in (samples[sides == 0], samples[sides == 1]):
         powers = np.vander(side[:, 0] - side[0, 0], 2 if len(side) < 8 else 3)
         left = side[:, 2:5] - powers @ np.linalg.lstsq(powers, side[:, 2:5], rcond=None)[0]
-        if 12 * length(left).mean() > steps[hops].min():
+        if HOP_CLEARANCE * length(left).mean() > steps[hops].min():
             return False
     return True
 
@@ -232,5 +236,6 @@ def _detections(streams: set[Stream], roles: Roles) -> list[Stream]:
         stream, measures = source.stream, isinstance(source, MeasurementSource)
         if stream in streams and (isinstance(source, MeasurementSource) or not source.direct):
             mounted = measures and len(source.chain) > 1
-            found += [stream] * (mounted or is_sensor(stream.parent))
+            if mounted or is_sensor(stream.parent):
+                found.append(stream)
     return found

@@ -100,7 +100,7 @@ class AgentFrames:
         """The frame of the tree that a topic means. With `anywhere`, also another namespace's."""
         own = self._names.in_tree(route, frame)
         scoped = self._names.spellings(route.scopes, frame)
-        for name in [*[own] * route.tree, *scoped, frame]:
+        for name in [own, *scoped, frame] if route.tree else [*scoped, frame]:
             if name in self._tree.frames:
                 return name
         copies = self._tree.copies(frame)

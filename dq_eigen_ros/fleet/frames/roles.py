@@ -2,6 +2,10 @@
 
 The roles are worked out from all the streams at once, and again whenever one comes or goes. So the
 order of arrival does not matter: a tag that was heard before its mount does not stay an agent.
+
+For example, `map` -> `r1/odom` and `r1/odom` -> `r1/base_link` are both edges of the tree, and
+together they are the chain of r1's pose. `r1/camera` -> `tag_2` is a measurement, whose chain leads
+from r2's base frame through the tag's mount, that transform and the camera's mount to r1's.
 """
 
 import copy
@@ -17,7 +21,7 @@ from ..messages.cdr import NAMED_POSE_TYPES, OWN_ORIGIN_TYPES, OWN_POSE_TYPES
 from ..messages.stream import Stream
 from ..messages.topics import POSES, RELATIVE, TF, Route, prefix
 from .agents import AgentNames
-from .mounts import AgentFrames, Mount
+from .mounts import AgentFrames, Bodies, Mount
 from .names import alike, is_sensor, is_tag
 from .tree import FrameTree, TreeEdge
 
@@ -57,14 +61,17 @@ def agents_of(source: MeasurementSource | PoseSource) -> tuple[str, ...]:
 
 
 def _up(streams: Iterable[Stream]) -> Chain:
+    """From a sensor to its base frame, given the transforms of its mount."""
     return tuple((stream, False) for stream in streams)
 
 
 def upwards(edges: Iterable[TreeEdge]) -> Chain:
+    """Along edges of the tree, towards its root."""
     return tuple((edge.stream, edge.inverted) for edge in edges)
 
 
 def _down(mount: Mount) -> Chain:
+    """From a base frame to the sensor or tag that is mounted on it."""
     return tuple((stream, True) for stream in reversed(mount.streams))
 
 
@@ -86,37 +93,52 @@ class Roles:
         """The sensor frames that are taken for a base frame, each with its agents."""
 
         self._ends: dict[tuple[bool, int, str], Mount] = {}
-        self.streams, self.edges = streams, (edges := names.tree_edges(streams))
-        self.tree = FrameTree(edges.values(), names.is_fixed, start)
+        self.streams, self.edges = streams, names.tree_edges(streams)
+        self.tree = FrameTree(self.edges.values(), names.is_fixed, start)
         self.frames = AgentFrames(self.tree, names)
-        tracked, untracked, self.unknown_frames, self.rejected = self.frames.bodies()
-        for stream, agent in untracked.items():
+        bodies = self.frames.bodies()
+        self.unknown_frames, self.rejected = bodies.unknown_frames, bodies.rejected
+
+        self._add_what_the_tree_tracks(bodies)
+        self._add_streams_outside_the_tree()
+        self._note_use()
+        self.placed = {name for source in self.sources for name in agents_of(source)}
+        """The agents that a pose or a measurement is about."""
+        self._add_unplaced_agents(mute)
+        # A traceback holds its callers' variables, and so each instant would keep the one before.
+        for error in self.rejected.values():
+            error.__traceback__ = None
+
+    def _add_what_the_tree_tracks(self, bodies: Bodies) -> None:
+        """The oldest streams come first, so that `max_agents` refuses the newcomers."""
+        for stream, agent in bodies.untracked.items():
             self._try(self._admit, stream, agent)
-        for frame, stream in sorted(tracked.items(), key=lambda item: item[1].since):
+        for frame, stream in sorted(bodies.tracked.items(), key=lambda item: item[1].since):
             self._try(self._add_body, stream, frame)
         for edge, winner in self.tree.displaced:
             if edge.parent != winner.parent:
                 self._try(self._add_displaced, edge.stream, edge, winner)
         for parent, child, stream, _ in self.tree.looping:
             self.rejected[stream] = BadInput(f"{parent} -> {child} closes a loop of frames", "loop")
-        for stream in sorted(streams, key=lambda stream: not stream.child):
+
+    def _add_streams_outside_the_tree(self) -> None:
+        """Empty messages come last, since their senders are known by the agents found so far."""
+        edges = self.edges
+        for stream in sorted(self.streams, key=lambda stream: not stream.child):
             if stream not in edges and stream.route.setting == RELATIVE:
                 self._try(self._add_relative_pose, stream)
             elif stream.route.setting == POSES and not (stream in edges or stream.route.tree):
                 self._try(self._add_own_pose, stream)
 
-        self._note_use()
-        self.placed = {name for source in self.sources for name in agents_of(source)}
-        """The agents that a pose or a measurement is about."""
+    def _add_unplaced_agents(self, mute: Collection[Route]) -> None:
+        """Robots that are known to exist though nothing says where. They will be cut off."""
+        only_listed = self._settings.only_agents
         for stream, agent in self._traces():
-            if agent not in self.placed and (agent in self.agents or not settings.only_agents):
+            if agent not in self.placed and (agent in self.agents or not only_listed):
                 self._try(self._admit, stream, agent)
-        if mute and not settings.only_agents:
-            for route in set(mute).difference(stream.route for stream in streams):
+        if mute and not only_listed:
+            for route in set(mute).difference(stream.route for stream in self.streams):
                 self.agents.setdefault(str(route.sender), [])
-        # A traceback holds its callers' variables, and so each instant would keep the one before.
-        for error in self.rejected.values():
-            error.__traceback__ = None
 
     def with_links(self, new: Sequence[Stream]) -> "Roles | None":
         """The roles with these streams too, or None if they may change any other's role.
@@ -209,6 +231,7 @@ class Roles:
         return name in self.agents or any(alike(name, agent) for agent in self.agents)
 
     def _try(self, add: Callable[..., None], stream: Stream, *arguments: Any) -> None:
+        """Call `add`. If it refuses the stream, keep the cause, so that the user can be told."""
         try:
             add(stream, *arguments)
         except BadInput as error:
@@ -217,7 +240,8 @@ class Roles:
     def _traces(self) -> Iterator[tuple[Stream, str]]:
         """The streams that are on no chain and yet show a robot to exist, each with that robot.
 
-        It is the one that their topic names, or whose own frames they carry.
+        It is the one that their topic names, or whose own frames they carry. For example, the wheel
+        odometry of a robot whose localiser has not started places nothing, and shows it is there.
         """
         names, used = self.names, set(self.used)
         if len(used) == len(self.streams):
@@ -257,7 +281,11 @@ class Roles:
         self._add_pose(stream, body, upwards(edges[: top + 1]), edges[top].parent)
 
     def _add_displaced(self, stream: Stream, edge: TreeEdge, winner: TreeEdge) -> None:
-        """A frame's second parent is an error, unless it tracks a frame that is on a mount."""
+        """An edge whose child has another parent in the tree, the `winner`'s.
+
+        That is an error, with one exception. A tracker may send `world` -> `r1/markers` while
+        `r1/base_link` -> `r1/markers` is static, and the two together give r1's pose.
+        """
         body = self.frames.mount(edge.child)
         if not (stream.route.setting != TF and winner.stream.route.static and body.agent):
             raise BadInput(

@@ -33,6 +33,7 @@ THRASH_NOISE, THRASH_SHARE = 8, 0.25
 MEAN_TIME = 2.0  # s over which that mean length is taken
 VELOCITY_NOISE = 0.02  # m/s: the standard error that a velocity should stay within
 NOISY = 0.03  # m of noise, over which one second of samples cannot give such a velocity
+WIDTH_SLACK = 0.2  # of a step, so that the jitter of a 10 Hz stream does not double its window
 
 # The arrays that have a row for each signal: the shape of a row, and what a new signal starts with.
 _ROWS = {
@@ -190,8 +191,9 @@ class History:
         chosen = np.flatnonzero((rows >= 0).all(axis=1) & (wanted | noisy[lead]))
         if not chosen.size:
             return None
-        span = np.cbrt(12 * period * (noise / VELOCITY_NOISE) ** 2)  # from the error of a slope
-        width = np.ceil(np.maximum(span / TREND_SAMPLES, period) / step - 0.2)[chosen]
+        # The variance of a slope that is fitted over `span` s is 12 period noise**2 / span**3.
+        span = np.cbrt(12 * period * (noise / VELOCITY_NOISE) ** 2)
+        width = np.ceil(np.maximum(span / TREND_SAMPLES, period) / step - WIDTH_SLACK)[chosen]
         width = np.clip(width, 1, LENGTH // TREND_SAMPLES).astype(np.intp)
         means = np.empty((len(chosen), keys.shape[1], TREND_SAMPLES))
         for each in np.unique(width).tolist():

@@ -13,11 +13,14 @@ import numpy as np
 from ...algebra import Floats, length
 from ...formation.graph import Flags, Ints
 from ..frames.chains import Poses
-from ..timing.buffer import NEAR, SHORT_GAP, AlignedBuffer
+from ..timing.buffer import MAX_GAP_RATIO, NEAR, SHORT_GAP, AlignedBuffer
 
 CONTEXT = 8  # earlier samples that a step is compared with
-LEAST_JUMP = 0.05  # m
-NOISE_MEMORY, LEAST_NOISE_SAMPLES = 60, 4  # samples
+# A jump is over JUMP_RATIO times the stream's usual step plus LEAST_JUMP m, and over JUMP_NOISE
+# standard deviations. Unlike a robot that speeds up, it is SUDDEN times the step before it.
+JUMP_RATIO, LEAST_JUMP, JUMP_NOISE, SUDDEN = 4, 0.05, 8, 2.5
+NOISE_MEMORY, LEAST_NOISE_SAMPLES = 60, 4  # samples that the noise is taken from, at most and least
+NOISY_AXES = 2.5  # The noise is summed over three axes, of which a ground robot's height is quiet.
 FASTEST = 3.0  # Hz; what changes faster than this counts as noise, more and more
 MAX_NOISE = 0.3  # m, so that no wild motion can pass for noise
 
@@ -36,7 +39,8 @@ def resample(aligned: AlignedBuffer, times: Floats, ranging: Ints, noise_sums: F
     first, last, passed = aligned.first[:, None], aligned.last[:, None], aligned.passed(times)
     before, after = np.maximum(passed - 1, first), np.minimum(passed, last)
     since, gap = times - aligned.times[before], aligned.times[after] - aligned.times[before]
-    bridged = (after > before) & (gap <= np.maximum(SHORT_GAP, 1.6 * aligned.period)[:, None])
+    longest_gap = np.maximum(SHORT_GAP, MAX_GAP_RATIO * aligned.period)
+    bridged = (after > before) & (gap <= longest_gap[:, None])
     known = bridged | (np.abs(since) <= NEAR) | ~aligned.buffer.dynamic[:, None]
 
     share = np.divide(since, gap, out=np.zeros_like(gap), where=bridged & (gap > 0))[..., None]
@@ -51,9 +55,20 @@ def resample(aligned: AlignedBuffer, times: Floats, ranging: Ints, noise_sums: F
     position[ranging] *= (wanted / np.maximum(length(position[ranging]), 1e-9))[..., None]
     position[~known] = np.nan
 
+    jumped, noise_sums = _jumps_and_noise(aligned, before, after, ranging, noise_sums)
+    return Resampled(Poses(position, rotation), jumped, noise_sums)
+
+
+def _jumps_and_noise(
+    aligned: AlignedBuffer, before: Ints, after: Ints, ranging: Ints, noise_sums: Floats
+) -> tuple[Flags, Floats]:
+    """`Resampled.jumped`, and the noise sums with the new samples in them.
+
+    `before` and `after` are (streams, times): the rows of the samples around each time.
+    """
     width = int((after[:, -1] - before[:, 0]).max()) + CONTEXT
     rows = after[:, -1:] + np.arange(-width, 1)
-    steps, spans, exists = _steps(aligned, np.maximum(rows, first), ranging)
+    steps, spans, exists = _steps(aligned, np.maximum(rows, aligned.first[:, None]), ranging)
     jumps = _jumps(length(steps), spans, exists, noise(noise_sums, aligned.period))
     so_far = np.cumsum(np.column_stack([0 * exists[:, 0], jumps]), axis=1)
     place = after - rows[:, :1]
@@ -62,9 +77,9 @@ def resample(aligned: AlignedBuffer, times: Floats, ranging: Ints, noise_sums: F
 
     new = (rows[:, 4:] > before[:, :1]) & (rows[:, 4:] <= before[:, -2:-1])
     sums = _noise_sums(steps / spans[..., None], exists & ~jumps, new)
-    sums[ranging, :3] *= 2.5  # the others are summed over three axes, of which one may be quiet
+    sums[ranging, :3] *= NOISY_AXES  # since a range is only one
     kept = np.exp(-sums[:, 3:] / NOISE_MEMORY)
-    return Resampled(Poses(position, rotation), jumped, kept * noise_sums + sums)
+    return jumped, kept * noise_sums + sums
 
 
 def noise(sums: Floats, period: Floats) -> Floats:
@@ -76,7 +91,8 @@ def noise(sums: Floats, period: Floats) -> Floats:
     outer, mixed, inner, count = sums.T
     fastest = 2 * np.cos(np.minimum(2 * np.pi * FASTEST * period, np.pi))
     c = np.clip(mixed / np.maximum(inner, 1e-30), fastest, 2)
-    left = np.maximum(outer - 2 * c * mixed + c * c * inner, 0) / np.maximum(2.5 * count, 1)
+    left = np.maximum(outer - 2 * c * mixed + c * c * inner, 0) / np.maximum(NOISY_AXES * count, 1)
+    # White noise enters that residual with the weights 1, -(2 + c), 2 + 2 c, -(2 + c) and 1.
     deviation = np.sqrt(left / (2 + 2 * (2 + c) ** 2 + (2 + 2 * c) ** 2))
     return np.where(count >= LEAST_NOISE_SAMPLES, np.minimum(deviation, MAX_NOISE), np.nan)
 
@@ -94,9 +110,9 @@ def _jumps(size: Floats, spans: Floats, exists: Flags, deviation: Floats) -> Fla
     speed = size / np.maximum(spans, 1)
     ordered = np.sort(np.where(exists, speed, np.inf))
     usual = ordered[np.arange(len(size)), np.minimum(exists.sum(axis=1) // 2, size.shape[1] - 1)]
-    large = speed > np.fmax(4 * usual + LEAST_JUMP, 8 * deviation)[:, None]
+    large = speed > np.fmax(JUMP_RATIO * usual + LEAST_JUMP, JUMP_NOISE * deviation)[:, None]
     sudden = large.copy()
-    sudden[:, 1:] &= speed[:, 1:] > 2.5 * speed[:, :-1]
+    sudden[:, 1:] &= speed[:, 1:] > SUDDEN * speed[:, :-1]
     large[:, 1:] &= sudden[:, 1:] | sudden[:, :-1]
     return large
 

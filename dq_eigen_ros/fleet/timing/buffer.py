@@ -33,9 +33,22 @@ NEAR = 0.002  # s from a sample, within which that sample will do
 SLACK = 0.02  # s by which a sample's time may move when the lags are measured again
 SHORT_GAP = 0.25  # s; a longer one is bridged only if the stream is always that slow
 BENDING = 0.7  # 1/s: a chord is off by about rate (t - t0) (t1 - t) times this
-TREND_SPAN, TREND_SAMPLES = 1.0, 11  # s; a slow stream gives its last five
+TREND_SPAN, TREND_SAMPLES = 1.0, 11  # s and samples, from which a trend is taken
+SLOW_SAMPLES = 5  # that give a velocity however old they are, and of which two may be a jump
+MAX_GAP_RATIO = 1.6  # times a stream's usual gap. A longer one means that a message was lost.
+EXTRAPOLATION_ERROR = 0.4  # of the way that a pose is carried on, as a standard deviation
+# Streams share a clock only if this share of them does. A few lags are close by chance.
+SHARED_CLOCK_SHARE = 0.6
+PATIENT_PERIODS, JITTER = 1.5, 0.1  # A slow fleet is waited for that many periods, and s more.
+# The stamps are a simulator's if they run this many times faster or slower than their arrivals.
+# Past the second, they are nonsense. It takes PACE_SPAN s of arrivals to tell.
+LEAST_PACE_RATIO, MAX_PACE_RATIO, PACE_SPAN = 2, 50, 0.5
+LEAST_STAMP_PACE = 0.2  # of the fleet's. Stamps that run slower still are stuck, or no times.
+RATE_SPACING, MAX_RATE_STRIDE = 0.04, 8  # s and samples between those that give a velocity
+QUATERNION_TO_ANGLE = 2.1  # A small turn is twice the change of its quaternion; the rest is margin.
+LEVER = np.array([2.0, 1.0])  # m/rad and 1, to add a turn to a shift: what it moves a point at 2 m
 
-_PAIRS = np.triu_indices(5, 1)
+_PAIRS = np.triu_indices(SLOW_SAMPLES, 1)
 
 
 def _pace(spans: Floats) -> float:
@@ -43,9 +56,9 @@ def _pace(spans: Floats) -> float:
 
     It is 1 unless they plainly come from a simulator or a bag that is slower or faster than life.
     """
-    spans = spans[spans[:, 0] > 0.5]
+    spans = spans[spans[:, 0] > PACE_SPAN]
     pace = median((spans[:, 1] / spans[:, 0]).tolist()) if len(spans) else 1.0
-    return pace if 0.02 < pace < 0.5 or 2 < pace < 50 else 1.0
+    return pace if pace > 0 and LEAST_PACE_RATIO < max(pace, 1 / pace) < MAX_PACE_RATIO else 1.0
 
 
 class SampleBuffer:
@@ -77,7 +90,8 @@ class SampleBuffer:
         self.sound = sound = np.array([stream.sound_stamps for stream in streams]) >= self.counts
         """Whether a stream's stamps follow each other, at whatever pace."""
         pace = _pace(span[self.dynamic & sound])
-        self.stamped = self.dynamic & sound & (span[:, 1] > min(pace, 1) * span[:, 0] / 5 - JUMP)
+        least_span = LEAST_STAMP_PACE * min(pace, 1) * span[:, 0] - JUMP
+        self.stamped = self.dynamic & sound & (span[:, 1] > least_span)
         """Whether all of a stream's stamps can be trusted to space its samples."""
         arrival = self.rows[:, 0]
         if pace != 1:  # count the time since each arrival as the robots' clocks do
@@ -98,7 +112,7 @@ class SampleBuffer:
         None do unless most do, since a few lags are close by chance where clocks run free.
         """
         close = self.stamped & (np.abs(self.lag - self.usual_lag) < max_lag)
-        return close & (close.sum() >= 0.6 * self.stamped.sum())
+        return close & (close.sum() >= SHARED_CLOCK_SHARE * self.stamped.sum())
 
 
 class AlignedBuffer:
@@ -135,7 +149,7 @@ class AlignedBuffer:
         Streams that are more than PATIENCE behind the newest are not waited for.
         """
         newest = self.newest[self.buffer.dynamic]
-        patience = max(PATIENCE, 1.5 * self._usual_period + 0.1)
+        patience = max(PATIENCE, PATIENT_PERIODS * self._usual_period + JITTER)
         return float(newest[newest >= newest.max() - patience].min()) if len(newest) else 0.0
 
     @property
@@ -167,8 +181,9 @@ class AlignedBuffer:
             change = self.rates(beyond, before[beyond]) * since[beyond, None, None]
             poses.position[beyond], poses.rotation[beyond] = poses.take(beyond).moved(change)
         guessed = ~known & (away < rough)
-        sag = BENDING * np.abs(since * until) * bridged + np.hypot(away / 2.5, self.clock) * guessed
-        return Interpolation(self, poses, known | guessed, before, share, sag)
+        error_time = BENDING * np.abs(since * until) * bridged
+        error_time += np.hypot(EXTRAPOLATION_ERROR * away, self.clock) * guessed
+        return Interpolation(self, poses, known | guessed, before, share, error_time)
 
     def passed(self, times: Floats) -> Ints:
         """(streams, k): for each of these times, the row of each stream's first later sample."""
@@ -183,7 +198,8 @@ class AlignedBuffer:
         rest = self.period * (others + 1) - (self.times[after] - self.times[before])
         usual = np.divide(rest, others, out=np.full(len(rest), np.inf), where=others > 0)
         # Of two samples alone nothing is known, and the rest of the fleet has to say.
-        return np.maximum(SHORT_GAP, 1.6 * np.where(np.isinf(usual), self._usual_period, usual))
+        usual = np.where(np.isinf(usual), self._usual_period, usual)
+        return np.maximum(SHORT_GAP, MAX_GAP_RATIO * usual)
 
     def rates(self, streams: Ints, near: Ints) -> Floats:
         """Angular and linear velocities (k, 2, 3) of the streams, around their samples `near`.
@@ -192,17 +208,18 @@ class AlignedBuffer:
         """
         first, last = self.first[streams, None], self.last[streams, None]
         period = np.maximum(self.period[streams, None], 1e-3)
-        stride = np.clip(0.04 // period, 1, 8).astype(np.intp)
+        stride = np.clip(RATE_SPACING // period, 1, MAX_RATE_STRIDE).astype(np.intp)
         low = np.maximum(np.minimum(near[:, None] - 2 * stride, last - 4 * stride), first)
-        rows = low + stride * np.arange(5)
+        rows = low + stride * np.arange(SLOW_SAMPLES)
         a, b = (np.minimum(rows, last)[:, side] for side in _PAIRS)
         span = self.times[b] - self.times[a]
         valid = (span > 0) & (rows <= last)[:, _PAIRS[1]]
         change = self.poses_of(a).change_to(self.poses_of(b))
         rates = change * np.divide(1, span, out=np.zeros_like(span), where=valid)[..., None, None]
-        speed = np.where(valid, length(rates) @ [2.0, 1.0], np.inf)
+        speed = np.where(valid, length(rates) @ LEVER, np.inf)
         typical = np.take_along_axis(np.sort(speed), (valid.sum(1, keepdims=True) - 1) // 3, 1)
         # The direction is best where it is nearest, so take the nearest pair that is not wild.
+        # Of two that are equally near, the hundredth of the span picks the shorter.
         middle = self.times[near] + self.period[streams] / 2
         distance = np.abs(self.times[a] + span / 2 - middle[:, None]) + 0.01 * span
         chosen = np.where(valid & (speed <= 2 * typical), distance, np.inf).argmin(axis=1)
@@ -219,7 +236,9 @@ class AlignedBuffer:
         inside[:-1] = (self.times[1:] > start) & (self.times[1:] <= end)
         inside[self.first] = inside[self.last] = False
         rows = np.flatnonzero(inside)
-        own, scale = self._rows[rows], np.repeat([0, 1 / least[1], 2.1 / least[0]], [2, 3, 4]) ** 2
+        # The weights of a sample's two times, its translation and its quaternion.
+        scale = np.repeat([0, 1 / least[1], QUATERNION_TO_ANGLE / least[0]], [2, 3, 4]) ** 2
+        own = self._rows[rows]
         back, forth = ((self._rows[rows + k] - own) ** 2 @ scale for k in (-1, 1))
         rows = rows[np.maximum(back, forth) > 1]
         if not rows.size:
@@ -229,7 +248,7 @@ class AlignedBuffer:
         back, forth = (poses.change_to(self.poses_of(rows + k)) for k in (-1, 1))
         share = ((time - earlier) / np.maximum(later - earlier, 1e-9))[:, None, None]
         distance = length(back + share * (forth - back)) * (later - earlier < 1)[:, None]
-        other = np.where((length(back) - length(forth)) @ [2.0, 1.0] > 0, earlier, later)
+        other = np.where((length(back) - length(forth)) @ LEVER > 0, earlier, later)
         return self.first.searchsorted(rows, "right") - 1, distance, np.stack([time, other], 1)
 
     def recent(self) -> tuple[Floats, Flags, Poses]:
@@ -240,7 +259,7 @@ class AlignedBuffer:
         last = self.last[:, None]
         start = np.repeat(self.newest - TREND_SPAN - 1e-6, self.buffer.counts)
         count = np.add.reduceat(self.times >= start, self.first, dtype=np.intp)
-        count = np.maximum(count, np.minimum(self.buffer.counts, 5))[:, None]
+        count = np.maximum(count, np.minimum(self.buffer.counts, SLOW_SAMPLES))[:, None]
         stride = np.maximum((count - 1) / (TREND_SAMPLES - 1), 1)
         back = (np.arange(TREND_SAMPLES - 1, -1, -1) * stride).round().astype(np.intp)
         rows = last - np.minimum(back, count - 1)
@@ -262,8 +281,8 @@ class Interpolation(NamedTuple):
     """The sample at or before that time, or else the first."""
     share: Floats
     """How far it is from the sample `near` to the next."""
-    sag: Floats
-    """In s: the error of the interpolation, over the stream's rate."""
+    error_time: Floats
+    """In s. Times the stream's speed, it gives the likely error of the interpolation."""
 
     def rates(self) -> Floats:
         return self.aligned.rates(np.arange(len(self.near)), self.near)

@@ -30,6 +30,7 @@ MAX_TRIED = 12  # times that are considered, per report
 FIRST_GAP = 1.6  # s that may be interpolated over between a stream's only two samples
 # How long a loop may go without a verdict: in the slowest link's periods, and at least in s.
 WAIT_PERIODS, LEAST_WAIT = 1.8, 1.3
+ADVISED_PERIODS = 1.5  # of the slowest link, as a `timeout` that leaves room for its jitter
 
 
 class Coverage:
@@ -118,7 +119,7 @@ class Coverage:
         period = traffic.periods[overdue].max() or traffic.slowest
         if period > timeout + STRIDE:
             cause = f"Messages come up to {period:.2g} s apart, and expire in between: raise "
-            cause += f"timeout to {1.5 * period:.2g} s, or send them more often."
+            cause += f"timeout to {ADVISED_PERIODS * period:.2g} s, or send them more often."
         else:
             cause = "Their samples are too far apart in time to tell motion from a fault: send "
             cause += "the slowest more often, or measure them at the same moments."

@@ -3,7 +3,7 @@
 Latency and skew look alike. So when links look wrong, it also tries arrival times for all, and
 stamps up to 1 s apart, and keeps whichever closes the loops clearly better.
 
-A robot that has just joined gets a rough check at once, which allows for brisk motion, so that a
+A robot that has just joined gets a rough check at once, which allows for fast motion, so that a
 gross fault is not STABLE meanwhile. If the whole fleet is new and its links do not agree yet, that
 is NO_DATA. A sample that stands out from its neighbours gets a search at its own time, once the
 next has come.
@@ -23,7 +23,7 @@ from ...formation.graph import build_graph
 from ...formation.report import Finding
 from ...formation.settings import Settings
 from ...formation.verdict import severity
-from .buffer import PATIENCE, SLACK, AlignedBuffer, Interpolation, SampleBuffer
+from .buffer import LEVER, PATIENCE, SLACK, AlignedBuffer, Interpolation, SampleBuffer
 from .coverage import Coverage
 from .held_faults import HeldFaults
 from .instant import Instant
@@ -36,6 +36,16 @@ MAX_LAGS = (0.25, 1.0, -math.inf)
 RETRY = 1.0  # s between tries of the others, while no fault asks for one
 MAX_PROBES = 4  # searches per report at samples that stand out, and as many for slow links
 ROUGH = 0.15  # s that a new agent's links may be extrapolated by, or longer in a slow fleet
+LEAST_PACE = 1e-3  # of a robot's usual 1 m/s, which keeps that time finite in a fleet that stands
+# Other clocks are tried once a link's error is this share of its limit. They are taken if they cut
+# the mean error, in limits, to a share of what it was and by LEAST_GAIN more. Arrival times allow
+# for more noise, and so have to cut it further. One wrong link counts for at most MAX_MISFIT.
+RETRY_SEVERITY, STAMP_SHARE, ARRIVAL_SHARE, LEAST_GAIN, MAX_MISFIT = 0.5, 0.9, 0.6, 0.02, 2
+SAME_TIME = 1e-4  # s within which one search does for two times
+JUMP_NOISE = 3  # declared standard deviations by which a sample may differ from its neighbours
+# The largest jumps are searched first. A link whose fault is held already counts for less, and no
+# jump for over MAX_URGENCY times its limit, so that one wild link cannot take every search.
+MAX_URGENCY, HELD_URGENCY = 10, 0.3
 # The settings that excuse more of a link's error when they are raised.
 _TOLERANCES = (
     *("max_translation_error", "max_rotation_error"),
@@ -112,7 +122,7 @@ class FaultTracker:
         if (better := self._on_a_better_clock(instant, examination, now)) is not instant:
             instant, examination = better, _examine(better)
 
-        elapsed = self._advance(now)
+        elapsed = self._advance(now, instant.streams.aligned.covered)
         traffic = self._coverage.begin(instant, now, elapsed)
         for search in self._searches(traffic, examination):
             self._coverage.note(search, traffic)
@@ -127,12 +137,16 @@ class FaultTracker:
         findings = *self._held.findings(examination), *self._coverage.findings(traffic)
         return examination, instant, findings
 
-    def _advance(self, now: float) -> float:
-        """The time since the last report. A jump of the clock counts for PATIENCE."""
+    def _advance(self, now: float, covered: float) -> float:
+        """The time since the last report. A jump of the clock counts for PATIENCE.
+
+        A long time is no jump if there are samples for all of it: `covered` s of them.
+        """
         elapsed, self._now = now - self._now, now
         if elapsed < 0:
             self._held.rewind(now)
-        return elapsed if 0 <= elapsed < 1.5 / self._settings.rate + PATIENCE else PATIENCE
+        longest = max(LATE / self._settings.rate + PATIENCE, covered)
+        return elapsed if 0 <= elapsed < longest else PATIENCE
 
     def _searches(self, traffic: Traffic, examination: Examination) -> Iterator[Search]:
         """A report's searches. Each depends on what has been noted of those before it."""
@@ -158,7 +172,7 @@ class FaultTracker:
         if not new.any():
             return []
         speed, aligned = streams.usual_speed(streams.rates()), streams.aligned
-        pace = 1.0 if speed is None else min(max((2 * speed[0] + speed[1]) / 3, 1e-3), 1)
+        pace = 1.0 if speed is None else min(max(speed @ LEVER / LEVER.sum(), LEAST_PACE), 1)
         rough = instant.at(aligned.at(aligned.newest[rows[new]].max(), ROUGH / pace))
         faults = _examine(rough).faults
         if speed is None and not faults:
@@ -172,7 +186,7 @@ class FaultTracker:
         settings, buffer = self._settings, instant.streams.aligned.buffer
         if not examination.faults:
             due = self._max_lag != MAX_LAGS[0] and now - self._clocks_tried >= RETRY
-            if not (due and any(severity(link, settings) > 0.5 for link in examination.links)):
+            if not (due and any(severity(k, settings) > RETRY_SEVERITY for k in examination.links)):
                 return instant
         self._clocks_tried = now
         lags = buffer.lag[buffer.stamped]
@@ -182,7 +196,7 @@ class FaultTracker:
         def misfit(candidate: Instant) -> float:
             edges = candidate.edges.take(np.flatnonzero(candidate.edges.checked))
             errors = misfits(build_graph(len(candidate.agents), edges).components[0], settings)
-            return float(np.minimum(errors, 2).mean()) if errors.size else math.nan
+            return float(np.minimum(errors, MAX_MISFIT).mean()) if errors.size else math.nan
 
         least, tried = misfit(instant), {instant.streams.aligned.synchronised.tobytes()}
         for max_lag in MAX_LAGS:
@@ -190,9 +204,8 @@ class FaultTracker:
             if choice not in tried:
                 tried.add(choice)
                 candidate = instant.at(self.interpolate(buffer, now, max_lag))
-                # Arrival times allow for more, and so have to be clearly better.
-                share = 0.6 if max_lag == MAX_LAGS[-1] else 0.9
-                if (found := misfit(candidate)) < share * least - 0.02:
+                share = ARRIVAL_SHARE if max_lag == MAX_LAGS[-1] else STAMP_SHARE
+                if (found := misfit(candidate)) < share * least - LEAST_GAIN:
                     instant, least, self._max_lag = candidate, found, max_lag
         return instant
 
@@ -201,7 +214,7 @@ class FaultTracker:
         aligned = instant.streams.aligned
         times = [aligned.common_time]
         for time in self._jumps(instant):
-            if all(abs(time - other) > 1e-4 for other in times):
+            if all(abs(time - other) > SAME_TIME for other in times):
                 times.append(time)
         return [(time, instant.at(aligned.at(time))) for time in times[1:]]
 
@@ -215,7 +228,7 @@ class FaultTracker:
         ranges = length(instant.streams.poses.position[streams, None])
         noise = np.array([settings.rotation_noise, settings.translation_noise])
         noise = noise * range_factor(ranges, settings.noise_range)
-        size = (distance / (least + 3 * noise)).max(axis=1)
+        size = (distance / (least + JUMP_NOISE * noise)).max(axis=1)
         rows = np.flatnonzero(size > 1)
         if not rows.size:
             return
@@ -225,7 +238,7 @@ class FaultTracker:
 
         def urgency(stream: int) -> float:
             is_held = (agents[pairs[stream][0]], agents[pairs[stream][1]]) in held
-            return min(size[worst[stream]], 10) * (0.3 if is_held else 1)
+            return min(size[worst[stream]], MAX_URGENCY) * (HELD_URGENCY if is_held else 1)
 
         for stream in sorted(worst, key=urgency, reverse=True)[: MAX_PROBES // 2]:
             yield from times[worst[stream]].tolist()

@@ -19,8 +19,15 @@ from ...lazy import lazy
 from ..frames.chains import ChainTable, Located, Measured, Poses, RivalPoses
 from .buffer import Interpolation
 
-BRISK = np.array([1.5, 3.0])  # rad/s and m/s: a speed that is not known, with 1 m/s more per metre
-LOOKS = 100  # samples of a link that may be searched while one alarm is held
+# What is assumed of a stream that has only one sample, and so no velocity yet: a fast robot's speed
+# in rad/s and m/s. An observer that turns at 1 rad/s adds 1 m/s for each metre of range.
+ASSUMED_SPEED = np.array([1.5, 3.0])
+# Where the fleet's usual speed is known, it is assumed to be at most this many times that, plus the
+# speed of a robot that is just setting off.
+MAX_SPEED_RATIO, STARTING_SPEED = 3, ASSUMED_SPEED / 6
+# How many samples of a link may be searched while one alarm is held. Noise has that many chances to
+# raise the next one, so its limit is set for the worst of so many.
+SEARCHES_PER_HOLD = 100
 NONE = np.zeros((2, 0), np.intp)
 
 
@@ -146,15 +153,17 @@ class Instant:
         later, speed = streams.poses.moved(MOMENT * rates), length(rates)
         # A chord may miss a turn that its own ends do not show, so the fleet's speed counts too.
         pace, new = streams.usual_speed(rates), streams.aligned.buffer.counts == 1
-        sag = speed.copy() if pace is None else np.maximum(speed, pace)
-        guess = BRISK + np.outer(length(streams.poses.position[new]), [0, 1])
-        sag[new] = guess if pace is None else np.minimum(guess, 3 * pace + BRISK / 6)
-        sag *= streams.sag[:, None]
-        loose = np.hypot(sag, speed * clock[:, None])
+        likely_speed = speed.copy() if pace is None else np.maximum(speed, pace)
+        guess = ASSUMED_SPEED + np.outer(length(streams.poses.position[new]), [0, 1])
+        most = np.inf if pace is None else MAX_SPEED_RATIO * pace + STARTING_SPEED
+        likely_speed[new] = np.minimum(guess, most)
+        interpolated = likely_speed * streams.error_time[:, None]  # the error, in rad and m
+        loose = np.hypot(interpolated, speed * clock[:, None])
 
         # The errors of one clock lie along the link's own rate. Those of several may lie anywhere.
         several = (chains.each(clock, 0) > 0).sum(axis=1, keepdims=True) > 1
-        blur = [np.where(several, chains.each(loose, 0).sum(1), chains.each(sag, 0).sum(1))]
+        of_one_clock = chains.each(interpolated, 0).sum(axis=1)
+        blur = [np.where(several, chains.each(loose, 0).sum(axis=1), of_one_clock)]
         poses, clocks = [algebra.join(*chains.product(later))], [chains.each(clock, 0).max(axis=1)]
         for frame, (_, chains, *_) in self.located.items():
             pairs = self.pose_links[frame].pairs
@@ -166,7 +175,9 @@ class Instant:
         spread[:, 1] += composite * spread[:, 0] * self.edges.lengths
         share = streams.share[self.measured.streams]
         kept = np.append(1 - 2 * share * (1 - share), np.ones(len(spread) - len(share)))
-        return TimingNoise(np.concatenate(poses), np.concatenate(clocks), spread, kept, LOOKS)
+        return TimingNoise(
+            np.concatenate(poses), np.concatenate(clocks), spread, kept, SEARCHES_PER_HOLD
+        )
 
     def _link(self, located: Located, position: Floats) -> PoseLinks:
         settings, names = self.settings, [self.agents[k] for k in located.agents.tolist()]

@@ -20,9 +20,10 @@ from .instant import Instant
 # What a measurement can be held against, weakest first: nothing; other measurements of the same
 # two agents, which may be wrong alike; a loop through a third agent.
 NO_LOOP, OWN_PAIR, THIRD_AGENT = range(3)
-# In limits, how much error may be put down to interpolation before it could hide a fault: for any
-# link, and for one that has been found wrong.
-EXCUSED, EXCUSED_SUSPECT = 4, 2
+# A long interpolation makes a search tolerant. A link passes only if its error is also within this
+# many times `max_translation_error` and `max_rotation_error`, or a fault could hide in that.
+MAX_ERROR_TO_PASS = 4
+MAX_ERROR_TO_CLEAR = 2  # the same, for a link that has been found wrong before
 
 
 class Search(NamedTuple):
@@ -79,15 +80,15 @@ def outcome(time: float, instant: Instant, examination: Examination) -> Search:
     if examination.faults:
         failed = checked & measuring(instant, (k for f in examination.faults for k in f.links))
     passed = cleared = checked & ~failed
-    if blurred := _blurred(instant, examination, EXCUSED_SUSPECT):
+    if blurred := _blurred(instant, examination, MAX_ERROR_TO_CLEAR):
         cleared = passed & ~measuring(instant, blurred)
-        passed = passed & ~measuring(instant, _blurred(instant, examination, EXCUSED))
+        passed = passed & ~measuring(instant, _blurred(instant, examination, MAX_ERROR_TO_PASS))
     return Search(time, examination.faults, loops, passed, cleared, failed)
 
 
 def _blurred(instant: Instant, examination: Examination, limits: float) -> list[Link]:
     """The links that are this many limits off, with no excuse but a long interpolation."""
-    if instant.streams.sag.max() <= BENDING * (SHORT_GAP / 2) ** 2:
+    if instant.streams.error_time.max() <= BENDING * (SHORT_GAP / 2) ** 2:
         return []
     shift = limits * instant.settings.max_translation_error
     turn = min(limits * instant.settings.max_rotation_error, math.pi)

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import BinaryIO, NamedTuple
 
-from .copies import Copy, believed, disagreement
+from .copies import Copy, disagreement, most_plausible
 from .doubts import Doubted, Item, settle
 from .storage import GARBLED, MAX_UNPACKED, Channel, Damage, Lost, Message, Wanted
 
@@ -232,7 +232,7 @@ class ChunkedFile(ABC):
             return None
         rest = (copies for other, copies in self._copies.items() if other != number)
         others = (copy.channel.topic for copies in rest for copy in copies)
-        channel = believed(self._copies[number], self._wanted, others)
+        channel = most_plausible(self._copies[number], self._wanted, others)
         self._channels[number] = channel, self._wanted(channel)
         return self._channels[number]
 

@@ -24,7 +24,7 @@ class Copy(NamedTuple):
     """How much else speaks for it: a checksum, or a repeat of its name in the file."""
 
 
-def believed(copies: Sequence[Copy], wanted: Wanted, others: Iterable[str]) -> Channel:
+def most_plausible(copies: Sequence[Copy], wanted: Wanted, others: Iterable[str]) -> Channel:
     """The most plausible copy. `others` are the topics that the file's other channels have."""
     if all(copy.channel == copies[0].channel for copy in copies):
         return copies[0].channel

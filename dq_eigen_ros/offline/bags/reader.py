@@ -195,4 +195,6 @@ def _losses(runs: list[Run]) -> str:
     last = runs[-1]
     reach = f"It was read up to {max(last.end - last.origin, 0) / 1e9:.1f} s"
     cut = any(end == NEVER for _, end in last.holes)
-    return reach + f", but for {listing(gaps)}" * bool(gaps) + "; the rest is lost" * cut
+    if gaps:
+        reach += f", but for {listing(gaps)}"
+    return f"{reach}; the rest is lost" if cut else reach

@@ -84,7 +84,8 @@ def split(items: Iterable[Message | Lost], spool: Spool) -> list[Run]:
 
     for item in items:
         if isinstance(item, Lost):
-            piece.holes += [(piece.end, NEVER)] * (not lost)
+            if not lost:
+                piece.holes.append((piece.end, NEVER))
             lost = True
             continue
         channel, time, data = item
@@ -92,7 +93,8 @@ def split(items: Iterable[Message | Lost], spool: Spool) -> list[Run]:
             time = NEVER - 1
         if time < piece.end - SLACK:
             finish()
-            piece.holes += [(-NEVER, NEVER)] * lost
+            if lost:
+                piece.holes.append((-NEVER, NEVER))
         elif time > piece.end + SLACK // 2 and runs and _strayed(piece, runs[-1], time):
             spool.postpone(first_row, runs[-1].end)
             piece, strays = Run(holes=piece.holes), True

@@ -59,7 +59,7 @@ class RunPlot:
         pair = max(self._worst_links, key=self._worst_links.__getitem__, default=("", ""))
         panels = self._curves.panels(f"worst link, mostly\n{printable(link_name(pair)[:40])}")
         time = self._curves.times
-        heights = [2] * bool(self._lengths) + [1] * len(panels)
+        heights = ([2] if self._lengths else []) + [1] * len(panels)
         size = (15 if self._tightest else 10, max(7, 1.5 + 1.3 * sum(heights)))
         with saved_figure(path, kind, f"{name}: the formation over time", size) as figure:
             left = figure
@@ -93,9 +93,8 @@ class RunPlot:
         for status, spans in timeline.layers():
             for axes, (start, end) in itertools.product(column, spans.kept):
                 axes.axvspan(start, end, color=SHADES[status.name], linewidth=0)
-        note = "; links unchecked: made from poses, or on no loop" * (
-            not self._curves.links_checked
-        )
+        is_checked = self._curves.links_checked
+        note = "" if is_checked else "; links unchecked: made from poses, or on no loop"
         column[-1].set(
             xlim=(timeline.start, timeline.end), xlabel=f"time from the start of the bag (s){note}"
         )

@@ -49,6 +49,6 @@ def significant(values: Any) -> list[float | None]:
 
 def bullets(lines: Sequence[str]) -> str:
     """A list of sentences, cut short if long."""
-    more = [f"And {len(lines) - MAX_LINES} more."] * (len(lines) > MAX_LINES)
+    more = [f"And {len(lines) - MAX_LINES} more."] if len(lines) > MAX_LINES else []
     items = "".join(f"<li>{escaped(line)}</li>" for line in (*lines[:MAX_LINES], *more))
     return f"<ul>{items}</ul>"

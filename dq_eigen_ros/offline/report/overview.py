@@ -104,7 +104,10 @@ def _finding(code: str, history: FindingHistory, record: RunRecord, outcome: Out
     excused = history.status < outcome.verdict and not ignored
     colour, count = "ignored" if ignored else history.status.name, history.spans.reports
     facts = ["hint" if CODES[code].explains else history.status.name]
-    facts += ["ignored"] * ignored + ["excused at the start"] * excused
+    if ignored:
+        facts.append("ignored")
+    if excused:
+        facts.append("excused at the start")
     facts.append(counted(count, "report"))
     advice = re.sub("`(.+?)`", r"<code>\1</code>", escaped(WHAT_TO_DO[code]))
     first, *rest = _examples(history)
@@ -131,4 +134,4 @@ def notes(outcome: Outcome) -> str:
     """How the bag was put together, and what of it was dropped or passed over."""
     times = listing([f"{time:.2f} s" for time in outcome.resets])
     reset = f"The recorded clock goes back after {times}. A black line in the status marks that."
-    return _remark("notes", "Notes on the bag", [reset] * bool(times) + list(outcome.notes))
+    return _remark("notes", "Notes on the bag", [reset, *outcome.notes] if times else outcome.notes)

@@ -18,13 +18,14 @@ def agents(reading: Reading) -> str:
     table = _table(AGENT_COLUMNS, [_agent(each) for each in reading.agents])
     unused = [f"Since {cause}: {listing(streams)}." for cause, streams in reading.unused.items()]
     return table + (
-        f'<div id="unused"><h3>Unused streams</h3>{bullets(unused)}</div>' * bool(unused)
+        f'<div id="unused"><h3>Unused streams</h3>{bullets(unused)}</div>' if unused else ""
     )
 
 
 def _agent(reading: AgentReading) -> tuple[str, ...]:
     frames = [frame or "unnamed" for frame in reading.reference_frames]
-    frames += ["measured relative to others"] * reading.measured
+    if reading.measured:
+        frames.append("measured relative to others")
     return (
         reading.agent,
         listing(reading.topics),
