@@ -16,6 +16,9 @@ from .noise import Linearised, TimingNoise, WeightedFit, range_factor, times
 
 MAX_AGENTS = 30  # of one component: more would cost time, and tell little more
 CLOCK_SPAN = 3.0  # standard deviations of a robot's clock in `clock_tolerance`
+# The first rounds only find the variances' sizes, for which about so many instants do. The last
+# rounds take all.
+ROUGH_INSTANTS, FINE_ROUNDS = 6, 2
 # Roll and pitch, yaw, x and y, z. Apart, since ground robots may have no noise out of their plane.
 _AXES = np.repeat(np.eye(4), [2, 1, 2, 1], axis=1)
 _START = np.array([0.01, 0.01, 0.05, 0.05, 0.01]) ** 2  # and the clock
@@ -77,8 +80,10 @@ def _components(
         sensors = [s.covariance(np.outer(growth * s.kept, axes)) for axes in _AXES]
         shapes.append(np.stack([*sensors, s.rate[..., None] * s.rate[:, None]]))
     variances, likelihood = _START, 0.0
-    for _ in range(rounds):
-        terms = np.array([_terms(*pair, variances) for pair in zip(instants, shapes, strict=True)])
+    pairs = list(zip(instants, shapes, strict=True))
+    few = pairs[:: max(len(pairs) // ROUGH_INSTANTS, 1)]
+    for used in [few] * (rounds - FINE_ROUNDS) + [pairs] * FINE_ROUNDS:
+        terms = np.array([_terms(*pair, variances) for pair in used])
         found, expected, logarithm = terms[:, :5], terms[:, 5:10], terms[:, 10]
         # An instant that is far worse than the others holds a fault.
         misfit = (found @ variances) / (expected @ variances)
@@ -94,8 +99,7 @@ def _terms(model: Linearised, shapes: Floats, variances: Floats) -> list[float]:
     fit = WeightedFit(model, covariance)
     pull = times(fit.weight, fit.residual)
     kept = fit.weight - fit.weight @ fit.fitted_covariance(np.arange(len(pull))) @ fit.weight
-    cost = (
-        np.linalg.slogdet(covariance)[1].sum() + fit.log_determinant + np.vdot(pull, fit.residual)
-    )
+    cost = np.linalg.slogdet(covariance)[1].sum() + np.linalg.slogdet(fit.normal)[1]
+    cost += np.vdot(pull, fit.residual)
     found = np.einsum("kmij,mij->k", shapes, pull[..., None] * pull[:, None])
     return [*found, *np.einsum("kmij,mij->k", shapes, kept), -cost / 2]

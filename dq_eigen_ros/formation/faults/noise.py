@@ -10,7 +10,6 @@ it is 0.01%.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -110,21 +109,21 @@ class WeightedFit:
         pulled = transposed(self._design) @ (self.weight * model.used[:, None, None])
         rows, columns = (a.ravel() for a in np.broadcast_arrays(slots[..., None], slots[:, None]))
         entries = (pulled @ self._design).ravel()
+        pull = np.bincount(slots.ravel(), times(pulled, model.residual).ravel(), size)
+        step = np.zeros(size)
         self._solve: Callable[[Floats], Floats]
         self._inverse: Floats | None = None
         if model.size <= MAX_DENSE:
             normal = np.bincount(rows * size + columns, entries, size**2).reshape(size, size)
-            factor = scipy.linalg.lu_factor(normal[6:, 6:], check_finite=False)
-            self.log_determinant = np.log(np.abs(factor[0].diagonal())).sum()
-            self._solve = partial(scipy.linalg.lu_solve, factor, check_finite=False)
-            self._inverse = np.zeros((size, size))
-            self._inverse[6:, 6:] = self._solve(np.eye(size - 6))
+            self.normal = normal[6:, 6:]
+            """The matrix of the normal equations. Only a fit of up to MAX_DENSE agents has it."""
+            solved = np.linalg.solve(self.normal, np.column_stack([pull[6:], np.eye(size - 6)]))
+            step[6:], self._inverse = solved[:, 0], np.zeros((size, size))
+            self._inverse[6:, 6:] = solved[:, 1:]
         else:
             sparse = scipy.sparse.csc_matrix((entries, (rows, columns)), (size, size))[6:, 6:]
             self._solve = scipy.sparse.linalg.splu(sparse, "MMD_AT_PLUS_A", 0.0).solve
-        pull = np.zeros(size)
-        np.add.at(pull, slots, times(pulled, model.residual))
-        step = np.concatenate([np.zeros(6), self._solve(pull[6:])])
+            step[6:] = self._solve(pull[6:])
         self.residual = model.residual - times(self._design, step[slots])
 
     def fitted_covariance(self, rows: Ints) -> Floats:
