@@ -12,7 +12,7 @@ import numpy as np
 
 # What needs each extra, the module that it uses, and the oldest release that will do.
 _EXTRAS = {
-    "bags": ("Reading bags", "rosbags.rosbag2", "0.11.9"),
+    "bags": ("Reading bags", "rosbags", "0.11.9"),
     "plot": ("Plotting", "matplotlib", "3.6"),
     "report": ("Writing a report", "plotly.offline", "5.15"),
 }

@@ -72,17 +72,19 @@ def _eigenvalues(standard: Floats, dual: Floats, cluster_tol: float) -> Floats:
     values[:, 0] = _paired(doubled)
     bounds = cluster_bounds(values[:, 0], cluster_tol, 0.0)
     merge(values[:, 0], bounds)
-    basis = pairs[:, 0::2].copy()
-    dual_adjoint = adjoint(dual)
-    values[:, 1] = np.einsum("ik,ik->k", basis.conj(), dual_adjoint @ basis).real
-    runs = _runs(bounds)
-    spaces = [pairs[:, 2 * run.start : 2 * run.stop] for run in runs]
-    if runs:
-        images = dual_adjoint @ np.hstack(spaces)
-        del dual_adjoint
-        for run, space in zip(runs, spaces, strict=True):
-            image, images = images[:, : space.shape[1]], images[:, space.shape[1] :]
-            values[run, 1] = _paired(np.linalg.eigvalsh(space.conj().T @ image))
+    # Each cluster's dual parts are the eigenvalues of its block of `pairs^H D pairs`. Clusters of
+    # one size are solved as one stack. A single eigenvalue needs only one of its two vectors.
+    dual_adjoint, sizes = adjoint(dual), np.diff(bounds)
+    for size in set(sizes.tolist()):
+        members = bounds[:-1][sizes == size, None] + np.arange(size)
+        columns = 2 * members[:, :1] + np.arange(2 * size if size > 1 else 1)
+        spaces = pairs.take(columns.ravel(), axis=1)
+        images = (dual_adjoint @ spaces).reshape(-1, *columns.shape).swapaxes(0, 1)
+        if size == 1:
+            values[members[:, 0], 1] = np.einsum("ik,ki->k", spaces.conj(), images[..., 0]).real
+        else:
+            blocks = spaces.T.conj().reshape(*columns.shape, -1) @ np.ascontiguousarray(images)
+            values[members, 1] = _paired(np.linalg.eigvalsh(blocks).T).T
     return values
 
 

@@ -97,7 +97,7 @@ class Network:
         for k in reversed(range(len(self._layers))):
             layer = self._layers[k]
             values[layer] = later = self._inverses[k] @ values[layer] + self._passes[k] @ later
-        return values[self._place] - values.mean(axis=0)
+        return values[self._place] - values.sum(axis=0) / len(values)
 
 
 class ChangedNetwork:

@@ -1,9 +1,10 @@
-"""Stored messages as ROS 2 would send them."""
+"""Stored messages as ROS 2 would send them.
+
+Only ROS 1 messages need rosbags for that. It is imported when they do, since it is slow to load.
+"""
 
 from functools import cache
 from typing import Any
-
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from ...fleet.messages.cdr import RELATIVE_POSES
 from .storage import ZSTD_MAGIC, Channel, unpack
@@ -22,6 +23,8 @@ _BUILT_IN = (
 @cache
 def typestore() -> Any:
     """The types with one fixed layout, whose definitions a bag need not hold."""
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
     store = get_typestore(Stores.ROS2_JAZZY)
     store.register(get_types_from_msg(RELATIVE_POSES_FIELDS, RELATIVE_POSES))
     return store
@@ -30,6 +33,8 @@ def typestore() -> Any:
 @cache
 def _ros1_store(type_name: str, definition: str) -> Any:
     """None if the type is unknown and the definition is of no use."""
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
     if type_name in typestore().fielddefs:
         return typestore()
     store = get_typestore(Stores.EMPTY)
