@@ -9,9 +9,7 @@ receiving the first report that reflects it or a later one.
 With --against or --without, the other node runs at the same time on the same messages, since a
 machine's speed can drift by more between two runs than the two nodes differ.
 
-Latency includes up to 100 ms of waiting for the next tick. At 100 agents, about a quarter of the
-CPU is DDS's receiving thread, a third is the analysis and publishing, and the rest is taking,
-checking and storing the messages.
+Latency includes up to 100 ms of waiting for the next tick. The CPU time includes that of DDS.
 """
 
 import argparse
@@ -41,15 +39,10 @@ from dq_eigen_ros.formation import Status
 ROUND_WEIGHT = 1e-5
 DRAWS = 7  # of the noise, sent in turn
 WITHOUT = {
-    "bulk": "from dq_eigen_ros.fleet import bulk; bulk.WORTH_IT = 10**9",
+    "bulk": "from dq_eigen_ros.fleet import bulk; bulk.LEAST_MESSAGES = 10**9",
     "motion": """
-from dq_eigen_ros.fleet.motion import history, tracker
-from dq_eigen_ros.formation import analysis
-empty = history.History()
-def observe(self, instant, examination, now):
-    return None, tracker.kinematics(instant, empty, now)[0]
-tracker.MotionTracker.observe = observe
-analysis.separation = lambda *_: tracker.Separation()
+from dq_eigen_ros.fleet.motion.tracker import MotionTracker
+MotionTracker.follow = lambda *_: None
 """,
 }
 RUN = "from dq_eigen_ros.ros.process import run; run('monitor', 'FormationMonitor')"
@@ -110,6 +103,7 @@ def main():
     parser.add_argument("--frequency", type=float, default=40, help="of each topic, in Hz")
     parser.add_argument("--seconds", type=float, default=30)
     parser.add_argument("--timeout", type=float, default=1.0, help="the node's parameter")
+    parser.add_argument("--min-separation", type=float, default=0.0, help="the node's parameter")
     other = parser.add_mutually_exclusive_group()
     other.add_argument("--against", metavar="REVISION", help="measure that commit's node too")
     other.add_argument("--without", choices=WITHOUT, help="measure a node that lacks this part too")
@@ -123,6 +117,7 @@ def start_monitor(bench, args, namespace, change="", **environment):
     code = f"import sys; sys.path.remove('')\n{change}\n{RUN}"
     command = [sys.executable, "-c", code, "--ros-args", "-r", f"__ns:={namespace}"]
     command += ["-r", "/diagnostics:=diagnostics", "-p", f"timeout:={args.timeout}"]
+    command += ["-p", f"min_separation:={args.min_separation}"]
     monitor = bench.start(command, OPENBLAS_NUM_THREADS="1", **environment)
     monitor.wait_for_output("From now on solving by", live.COMPILE_PATIENCE)
     return (

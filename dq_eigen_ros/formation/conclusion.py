@@ -59,7 +59,8 @@ class Conclusion:
     """
 
     brief: Report
-    """The report without the outlook, the forecasts and the poses, which have their defaults."""
+    """The report without the eigenvalues, the outlook, the forecasts and the poses."""
+    eigenvalues: Callable[[], Floats]
     spectra: Sequence[Spectrum]
     complete: Callable[[Report], Assessment]
 
@@ -89,7 +90,12 @@ def no_data(agents: Sequence[str], *findings: Finding, ignore: Sequence[str] = (
         connectivity_gradient=np.zeros((len(agents), 3)),
     )
     brief = with_findings(report, findings, ignore)
-    return Conclusion(brief, (), lambda report: Assessment(report, at_origin(len(agents))))
+    return Conclusion(
+        brief,
+        lambda: brief.eigenvalues,
+        (),
+        lambda whole: Assessment(whole, at_origin(len(agents))),
+    )
 
 
 def conclude(
@@ -122,7 +128,7 @@ def conclude(
         report = replace(
             report,
             # These two may be shared with the next report, and a user may write to them.
-            eigenvalues=report.eigenvalues.copy(),
+            eigenvalues=solution.eigenvalues().copy(),
             modes=report.modes.copy(),
             time_to_min_separation=meeting,
             poses=fitted_poses(examination),
@@ -130,7 +136,8 @@ def conclude(
         lengths = motion.lengths if motion else None
         return Assessment(report, examination.poses, spectra, lengths, anchors())
 
-    return Conclusion(report, spectra, complete).with_findings(findings, settings.ignore)
+    conclusion = Conclusion(report, solution.eigenvalues, spectra, complete)
+    return conclusion.with_findings(findings, settings.ignore)
 
 
 def _figures(
@@ -147,7 +154,7 @@ def _figures(
         status=Status.STABLE,
         reasons=(),
         agents=tuple(agents),
-        eigenvalues=solution.eigenvalues,
+        eigenvalues=np.zeros((0, 2)),
         left_out=(LEFT_OUT.format(spectrum.dense),) if spectrum.sparse else (),
         components=tuple(groups),
         algebraic_connectivity=solution.algebraic_connectivity,

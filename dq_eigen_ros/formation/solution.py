@@ -1,5 +1,7 @@
 """The eigenvalues of an examined graph, and the margins of the declared controller on it."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +16,8 @@ from .spectrum.eigenvalues import Spectrum, merge, weakest_cut
 class Solution(NamedTuple):
     spectra: list[Spectrum]
     """One for each component, the largest first."""
-    eigenvalues: Floats
-    """As in `Report`. It is empty if only the ends of the spectrum were solved."""
+    eigenvalues: Callable[[], Floats]
+    """Gives those of `Report`. They are empty if only the ends of the spectrum were solved."""
     algebraic_connectivity: float
     spectral_radius: float
     frustration: float
@@ -45,7 +47,7 @@ def solve(
         return earlier._replace(spectra=spectra)
     return Solution(
         spectra,
-        np.zeros((0, 2)) if spectra[0].sparse else merge(spectra),
+        cache(lambda: np.zeros((0, 2)) if spectra[0].sparse else merge(spectra)),
         max(float(spectra[0].standard[1]), 0.0) if len(spectra) == 1 else 0.0,
         max(float(each.standard[-1]) for each in spectra),
         max(0.0, *(float(each.standard[0]) for each in spectra)),

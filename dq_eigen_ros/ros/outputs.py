@@ -1,6 +1,7 @@
 """The monitor's topics. All but the status are built only while somebody subscribes to them."""
 
 import time
+from dataclasses import replace
 
 from rclpy.node import Node
 from std_msgs.msg import Header
@@ -61,7 +62,8 @@ class Outputs:
         self.last, self._published = conclusion, time.monotonic()
         if not report.left_out:
             self._follower.withdraw()
-            self._eigenvalues.publish(eigenvalues_message(report, header))
+            solved = replace(report, eigenvalues=conclusion.eigenvalues())
+            self._eigenvalues.publish(eigenvalues_message(solved, header))
         elif self._eigenvalues.get_subscription_count():
             self._follower.offer(conclusion, header)
         for publisher, message, needs_all in self._extras:

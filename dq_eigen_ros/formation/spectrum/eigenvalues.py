@@ -69,6 +69,10 @@ class Spectrum:
     def standard(self) -> Floats:
         """The standard parts: all, or l1, l2 and ln."""
         if not self.sparse:
+            # The kernels give both parts sooner than NumPy gives one. But while LAPACK stands in
+            # for them, the dual parts cost four times the rest, and no verdict needs them.
+            if self._method == "lapack":
+                return _unclustered(self._laplacian())
             values = self.whole[:, 0]
             return _unclustered(self._laplacian()) if _is_tiny(values, 1) else values
         if self._accepts(self._ends.ends):
@@ -113,6 +117,10 @@ class Spectrum:
 
     def _laplacian(self) -> Floats:
         return self.component.laplacian(self._aligned)
+
+    @lazy
+    def _method(self) -> str | None:
+        return method_at_hand(self.component.size)
 
     def _solve(self, matrix: Floats) -> Floats:
         method = method_at_hand(len(matrix))
