@@ -4,6 +4,10 @@ Times are in s. Throughout, a stream that last arrived by `start` has expired.
 
 An agent counts as heard once it sends even an empty message, or has a publisher on its own topic.
 What a topic brought is forgotten when it is taken off `tf_topics`.
+
+A silent agent is remembered, so that it shows as cut off. But a tracker that gives each detection a
+new name would pile up silent agents without end, and each would slow every report. So their number
+is limited, and a finding says when that limit has been reached.
 """
 
 import math
@@ -27,6 +31,8 @@ STREAMS_PER_AGENT = 100
 # If making room leaves this share of it taken, that is not tried again until the next report.
 CROWDED_SHARE = 0.9
 LEAST_PRUNED = 100  # Expired streams are dropped once their number has doubled, and grown by this.
+# So many silent agents are remembered, or as many as were ever heard at once if that is more.
+LEAST_SILENT_AGENTS = 32
 
 NOBODY = Transform("", "", ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0)))
 """Stands for an empty message: its sender exists, and sees nobody."""
@@ -50,6 +56,7 @@ class StreamStore:
         self._has_measured = False
         self._prune_at = 0  # the number of streams past which the expired ones are dropped
         self._full = False
+        self._most_heard = 0  # agents at one time
 
     @property
     def guesses(self) -> Guesses:
@@ -73,7 +80,7 @@ class StreamStore:
         self._invalidate()
         self._mountings, self._has_measured, self._mute = {}, False, {}
         self.losses, self._gps = Losses(), LocalFrame()
-        self._prune_at, self._full = 0, False
+        self._prune_at, self._full, self._most_heard = 0, False, 0
 
     def rewind(self, now: float) -> None:
         """The clock has jumped back to `now`, so every stream expires.
@@ -170,6 +177,9 @@ class StreamStore:
             self._remounted |= any(before.get(s, m) != m for s, m in self._mountings.items())
             self._roles = ChainTable(roles, self._has_measured), Guesses(roles, self.settings)
             self._opened = []
+            if len(roles.agents) > self._most_heard:
+                heard = sum(any(s.heard > start for s in each) for each in roles.agents.values())
+                self._most_heard = max(self._most_heard, heard)
         table = self._roles[0]
         for stream, error in table.roles.rejected.items():
             if stream.count > stream.accounted:
@@ -237,13 +247,30 @@ class StreamStore:
             self._has_measured |= stream in self._mountings
             self._invalidate()
 
+    def _traces(self, roles: Roles, now: float) -> set[Stream]:
+        """The newest stream of each agent that is to be remembered.
+
+        Of too many silent ones, those that have sent the most are the likeliest to be robots.
+        """
+        agents, start = roles.agents, now - self.settings.timeout
+        newest = {name: max(each, key=lambda s: s.heard) for name, each in agents.items() if each}
+        silent = [n for n, s in newest.items() if s.heard <= start and n not in roles.names.listed]
+        room = max(LEAST_SILENT_AGENTS, self._most_heard)
+        if len(silent) > room:
+            silent.sort(key=lambda name: -max(stream.count for stream in agents[name]))
+            for name in silent[room:]:
+                del newest[name]
+            cause = f"so many names come and go that only {room} of the silent ones are remembered"
+            self.losses.refusal = (now, cause)
+        return set(newest.values())
+
     def _prune(self, now: float) -> None:
         """Make room: drop the expired streams, but for the last trace of each silent agent.
 
         If there is no room at all, the rejected streams go too.
         """
         roles, start = self.table(now).roles, now - self.settings.timeout
-        traces = {max(each, key=lambda s: s.heard) for each in roles.agents.values() if each}
+        traces = self._traces(roles, now)
         chains = [s.chain for s in roles.sources if s.stream in traces or s.stream.heard > start]
         needed = traces.union(stream for chain in chains for stream, _ in chain)
         crowded = max(len(self._streams), len(self._static)) >= self._capacity

@@ -252,7 +252,11 @@ def _split(edges: Edges, roots: Ints, tree: Ints) -> list[Component]:
 
     if len(heads) == 1:
         return [Component(np.arange(len(roots)), edges, tree[1:])]
+    no_edges = edges.take(tree[:0])
     for members, rows in zip(by_root(roots), by_root(roots[edges.first]), strict=True):
+        if len(members) == 1:  # as every silent agent is
+            components.append(Component(members, no_edges, rows))
+            continue
         own = edges.take(rows)
         first, second = members.searchsorted(own.first), members.searchsorted(own.second)
         local = own._replace(first=first, second=second)

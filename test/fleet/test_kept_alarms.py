@@ -1,7 +1,7 @@
 """No alarm is lost to a setting, to another robot's motion, or to a limit of the monitor's own."""
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
@@ -204,3 +204,26 @@ def test_a_near_miss_early_in_a_late_delivery_is_not_lost_in_silence(stall, rate
         pipeline.receive(Delivery(now, batches))
         found |= codes(pipeline.step(now).brief)
     assert found == {code}
+
+
+def test_short_lived_names_do_not_pile_up_and_hide_no_silent_robot():
+    monitor, counts = Monitor(Settings()), []
+    for k in range(200):
+        targets = ["b", *(["lost"] if k < 10 else []), *(f"track_{k}_{j}" for j in range(2))]
+        for target in targets:
+            monitor.add_measurement(k / 4, Measurement("a", target, (2, 0, 0)))
+        if k % 4 == 0:
+            counts.append(len((report := monitor.report(k / 4)).agents))
+    assert max(counts) < 200  # of 403
+    assert report.status == Status.DISCONNECTED and "lost" in report.agents
+    assert any("names come and go" in each.text for each in report.findings)
+
+
+def test_a_large_fleet_that_falls_silent_is_remembered_whole():
+    monitor = Monitor(Settings())
+    for k in range(12):  # First one robot sees 80 others. Then ever more of them see each other.
+        pairs = [(0, b) for b in range(1, 81)] if k < 4 else combinations(range(16 + k), 2)
+        for a, b in pairs:
+            monitor.add_measurement(k / 2, Measurement(f"r{a}", f"r{b}", (b - a, 0, 0)))
+        report = monitor.report(k / 2)
+    assert len(report.agents) == 81 and "over_capacity" not in codes(report)
