@@ -16,7 +16,7 @@ WHAT_TO_DO = {
     "unstable_loop": (
         "Bring the gain into the range in the text, or shorten the delay or the period"
     ),
-    "over_capacity": "Raise `max_agents`, or set `forget_after` or `only_agents`, and call `~/reset`",
+    "over_capacity": "Set `forget_after`, `only_agents` or more `max_agents`, and call `~/reset`",
     "lost_messages": "Send fewer, or mend the QoS or the layout",
     "unusable_data": "Check their trackers",
     "unreadable_topic": "Follow the text, or narrow the pattern",

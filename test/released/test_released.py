@@ -2,7 +2,8 @@
 
 Each folder here was made by that release and is never edited: its parameter files, a bag, the
 reports that it gave on them, and in surface.json its calls, flags and messages. `first` is commit
-63afdcb. `second` is 358d566, and also has two programs and the bytes of its messages, for which
+63afdcb, `second` is 358d566, and `third` is be900ca, which read the bag of `second`. The last two
+also have two programs each and the bytes of their new messages, for which
 test/ros/test_released_live.py has the tests that need ROS.
 """
 
@@ -18,12 +19,15 @@ import yaml
 
 from dq_eigen_ros.config import updated
 from dq_eigen_ros.formation import Settings
+from dq_eigen_ros.formation.findings import CODES
 from dq_eigen_ros.offline.cli import main
 from dq_eigen_ros.offline.parameter_file import read_parameter_file
 from dq_eigen_ros.ros.launch_plan import ARGUMENTS
 
 ROOT = Path(__file__).resolve().parents[2]
-RELEASES = _, SECOND = [Path(__file__).with_name(name) for name in ("first", "second")]
+RELEASES = [Path(__file__).with_name(name) for name in ("first", "second", "third")]
+_, SECOND, THIRD = RELEASES
+TEXT_COLUMNS = ("status", "suspect_links", "weakest_cut", "findings")
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
@@ -69,12 +73,18 @@ def test_launch_arguments(name, then):
     assert ARGUMENTS[name].default == then
 
 
-def test_the_program():
-    assert runpy.run_path(str(SECOND / "program.py"))["report"].agents == ("a", "b", "c")
+@surface("codes")
+def test_the_codes_of_the_findings(name, then):
+    assert CODES[name].status.name == then
+
+
+@pytest.mark.parametrize("release", [SECOND, THIRD], ids=lambda path: path.name)
+def test_the_program(release):
+    assert runpy.run_path(str(release / "program.py"))["report"].agents == ("a", "b", "c")
 
 
 @pytest.mark.parametrize(
-    "preset", sorted(SECOND.glob("presets/*.yaml")), ids=lambda path: path.stem
+    "preset", sorted(SECOND.parent.glob("*/presets/*.yaml")), ids=lambda p: f"{p.parts[-3]}-{p.stem}"
 )
 def test_presets(preset):
     values, _, warnings = read_parameter_file(preset, None)
@@ -86,7 +96,7 @@ def test_presets(preset):
 
 def assert_holds(now, then):
     if isinstance(then, dict):
-        for key in then.keys() - {"reasons"}:
+        for key in then.keys() - {"reasons", "text", "assumptions"}:  # Wording may change.
             assert_holds(now[key], then[key])
     elif isinstance(then, list):
         for pair in zip(now, then, strict=True):
@@ -110,15 +120,16 @@ def test_the_report_with_the_parameter_file(release, capsys):
 def test_the_series_of_the_bag(release, tmp_path):
     pytest.importorskip("rosbags")
     flags = ["--params-file", release / "demo.yaml", "--target-formation", release / "target.yaml"]
-    assert (
-        main(list(map(str, ["bag", release / "bag", *flags, "--csv", tmp_path / "now.csv"]))) == 1
-    )
+    bag = (SECOND if release == THIRD else release) / "bag"
+    assert main(list(map(str, ["bag", bag, *flags, "--csv", tmp_path / "now.csv"]))) == 1
     now, then = (
         list(csv.reader(path.read_text().splitlines()))
         for path in (tmp_path / "now.csv", release / "series.csv")
     )
     assert now[0][: len(then[0])] == then[0]
     for new, old in zip(now[1:], then[1:], strict=True):
-        assert new[:5] + new[15:17] == old[:5] + old[15:17]
-        figures = [list(map(float, row[5:15] + row[18 : len(old)])) for row in (new, old)]
-        assert figures[0] == pytest.approx(figures[1], abs=1e-9, nan_ok=True)
+        for column, value, before in zip(then[0], new, old, strict=False):
+            if column in TEXT_COLUMNS:
+                assert value == before
+            elif column != "reasons":
+                assert float(value) == pytest.approx(float(before), abs=1e-9, nan_ok=True), column

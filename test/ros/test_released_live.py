@@ -18,10 +18,14 @@ from dq_eigen_ros.formation import Status
 
 RELEASED = Path(__file__).resolve().parents[1] / "released"
 CIRCLE = fleets.measure(fleets.circle_poses(6), fleets.ring(6))
-MESSAGES = json.loads((RELEASED / "second" / "messages.json").read_text())
+MESSAGES = {
+    name: recorded
+    for path in sorted(RELEASED.glob("*/messages.json"))
+    for name, recorded in json.loads(path.read_text()).items()
+}
 
 
-@pytest.mark.parametrize("release", ["first", "second"])
+@pytest.mark.parametrize("release", ["first", "second", "third"])
 def test_the_parameter_file(bench, release):
     monitor = bench.monitor("--params-file", str(RELEASED / release / "parameters.yaml"))
     bench.stream("/r00/relative_poses", *live.transforms(CIRCLE))
@@ -31,9 +35,10 @@ def test_the_parameter_file(bench, release):
     assert "WARN" not in monitor.process.output
 
 
-def test_the_supervisor(bench):
+@pytest.mark.parametrize("release", ["second", "third"])
+def test_the_supervisor(bench, release):
     bench.monitor()
-    supervisor = bench.start([sys.executable, str(RELEASED / "second" / "supervisor.py")])
+    supervisor = bench.start([sys.executable, str(RELEASED / release / "supervisor.py")])
     assert supervisor.popen.wait(90) == 0, supervisor.output
 
 

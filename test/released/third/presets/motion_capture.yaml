@@ -1,0 +1,5 @@
+# mocap4r2, motion_capture_tracking and vrpn_mocap. See docs/connect.md.
+/**:
+  ros__parameters:
+    pose_topics: [/rigid_bodies, /poses, "/vrpn_mocap/{agent}/pose"]
+    sensing_radius: 3.0  # m; yours
