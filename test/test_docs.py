@@ -44,7 +44,10 @@ def test_python_examples(page, workplace):
     """The examples carry their own assertions."""
     code = "\n".join(blocks(page, "python"))
     assert "assert " in code
-    exec(code, {})
+    exec(code, names := {})
+    for name, value in names.items():
+        if name.startswith("test_"):
+            value()
 
 
 @pytest.mark.parametrize("page", pages_with("console"))
