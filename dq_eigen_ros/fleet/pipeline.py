@@ -87,6 +87,11 @@ class Pipeline:
             doubts = [*self._check_inputs(instant, advice), *doubts]
         return conclusion.with_findings(doubts, self.settings.ignore)
 
+    def skip(self, now: float) -> None:
+        """In place of a step whose report nobody wants. It only brings `instant` up to date."""
+        self.align(now)
+        self._last_pass, self._store.keep_from = now, now - HORIZON
+
     # The stages of a step.
 
     def align(self, now: float) -> Instant:

@@ -6,13 +6,14 @@ import shlex
 import sys
 import sysconfig
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
 # What needs each extra, the module that it uses, and the oldest release that will do.
 _EXTRAS = {
-    "bags": ("Reading bags", "rosbags", "0.11.9"),
+    "bags": ("Reading bags", "rosbags.rosbag2", "0.11.9"),
     "plot": ("Plotting", "matplotlib", "3.6"),
     "report": ("Writing a report", "plotly.offline", "5.15"),
 }
@@ -26,8 +27,9 @@ def require(extra: str) -> None:
     purpose, module, oldest = _EXTRAS[extra]
     package = module.partition(".")[0]
     try:
-        importlib.import_module(module)
-        usable = _numbers(version(package)) >= _numbers(oldest)
+        # The package has to load. Its module only has to be there, since loading that can be slow.
+        importlib.import_module(package)
+        usable = bool(find_spec(module)) and _numbers(version(package)) >= _numbers(oldest)
     except ImportError:
         usable = False
     if not usable:

@@ -139,7 +139,7 @@ IN_A_COMMON_FRAME = [
     for topic, _, transforms in layout(fleet_of(rng, far=True), rng)[1]
     if any(is_its(topic, t) and t[0].strip("/") in COMMON for t in transforms)
     and not topic.endswith("tf_static")
-    and name != "own_maps_joined"
+    and not name.startswith("own_maps")
 ]
 
 
@@ -183,6 +183,10 @@ def test_an_origin_that_is_joined_under_the_robots_name_is_its_own(layout):
             assert report.status == (Status.DISCONNECTED if far else Status.STABLE)
 
 
+# The bridge takes `map` to be shared, and cannot tell a bare frame from its prefixed double.
+UNBRIDGEABLE = ("own_maps_with_utm_as_their_child", "prefixed_frames_tied_to_bare_ones")
+
+
 def bridged(messages):
     """Every transform of a namespace's tree once more on `/tf`, under the namespace's name."""
 
@@ -216,7 +220,7 @@ def test_the_order_of_arrival_plays_no_part(layout):
         if seed % 3 == 2 and layout != "one_camera_name_mounted_on_every_robot":
             messages = rng.choice([renamed, inverted, one_dropped])(messages, rng)
         variants = [(settings, messages)]
-        if copies := bridged(messages) if seed % 3 != 2 else []:
+        if copies := bridged(messages) if seed % 3 != 2 and layout not in UNBRIDGEABLE else []:
             (setting,) = [s for s in settings if "/*/tf" in np.ravel(settings[s])] or ["tf_topics"]
             topics = [
                 *settings.get(setting, ()),

@@ -8,9 +8,11 @@ import time
 from pathlib import Path
 
 import pytest
-import recordings
 
 pytest.importorskip("rosbags")
+
+import recordings
+
 FLAGS = ["--pose-topics", "/{agent}/pose", "--sensing-radius", "5"]
 MAIN = [sys.executable, "-c", "import sys, dq_eigen_ros.offline.cli as c; sys.exit(c.main())"]
 

@@ -3,16 +3,18 @@
 import csv
 from pathlib import Path
 
-import eventful
 import numpy as np
 import pytest
+
+pytest.importorskip("rosbags")
+
+import eventful
 import recordings
 
 from dq_eigen_ros.fleet import Monitor
 from dq_eigen_ros.formation import Settings
 from dq_eigen_ros.offline import read_bag
 
-pytest.importorskip("rosbags")
 SETTINGS = Settings(**eventful.SETTINGS)
 
 

@@ -70,11 +70,15 @@ def covers(spans, time):
     return any(start <= time < end for start, end in spans)
 
 
+def with_lengths(assessment, values):
+    return assessment._replace(lengths=[assessment.lengths[0]._replace(values=values)])
+
+
 def test_one_bad_report_in_an_hour_of_flicker_shows_everywhere(tmp_path):
     good = fleet(3, ring(3))
     flicker = troubled(good, "out_of_position")
     bad = troubled(good, "unstable_loop", algebraic_connectivity=0.25, spectral_radius=77.0)
-    bad = bad._replace(lengths=good.lengths._replace(values=good.lengths.values + 50))
+    bad = with_lengths(bad, good.lengths[0].values + 50)
     rare = {4937: bad, 9383: bad, 12000: flicker, 12001: troubled(good, "late_report")}
     ticks = ((k, rare.get(k, flicker if k % 2 else good)) for k in range(4 * HOUR))
     page = written(collected(4, ticks), tmp_path / "run.html")
@@ -92,7 +96,7 @@ def test_one_bad_report_in_an_hour_of_flicker_shows_everywhere(tmp_path):
     assert page.at(3000.25)["findings"] == [["late_report", "Text."]]
     assert (page.moments[0]["time"], page.moments[-1]["time"]) == (0, 3599.75)
 
-    longest = round(bad.lengths.values[0].max(), 3)
+    longest = round(bad.lengths[0].values[0].max(), 3)
     peaks = {"connectivity": 0.25, "largest eigenvalue": 77, "robot0000 - robot0001": longest}
     for label, peak in peaks.items():
         times, values = page.curve(label)
@@ -102,11 +106,11 @@ def test_one_bad_report_in_an_hour_of_flicker_shows_everywhere(tmp_path):
 def test_thirty_robots_that_are_all_linked(tmp_path):
     """A report every 3 s fills the slider and the lengths to their bounds."""
     good = fleet(30, complete(30))
-    values = good.lengths.values.copy()
+    values = good.lengths[0].values.copy()
     values[:6] += 0, 500, 0, 0
     values[-1, 1] = 99
     ticks = (
-        (k, good._replace(lengths=good.lengths._replace(values=values)) if k == 777 else good)
+        (k, with_lengths(good, values) if k == 777 else good)
         for k in range(HOUR // 3)
     )
     page = written(collected(1 / 3, ticks), tmp_path / "run.html")

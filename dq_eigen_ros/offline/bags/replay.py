@@ -142,7 +142,7 @@ class Replay:
         pipeline = self._pipeline
         self._deliver(Delivery(now))
         if self._last and not self._listener.wants_report():
-            pipeline.align(now)
+            pipeline.skip(now)
         else:
             self._last = pipeline.step(now)
         if not (instant := pipeline.instant):
