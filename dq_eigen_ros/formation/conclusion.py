@@ -122,6 +122,9 @@ def conclude(
         if not settings.min_time_to_disconnect:
             report = _with_forecast(report, examination, kinematics(), settings)
         report = _with_outlook(report, examination, spectra, kinematics(), settings)
+        if motion and motion.search_separation:
+            closest = motion.search_separation().merged(separation(examination))
+            report = replace(report, separation=closest.distance, closest_pair=closest.pair)
         meeting = 0.0
         if report.separation >= settings.min_separation:
             meeting = time_to_meet(examination, kinematics(), settings.min_separation)

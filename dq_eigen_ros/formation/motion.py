@@ -8,7 +8,7 @@ loop of that kind with real modes.
 
 import cmath
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from ..algebra import Floats
@@ -55,6 +55,9 @@ class Lengths(NamedTuple):
 
 class Motion(NamedTuple):
     separation: Separation
+    """The closest approach that has been found since the last report."""
+    search_separation: Callable[[], Separation] | None
+    """Without `min_separation`, that may be half a second behind. This then gives the exact one."""
     oscillation: Oscillation | None
     drift: Drift | None
     lengths: Sequence[Lengths]

@@ -109,10 +109,7 @@ def test_thirty_robots_that_are_all_linked(tmp_path):
     values = good.lengths[0].values.copy()
     values[:6] += 0, 500, 0, 0
     values[-1, 1] = 99
-    ticks = (
-        (k, with_lengths(good, values) if k == 777 else good)
-        for k in range(HOUR // 3)
-    )
+    ticks = ((k, with_lengths(good, values) if k == 777 else good) for k in range(HOUR // 3))
     page = written(collected(1 / 3, ticks), tmp_path / "run.html")
     assert len(page.data[1]) < 1.01 * moments.MAX_BYTES
     assert page.charts["lengths"]["complete"]

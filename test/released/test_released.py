@@ -84,7 +84,9 @@ def test_the_program(release):
 
 
 @pytest.mark.parametrize(
-    "preset", sorted(SECOND.parent.glob("*/presets/*.yaml")), ids=lambda p: f"{p.parts[-3]}-{p.stem}"
+    "preset",
+    sorted(SECOND.parent.glob("*/presets/*.yaml")),
+    ids=lambda p: f"{p.parts[-3]}-{p.stem}",
 )
 def test_presets(preset):
     values, _, warnings = read_parameter_file(preset, None)
@@ -131,5 +133,9 @@ def test_the_series_of_the_bag(release, tmp_path):
         for column, value, before in zip(then[0], new, old, strict=False):
             if column in TEXT_COLUMNS:
                 assert value == before
-            elif column != "reasons":
+            elif column not in ("reasons", "separation"):
                 assert float(value) == pytest.approx(float(before), abs=1e-9, nan_ok=True), column
+    if "separation" in then[0]:  # be900ca gave a close pass up to two reports late.
+        k = then[0].index("separation")
+        least = [min(float(row[k]) for row in rows[1:]) for rows in (now, then)]
+        assert least[0] == pytest.approx(least[1], abs=1e-6)

@@ -2,8 +2,7 @@
 
 The separation of poses is followed along straight lines between the history's steps, and that of a
 measured link at those steps. For other pairs it comes from the fitted poses of each report and,
-with `min_separation` set, from a parabola through the last few of those. Without that setting, a
-closer pass between two reports may show up to half a second late.
+with `min_separation` set, from a parabola through the last few of those.
 """
 
 import math

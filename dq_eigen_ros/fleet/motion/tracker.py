@@ -14,13 +14,16 @@ from functools import partial
 
 import numpy as np
 
+from ...algebra import Floats
 from ...formation.faults.examination import Examination
 from ...formation.findings import finding
 from ...formation.motion import Lengths, Motion
 from ...formation.report import Finding, Report
+from ...formation.separation import Separation
 from ...formation.settings import DISTANCE_LAWS, Settings
 from ...formation.spectrum.forecast import Kinematics
 from ..frames.chains import ChainTable
+from ..timing.buffer import AlignedBuffer
 from ..timing.instant import Instant
 from .drift import DriftWatch
 from .history import STEP, History
@@ -38,7 +41,7 @@ MAX_GAP = 60.0  # s without data, after which the history begins anew
 # twice that on MAX_PACE times the monitor's clock.
 MAX_SLIP, MAX_PACE = 1.0, 50
 # What is resampled at once, in values and in steps, which bounds the memory. More takes turns.
-MAX_VALUES, MAX_STEPS = 200_000, 100
+MAX_VALUES, LEAST_STEPS, MAX_STEPS = 200_000, 8, 100
 MAX_UNREPORTED = 240  # stretches of link lengths that are kept for the next report: about 2 minutes
 SETTLING_TIME = 1.0  # s for which a shape has to hold still
 SETTLED_NOISE = 6  # standard deviations by which a length that holds still may range
@@ -53,6 +56,7 @@ class MotionTracker:
         self._clocks: tuple[float, float] | None = None  # at the last call: robots', monitor's
         self._table: ChainTable | None = None
         self._noise_sums = np.zeros((0, 4))  # for each stream of that table
+        self._suspects: Collection[Pair] = ()
         self._passes = PassWatch()
         self._begin()
 
@@ -60,6 +64,7 @@ class MotionTracker:
         self._time = 0.0  # of the last instant, in s since the history began
         self._history = History()
         self._searched_steps = 0  # how many steps have been searched for near misses
+        self._reported_steps = 0  # how many had passed by the last report
         self._swings, self._drift = OscillationWatch(), DriftWatch()
         self._lengths: deque[Lengths] = deque(maxlen=MAX_UNREPORTED)
         self._law_unstable_at: float | None = None
@@ -71,6 +76,11 @@ class MotionTracker:
         The lengths of the `suspects` are wrong, and so are no motion.
         """
         self._tell_time(instant)
+        self._suspects = suspects
+        if instant.table is not self._table:
+            before, self._table = self._table.row if self._table else {}, instant.table
+            rows = [before.get(stream, -1) for stream in instant.table.row]
+            self._noise_sums = np.vstack([self._noise_sums, np.zeros(4)])[rows]
         if instant.settings.min_separation:
             for _, streams in self._resampled(instant, self._searched_steps):
                 self._passes.search(instant, tracks_of(instant, streams, suspects))
@@ -90,8 +100,12 @@ class MotionTracker:
         meeting_time = self._passes.search_fit(instant, examination, self._time)
         lengths = [each._replace(ages=self._time + each.ages) for each in self._lengths]
         self._lengths.clear()
+        since, self._reported_steps = self._reported_steps, self._steps
+        is_searched = instant.settings.min_separation or self._time - since * STEP > MAX_LAG
+        search = partial(_closest, instant, self._time, since, self._noise_sums, self._suspects)
         motion = Motion(
             self._passes.take_closest(),
+            None if is_searched else search,
             self._swings.oscillation,
             self._drift.drift,
             lengths,
@@ -125,7 +139,7 @@ class MotionTracker:
     @property
     def _steps(self) -> int:
         """How many of the history's steps have passed by the last instant."""
-        return math.floor(self._time / STEP + 1e-4)
+        return _steps_by(self._time)
 
     def _tell_time(self, instant: Instant) -> None:
         """Move `_time` on to this instant. The history begins with the oldest sample.
@@ -147,24 +161,10 @@ class MotionTracker:
         self._time = aligned.covered
 
     def _resampled(self, instant: Instant, done: int) -> Iterator[tuple[int, Resampled]]:
-        """The streams at the steps after the first `done`, as far back as there are samples.
-
-        They come in stretches, each with the number of the step before it. The times of a stretch
-        are that step, its own steps, and last the instant itself or its last step once more.
-        """
-        aligned, last = instant.streams.aligned, self._steps
-        first = min(max(done, last - math.ceil(aligned.covered / STEP)), last)
-        size = min(max(MAX_VALUES // len(aligned.first), 8), MAX_STEPS)
-        if instant.table is not self._table:
-            before, self._table = self._table.row if self._table else {}, instant.table
-            rows = [before.get(stream, -1) for stream in instant.table.row]
-            self._noise_sums = np.vstack([self._noise_sums, np.zeros(4)])[rows]
-        for start in range(first, max(last, first + 1), size):
-            end = min(start + size, last)
-            times = STEP * np.arange(start, end + 2)
-            times[-1] = self._time if end == last else times[-2]
-            times = aligned.common_time + np.minimum(times - self._time, 0)
-            yield start, resample(aligned, times, instant.measured.streams, self._noise_sums)
+        """The streams in the `_stretches` after the first `done` steps."""
+        aligned, measuring = instant.streams.aligned, instant.measured.streams
+        for start, times in _stretches(aligned, self._time, done):
+            yield start, resample(aligned, times, measuring, self._noise_sums)
 
     def _catch_up(self, instant: Instant, suspects: Collection[Pair]) -> None:
         settings, self.caught_up = instant.settings, instant.now
@@ -192,3 +192,35 @@ class MotionTracker:
         ages = STEP * np.arange(signals.values.shape[1])[::-1] - history.now
         pairs = np.stack([first[rows], second[rows]])
         return Lengths(history.agents, pairs, ages, signals.values[rows])
+
+
+def _steps_by(time: float) -> int:
+    """How many whole steps there are in that time. Rounding must not lose the last of them."""
+    return math.floor(time / STEP + 1e-4)
+
+
+def _stretches(aligned: AlignedBuffer, time: float, done: int) -> Iterator[tuple[int, Floats]]:
+    """The steps after the first `done`, up to the instant at `time`, as far back as samples reach.
+
+    They come in stretches, each with the number of the step before it. The times of a stretch are
+    on the buffer's clock: that step, its own steps, and last the instant or its last step again.
+    """
+    last = _steps_by(time)
+    first = min(max(done, last - math.ceil(aligned.covered / STEP)), last)
+    size = min(max(MAX_VALUES // len(aligned.first), LEAST_STEPS), MAX_STEPS)
+    for start in range(first, max(last, first + 1), size):
+        end = min(start + size, last)
+        times = STEP * np.arange(start, end + 2)
+        times[-1] = time if end == last else times[-2]
+        yield start, aligned.common_time + np.minimum(times - time, 0)
+
+
+def _closest(
+    instant: Instant, time: float, done: int, noise_sums: Floats, suspects: Collection[Pair]
+) -> Separation:
+    """The closest approach in the `_stretches`. It changes nothing, so it may be called later."""
+    watch, aligned = PassWatch(), instant.streams.aligned
+    for _, times in _stretches(aligned, time, done):
+        streams = resample(aligned, times, instant.measured.streams, noise_sums)
+        watch.search(instant, tracks_of(instant, streams, suspects))
+    return watch.take_closest()

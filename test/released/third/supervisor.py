@@ -15,7 +15,9 @@ node, last, deadline = rclpy.create_node("supervisor"), {}, time.monotonic() + 6
 for kind in (Findings, Motion):
     topic = f"/formation_monitor/{kind.__name__.lower()}"
     node.create_subscription(kind, topic, lambda message: last.update({type(message): message}), 1)
-seen = RelativePoses(header=Header(frame_id="a"), targets=["b"], poses=[Pose(position=Point(x=1.0))])
+seen = RelativePoses(
+    header=Header(frame_id="a"), targets=["b"], poses=[Pose(position=Point(x=1.0))]
+)
 publisher = node.create_publisher(RelativePoses, "/a/relative_poses", 1)
 node.create_timer(0.05, lambda: publisher.publish(seen))
 client = node.create_client(SetParameters, "/formation_monitor/set_parameters")
