@@ -1,10 +1,11 @@
 """The monitor for a Python program: poses and measurements go in, and reports come out."""
 
+import heapq
+import itertools
 import math
 from collections.abc import Iterable
 from functools import lru_cache
 from numbers import Real
-from operator import attrgetter
 from typing import NamedTuple
 
 from ..formation import Measurement, Report, Settings
@@ -20,6 +21,8 @@ _UNTURNED = (0.0, 0.0, 0.0, 1.0)
 
 class _Sample(NamedTuple):
     time: float
+    number: int
+    """Keeps samples of one time in the order in which they were added."""
     route: Route
     transform: Transform
 
@@ -34,7 +37,8 @@ class Monitor:
 
     def __init__(self, settings: Settings) -> None:
         self._pipeline = Pipeline(_checked_settings(settings), _NoTopics(settings))
-        self._waiting: list[_Sample] = []
+        self._waiting: list[_Sample] = []  # a heap
+        self._numbers = itertools.count()
         self._reported_at = -math.inf
 
     def add_pose(
@@ -70,21 +74,18 @@ class Monitor:
 
     def reset(self) -> None:
         """Forget the agents, their samples and all alarms. The settings stay."""
-        self._pipeline.reset()
+        self._pipeline = Pipeline(self._pipeline.settings, self._pipeline.router)
         self._waiting, self._reported_at = [], -math.inf
 
     def report(self, time: float) -> Report:
         """The verdict at `time`. A time before the last report's begins a new run of the fleet."""
         time = _checked_time(time)
-        if time < self._reported_at - ROUNDING:
-            self._waiting = [each for each in self._waiting if each.time < self._reported_at]
+        if time < self._reported_at - ROUNDING:  # What the old run had left over is dropped.
+            self._waiting = sorted(each for each in self._waiting if each.time < self._reported_at)
             self._reported_at = -math.inf
         time = max(time, self._reported_at)
-        due = sorted(
-            (s for s in self._waiting if s.time <= time + ROUNDING), key=attrgetter("time")
-        )
-        self._waiting = [each for each in self._waiting if each.time > time + ROUNDING]
-        for measured_at, route, transform in due:
+        while self._waiting and self._waiting[0].time <= time + ROUNDING:
+            measured_at, _, route, transform = heapq.heappop(self._waiting)
             # One from before the last report counts as a message that was late.
             arrival = min(max(measured_at, self._reported_at), time)
             self._pipeline.take(route, [transform], arrival)
@@ -95,7 +96,8 @@ class Monitor:
     def _add(self, time: float, route: Route, transform: Transform) -> None:
         time = _checked_time(time)
         stamp = time or ROUNDING  # A stamp of 0 would say that there is none.
-        self._waiting.append(_Sample(time, route, transform._replace(stamp=stamp)))
+        sample = _Sample(time, next(self._numbers), route, transform._replace(stamp=stamp))
+        heapq.heappush(self._waiting, sample)
 
 
 class _NoTopics(Router):
