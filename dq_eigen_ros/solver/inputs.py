@@ -9,6 +9,7 @@ from ..algebra import Floats, conjugate
 from .limits import HERMITIAN_TOL, MAX_EXPONENT, MAX_SIZE
 from .result import Solution
 
+_FLOAT64 = np.dtype(np.float64)
 _PARTS = {"standard": slice(0, 4), "dual": slice(4, 8)}
 _SCIPY_ADVICE = (
     "a is a SciPy sparse matrix, whose entries cannot be dual quaternions. Pass eigsh "
@@ -41,6 +42,8 @@ def as_matrix(a: ArrayLike, may_be_stack: bool = False) -> Floats:
         raise ValueError(f"a must have shape {wanted}, got {shape}")
     if shape[-2] > MAX_SIZE:
         raise ValueError(f"a is {shape[-2]} x {shape[-2]}, over the size limit of n = {MAX_SIZE}")
+    if array.dtype is _FLOAT64:  # as is usual. The rest would show in the time of a small solve.
+        return array
     if array.dtype.kind not in "fiub":
         raise ValueError(f"a must hold real numbers, got dtype {array.dtype}")
     return np.asarray(array, np.float64)
