@@ -9,6 +9,7 @@ find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/AgentGroup.msg
+  msg/Attitude.msg
   msg/Eigenvalues.msg
   msg/Finding.msg
   msg/Findings.msg

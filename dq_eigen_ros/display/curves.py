@@ -15,6 +15,7 @@ FIELDS = (
     *("algebraic_connectivity", "spectral_radius", "connectivity_rate", "time_to_disconnect"),
     *("gain_margin", "delay_margin", "max_control_period", "oscillation_amplitude", "separation"),
     *("worst_translation_error", "worst_rotation_error", "worst_shape_error"),
+    *("worst_attitude_error", "heading_oscillation_amplitude"),
 )
 
 
@@ -48,12 +49,15 @@ class Curves:
             self.interrupt(row.time)
             return
         self.links_checked |= row.checked_links > 0
+        has_targets = bool(self._settings.target_formation or self._settings.target_topics)
         meaningful = {
             "oscillation_amplitude": row.oscillation_period > 0,
             "time_to_disconnect": row.time_to_disconnect <= forecast_horizon(self._settings),
             "worst_translation_error": row.checked_links > 0,
             "worst_rotation_error": row.checked_links > 0,
-            "worst_shape_error": bool(self._settings.target_formation),
+            "worst_shape_error": has_targets,
+            "worst_attitude_error": has_targets,
+            "heading_oscillation_amplitude": row.heading_oscillation_period > 0,
         }
         values = np.array(
             [[getattr(row, f) if meaningful.get(f, True) else np.nan for f in FIELDS]]
@@ -85,6 +89,11 @@ class Curves:
         yield "connectivity\n(0 = split)", [connectivity]
         swing = curve("oscillation_amplitude", "amplitude", settings.max_oscillation)
         yield "oscillation (m)", [swing]
+        limit = settings.max_heading_oscillation
+        yield (
+            "heading\noscillation (rad)",
+            [curve("heading_oscillation_amplitude", "amplitude", limit)],
+        )
         if limit := settings.min_separation:
             yield "separation (m)", [curve("separation", "closest two", limit)]
         if settings.weight_sigma:
@@ -101,4 +110,7 @@ class Curves:
         shape = curve("worst_shape_error", "worst shape error", settings.max_shape_error)
         yield "position\nerror (m)", [link, shape]
         turn = curve("worst_rotation_error", "worst link", settings.max_rotation_error)
-        yield "rotation\nerror (rad)", [turn]
+        attitude = curve(
+            "worst_attitude_error", "worst attitude error", settings.max_attitude_error
+        )
+        yield "rotation\nerror (rad)", [turn, attitude]

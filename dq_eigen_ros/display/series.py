@@ -36,6 +36,10 @@ class Row(NamedTuple):
     oscillation_growth: float
     separation: float
     time_to_min_separation: float
+    worst_attitude_error: float
+    heading_oscillation_amplitude: float
+    heading_oscillation_period: float
+    heading_oscillation_growth: float
 
     @staticmethod
     def of(time: float, report: Report) -> "Row":
@@ -67,4 +71,8 @@ class Row(NamedTuple):
             report.oscillation_growth,
             report.separation,
             report.time_to_min_separation,
+            max(report.attitude_errors.values(), default=0.0),
+            report.heading_oscillation_amplitude,
+            report.heading_oscillation_period,
+            report.heading_oscillation_growth,
         )

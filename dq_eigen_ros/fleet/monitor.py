@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ..formation import Measurement, Report, Settings
 from ..formation.measurement import checked_name, checked_pose
 from .messages.cdr import NO_ROTATION, POSE, TF_MESSAGE, Transform
-from .messages.topics import MAX_KNOWN_TOPICS, POSES, RELATIVE, Route, Router
+from .messages.topics import MAX_KNOWN_TOPICS, POSES, RELATIVE, TARGETS, Route, Router
 from .pipeline import Pipeline
 
 FRAME = "world"  # what findings call the one frame of all poses
@@ -54,10 +54,21 @@ class Monitor:
         has the axes of that frame.
         """
         route = _pose_route(checked_name(agent, "agent"))
-        pose = checked_pose(translation, _UNTURNED if rotation_xyzw is None else rotation_xyzw)
-        if rotation_xyzw is None:
-            pose = pose[0], NO_ROTATION
-        self._add(time, route, Transform(FRAME, "", pose))
+        self._add(time, route, _transform(translation, rotation_xyzw))
+
+    def add_target(
+        self,
+        time: float,
+        agent: str,
+        translation: Iterable[float],
+        rotation_xyzw: Iterable[float] | None = None,
+    ) -> None:
+        """Say where an agent should be from now on, in m, in the frame of the poses.
+
+        The target holds until the next. With no rotation, any attitude will do.
+        """
+        route = _target_route(checked_name(agent, "agent"))
+        self._add(time, route, _transform(translation, rotation_xyzw))
 
     def add_measurement(self, time: float, measurement: Measurement) -> None:
         """Say where one agent sees another. Its `range_rate` is not read: the samples give that."""
@@ -101,6 +112,9 @@ class Monitor:
 
 
 class _NoTopics(Router):
+    def reads(self, route: Route) -> bool:
+        return True
+
     def describe(self) -> str:
         return "Call add_pose or add_measurement before report, with times on the same clock."
 
@@ -112,9 +126,19 @@ def _pose_route(agent: str) -> Route:
 
 
 @lru_cache(MAX_KNOWN_TOPICS)
+def _target_route(agent: str) -> Route:
+    return Route(f"add_target({agent})", POSE, TARGETS, sender=agent)
+
+
+@lru_cache(MAX_KNOWN_TOPICS)
 def _measurement_route(observer: str) -> Route:
     topic = f"add_measurement({observer})"
     return Route(topic, TF_MESSAGE, RELATIVE, sender=observer, names_agents=True)
+
+
+def _transform(translation: Iterable[float], rotation_xyzw: Iterable[float] | None) -> Transform:
+    pose = checked_pose(translation, _UNTURNED if rotation_xyzw is None else rotation_xyzw)
+    return Transform(FRAME, "", (pose[0], NO_ROTATION) if rotation_xyzw is None else pose)
 
 
 def _checked_settings(settings: Settings) -> Settings:

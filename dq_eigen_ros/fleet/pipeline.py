@@ -25,6 +25,7 @@ from .messages.topics import Route, Router
 from .motion.tracker import MotionTracker
 from .reading import Reading, reading
 from .store import StreamStore
+from .targets import LiveTargets, TargetWatch
 from .timing.buffer import SampleBuffer
 from .timing.fault_tracker import FaultTracker, TooEarly
 from .timing.instant import Instant
@@ -51,6 +52,7 @@ class Pipeline:
         self._inspection = Inspection()
         self._faults = FaultTracker(settings)
         self._motion = MotionTracker()
+        self._targets = TargetWatch()
         self._solution: Solution | None = None
         self._suspects: set[tuple[str, str]] = set()  # the links that the last report marked
         self._was_healthy = False  # whether the last report had no finding
@@ -78,14 +80,14 @@ class Pipeline:
             return no_data(instant.agents, cause, *findings, ignore=self.settings.ignore)
 
         instant, examination, doubts = self._find_faults(instant)
-        self._follow_motion(instant, is_pass)
-        conclusion = self._judge(instant, examination)
+        targets, lacking = self._follow_motion(instant, is_pass)
+        conclusion = self._judge(instant, examination, targets)
         if (
             self._needs_checks(instant, is_healthy=not (doubts or conclusion.brief.findings))
             or is_pass
         ):
             doubts = [*self._check_inputs(instant, advice), *doubts]
-        return conclusion.with_findings(doubts, self.settings.ignore)
+        return conclusion.with_findings([*doubts, *lacking], self.settings.ignore)
 
     def skip(self, now: float) -> None:
         """In place of a step whose report nobody wants. It only brings `instant` up to date."""
@@ -114,22 +116,37 @@ class Pipeline:
         critical = [instant.agents[k] for k in examination.graph.critical_agents]
         return instant, examination, [*doubts, *relays(self._store.guesses.unproven, critical)]
 
-    def _follow_motion(self, instant: Instant, is_pass: bool) -> None:
+    def _follow_motion(self, instant: Instant, is_pass: bool) -> tuple[LiveTargets, list[Finding]]:
+        """Returns the live targets, and what is wrong with them."""
         buffer, streams = instant.streams.aligned.buffer, instant.table.roles.used
         for row in buffer.overflowed_since(self._motion.caught_up):
             self._store.losses.unread[streams[row].route.topic] = instant.now
-        self._motion.follow(instant, self._suspects, is_pass)
+        store = self._store
+        targets, found = self._targets.update(instant, store.targets.values(), store.target_faults)
+        self._motion.follow(instant, targets, self._suspects, is_pass)
+        return targets, found
 
-    def _judge(self, instant: Instant, examination: Examination) -> Conclusion:
+    def _judge(
+        self, instant: Instant, examination: Examination, targets: LiveTargets
+    ) -> Conclusion:
         """Solve the graph, and hold its figures and the motion against the settings."""
-        settings = self.settings
+        settings, intent = self.settings, self._targets.intent(instant, targets)
         motion, kinematics = self._motion.report(instant, examination)
         self._solution = solve(examination, settings, SPARSE_SIZE, self._solution)
         conclusion = conclude(
-            examination, self._solution, settings, kinematics, motion, lambda: instant.anchors
+            examination,
+            self._solution,
+            settings,
+            kinematics,
+            intent,
+            motion,
+            lambda: instant.anchors,
         )
-        held = self._motion.unsettled_law(conclusion.brief, settings)
-        return conclusion.with_findings(held, settings.ignore)
+        found = [
+            *self._motion.unsettled_law(self._solution.control.position_margin, settings),
+            *self._motion.findings(instant, examination, intent),
+        ]
+        return conclusion.with_findings(found, settings.ignore)
 
     def _needs_checks(self, instant: Instant, is_healthy: bool) -> bool:
         """Whether the inputs have to be checked now, and not only at the next pass.
@@ -146,7 +163,7 @@ class Pipeline:
         unreadable = {route: self.unreadable[topic] for topic, route in owners.items() if route}
         idle, store = [*advice, self.router.describe()], self._store
         return [
-            *missing_links(instant),
+            *missing_links(instant, store.losses.unusable),
             *self._inspection.findings(instant, store.losses, store.guesses, unreadable, idle),
         ]
 
@@ -169,11 +186,11 @@ class Pipeline:
         self._faults.configure(settings)
 
     def reset(self) -> None:
-        """Forget agents and measurements. Static transforms stay, since they are sent only once."""
+        """Forget agents and measurements. Static transforms and targets stay."""
         self._store.reset(self._now)
         self._inspection = Inspection()
         self._faults.restart()
-        self._motion = MotionTracker()
+        self._motion, self._targets = MotionTracker(), TargetWatch()
 
     # Time.
 
@@ -221,7 +238,7 @@ class Pipeline:
 
     def reading(self) -> Reading:
         """How the streams are read now."""
-        return reading(self._store.table(self._now).roles, self._now)
+        return reading(self._store.table(self._now).roles, self._now, self._store.last_heard)
 
     def realigned(self, instant: Instant) -> Instant:
         """An earlier instant, on the clocks that have fitted best by now."""

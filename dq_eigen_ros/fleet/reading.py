@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -70,7 +70,8 @@ class Reading(NamedTuple):
             yield f"Unused, since {cause}: {listing(streams, 3)}."
 
 
-def reading(roles: Roles, now: float) -> Reading:
+def reading(roles: Roles, now: float, last_heard: Mapping[str, float]) -> Reading:
+    """`last_heard` has the agents of which something has come that is no longer held."""
     poses: dict[str, list[PoseSource]] = defaultdict(list)
     seeing: dict[str, list[MeasurementSource]] = defaultdict(list)
     seen: dict[str, list[MeasurementSource]] = defaultdict(list)
@@ -83,11 +84,15 @@ def reading(roles: Roles, now: float) -> Reading:
         _of_agent(name, poses[name], seeing[name] or seen[name], roles, now)
         for name in sorted(roles.agents)
     ]
+    for row, each in enumerate(agents):
+        agents[row] = each._replace(age=min(each.age, now - last_heard.get(each.agent, -math.inf)))
+    resting = {stream: name for name, streams in roles.inactive.items() for stream in streams}
     used, unused = set(roles.used), defaultdict(list)
     copies = {edge.stream for edge, winner in roles.tree.displaced if winner.stream in used}
     for stream in roles.streams:
         if stream.child and stream not in used:
             cause = _cause(stream, stream in copies, roles)
+            cause = f"{resting[stream]} is in inactive_agents" if stream in resting else cause
             unused[cause].append(f"{stream.parent} -> {stream.child} on {stream.route.topic}")
     return Reading(agents, {cause: sorted(unused[cause]) for cause in sorted(unused)})
 

@@ -24,7 +24,7 @@ from .frames.roles import Roles
 from .messages.cdr import GPS_FIX, OWN_POSE_TYPES, Transform
 from .messages.gps import LocalFrame
 from .messages.stream import Stream
-from .messages.topics import RELATIVE, TF, Route
+from .messages.topics import PLACING, RELATIVE, TARGETS, TF, Route
 
 # Room for streams, and again for static ones, per agent of `max_agents`.
 STREAMS_PER_AGENT = 100
@@ -47,6 +47,12 @@ class StreamStore:
         # By topic, parent and child. One that has expired stays, as the trace of its agents.
         self._streams: dict[tuple[str, str, str], Stream] = {}
         self._static: dict[tuple[str, str, str], Stream] = {}
+        self.targets: dict[tuple[str, str, str], Stream] = {}
+        """They have no role, and never expire."""
+        self.target_faults: dict[tuple[Route, str], str] = {}
+        """By route and child frame, why the last target was dropped."""
+        self.last_heard: dict[str, float] = {}
+        """By listed agent, when the last of its streams that are no longer held arrived."""
         self._mute: dict[Route, float] = {}  # topics that name an agent, and when each was noted
         self._gps = LocalFrame()
         self._roles: tuple[ChainTable, Guesses] | None = None  # None if they have to be worked out
@@ -65,8 +71,9 @@ class StreamStore:
         return self._roles[1]
 
     def configure(self, settings: Settings, is_read: Callable[[Route], bool], now: float) -> None:
-        """Take new settings, and forget the mounts and origins of topics that are not read."""
+        """Take new settings, and forget what topics that are not read have left for good."""
         self.settings = settings
+        self._drop_targets(lambda route: not is_read(route), now)
         self._mute = {route: time for route, time in self._mute.items() if is_read(route)}
         seen = self.losses.near_misses
         self.losses.near_misses = {key: time for key, time in seen.items() if is_read(key[0])}
@@ -75,12 +82,12 @@ class StreamStore:
         self._invalidate()
 
     def reset(self, now: float) -> None:
-        """Forget all but the static transforms."""
+        """Forget all but the static transforms and the targets, which may be sent only once."""
         self._remove(list(self._streams.values()), now)
         self._invalidate()
         self._mountings, self._has_measured, self._mute = {}, False, {}
         self.losses, self._gps = Losses(), LocalFrame()
-        self._prune_at, self._full, self._most_heard = 0, False, 0
+        self._prune_at, self._full, self._most_heard, self.last_heard = 0, False, 0, {}
 
     def rewind(self, now: float) -> None:
         """The clock has jumped back to `now`, so every stream expires.
@@ -89,7 +96,9 @@ class StreamStore:
         """
         for stream in self._streams.values():
             stream.void(now)
+        self._drop_targets(lambda route: True, now)
         self.losses.rewind(now)
+        self.last_heard = dict.fromkeys(self.last_heard, now)
         self._mute = dict.fromkeys(self._mute, now)
         self._invalidate()
 
@@ -98,7 +107,7 @@ class StreamStore:
         childless = route.type_name in OWN_POSE_TYPES or transform.pose is NOBODY.pose
         parent = child = ""
         try:
-            frameless = childless or route.latest_only or bool(route.sender and not route.tree)
+            frameless = childless or route.tracks_bodies or bool(route.sender and not route.tree)
             if route.names_agents:
                 parent, child = transform.parent, transform.child
             else:
@@ -124,7 +133,11 @@ class StreamStore:
         if unoriented:
             stream.unoriented = arrival
         checked = Transform(parent, child, pose, weight, transform.stamp)
-        stream.add(arrival, message, checked, self.settings.timeout, self.keep_from)
+        timeout = math.inf if route.setting == TARGETS else self.settings.timeout
+        stream.add(arrival, message, checked, timeout, self.keep_from)
+        if self.target_faults:
+            self.target_faults.pop((route, child), None)
+            self.target_faults.pop((route, ""), None)
         if route.static or (was_still and stream.changed and route.tree):
             self._invalidate()  # it may have won its child back, or be no landmark after all
         return stream
@@ -133,12 +146,16 @@ class StreamStore:
         """A checked pose, and whether it came as a position alone. That has the world's axes."""
         if route.type_name == GPS_FIX:
             return self._gps.pose(route.topic, pose[0]), True
-        if math.isnan(pose[1][3]) and all(map(math.isnan, pose[1])) and route.tracks_bodies:
+        is_unknown = math.isnan(pose[1][3]) and all(map(math.isnan, pose[1]))
+        # A planner that only fills in the position leaves a quaternion of zeros in ROS 1.
+        if (is_unknown and route.tracks_bodies) or (route.setting == TARGETS and not any(pose[1])):
             return valid_pose(pose[0], NOBODY.pose[1]), True
         return valid_pose(*pose), False
 
     def note_mute(self, route: Route, now: float) -> None:
         """A topic that names an agent has a publisher, and has brought no transform."""
+        if route.setting not in PLACING:
+            return
         if route not in self._mute:
             if len(self._mute) >= self.settings.max_agents:
                 return
@@ -157,10 +174,14 @@ class StreamStore:
         self, arrival: float, route: Route, error: BadInput, parent: str = "", child: str = ""
     ) -> None:
         """The sender exists. Unless something usable places it, the picture lacks it."""
+        if route.setting == TARGETS:
+            if (route, child) in self.target_faults or len(self.target_faults) < self._capacity:
+                self.target_faults[route, child] = f"{route.topic}: {error}"
+            return
         # A bad measurement says nothing of its target.
         key = (route, parent, "" if self._is_measurement(route, parent) else child)
         unusable = self.losses.unusable
-        if route.setting != TF and (key in unusable or len(unusable) < self._capacity):
+        if key in unusable or len(unusable) < self._capacity:
             unusable[key] = (arrival, f"{route.topic}: {error}")
 
     def table(self, now: float) -> ChainTable:
@@ -203,11 +224,22 @@ class StreamStore:
             self._prune(now)
         if self.settings.forget_after:
             start = now - max(self.settings.timeout, self.settings.forget_after)
-            self._remove([each for each in self._streams.values() if each.heard <= start], now)
+            if silent := [each for each in self._streams.values() if each.heard <= start]:
+                self._note_heard(self.table(now).roles)
+                self._remove(silent, now)
             for route in [route for route, time in self._mute.items() if time <= start]:
                 del self._mute[route]
                 self._invalidate()
+        if self.losses.unusable:
+            self._note_heard(self.table(now).roles)
         self.losses.expire(now, self.settings)
+
+    def _note_heard(self, roles: Roles) -> None:
+        heard = [(roles.sender(*key), time) for key, (time, _) in self.losses.unusable.items()]
+        heard += [(name, each.heard) for name, own in roles.agents.items() for each in own]
+        for name, time in heard:
+            if name in roles.agents and (name in roles.names.listed or name in roles.names.senders):
+                self.last_heard[name] = max(self.last_heard.get(name, time), time)
 
     @property
     def _capacity(self) -> int:
@@ -222,7 +254,15 @@ class StreamStore:
         return route.names_agents or (route.setting == RELATIVE and not is_pose)
 
     def _held_like(self, route: Route) -> dict[tuple[str, str, str], Stream]:
+        if route.setting == TARGETS:
+            return self.targets
         return self._static if route.static else self._streams
+
+    def _drop_targets(self, is_void: Callable[[Route], bool], now: float) -> None:
+        self._remove([each for each in self.targets.values() if is_void(each.route)], now)
+        self.target_faults = {
+            k: text for k, text in self.target_faults.items() if not is_void(k[0])
+        }
 
     def _open(self, route: Route, parent: str, child: str, arrival: float) -> Stream:
         table = self._held_like(route)
@@ -231,11 +271,13 @@ class StreamStore:
             self._full = len(table) >= CROWDED_SHARE * self._capacity
         if len(table) >= self._capacity:
             kind = "static frames" if route.static else "measurements"
+            kind = "targets" if route.setting == TARGETS else kind
             cause = f"more than {self._capacity} {kind} are held"
             self.losses.refusal = (arrival, cause)
             raise BadInput(cause, "capacity")
         table[route.topic, parent, child] = stream = Stream(route, parent, child)
-        self._opened.append(stream)
+        if route.setting != TARGETS:
+            self._opened.append(stream)
         return stream
 
     def _remove(self, streams: Iterable[Stream], now: float) -> None:

@@ -20,6 +20,7 @@ from .conclusion import Assessment, conclude, no_data
 from .faults.examination import examine
 from .findings import finding
 from .graph import Edges
+from .intent import Intent, slots
 from .measurement import Measurement
 from .report import Report
 from .settings import Settings
@@ -33,7 +34,8 @@ def analyze(measurements: Iterable[Measurement], settings: Settings | None = Non
 
 
 def expected_agents(settings: Settings) -> set[str]:
-    return {*settings.agents, *settings.leaders, *(settings.target_formation or ())}
+    named = {*settings.agents, *settings.leaders, *(settings.target_formation or ())}
+    return named.difference(settings.inactive_agents)
 
 
 def laplacian(
@@ -43,7 +45,8 @@ def laplacian(
 
     The measurements may have either sign. All count with their weights, suspect ones too.
     """
-    measurements, settings = list(measurements), settings or Settings()
+    settings = settings or Settings()
+    measurements = _among_the_active(measurements, settings)
     agents = _agents(measurements, settings)
     if len(agents) > MAX_SIZE:
         raise ValueError(f"{len(agents)} agents are over a dense matrix's limit of {MAX_SIZE}")
@@ -54,6 +57,11 @@ def laplacian(
             if component.size > 1 and aligned is not None:
                 matrix[np.ix_(component.members, component.members)] = component.laplacian(aligned)
     return tuple(agents), matrix
+
+
+def _among_the_active(measurements: Iterable[Measurement], settings: Settings) -> list[Measurement]:
+    inactive = set(settings.inactive_agents)
+    return [m for m in measurements if m.observer not in inactive and m.target not in inactive]
 
 
 def _agents(measurements: Sequence[Measurement], settings: Settings) -> list[str]:
@@ -71,7 +79,7 @@ def _edges(measurements: Sequence[Measurement], agents: Sequence[str]) -> Edges:
 
 
 def assess(measurements: Iterable[Measurement], settings: Settings) -> Assessment:
-    measurements = list(measurements)
+    measurements = _among_the_active(measurements, settings)
     agents = _agents(measurements, settings)
     if not measurements:
         return no_data(agents, finding("no_measurements", "There are no measurements.")).assessment
@@ -79,4 +87,5 @@ def assess(measurements: Iterable[Measurement], settings: Settings) -> Assessmen
     solution = solve(examination, settings, MAX_SIZE)
     rates = np.array([m.range_rate for m in measurements])
     kinematics = Kinematics(rates, 0 * rates, 0 * rates)
-    return conclude(examination, solution, settings, lambda: kinematics).assessment
+    intent = Intent(slots(settings.target_formation))
+    return conclude(examination, solution, settings, lambda: kinematics, intent).assessment

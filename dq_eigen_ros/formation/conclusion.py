@@ -11,9 +11,11 @@ import numpy as np
 from ..algebra import Floats
 from ..lazy import lazy
 from ..solver.limits import MAX_SIZE
+from .attitude import attitude_errors
 from .control.model import model_name
 from .faults.examination import Examination, at_origin
 from .findings import finding, with_findings
+from .intent import Comparison, Intent, compare
 from .measurement import Pose
 from .motion import Lengths, Motion, judge_motion
 from .poses import fitted_poses
@@ -25,6 +27,7 @@ from .solution import Solution
 from .spectrum.connectivity import outlook, split_outlook
 from .spectrum.eigenvalues import Spectrum
 from .spectrum.forecast import NEVER, Kinematics, forecast
+from .tracking import judge_tracking
 from .verdict import assumptions, judge
 
 LEFT_OUT = (
@@ -103,17 +106,23 @@ def conclude(
     solution: Solution,
     settings: Settings,
     kinematics: Callable[[], Kinematics],
+    intent: Intent,
     motion: Motion | None = None,
     anchors: Callable[[], Mapping[str, Pose]] = dict,
 ) -> Conclusion:
     """Judge a solved graph. `kinematics` and `anchors` are called only if they are needed."""
     kinematics, spectra = cache(kinematics), solution.spectra
-    report = _figures(examination, solution, settings, motion)
+    comparison = compare(examination, intent.targets, intent.unoriented)
+    attitudes = cache(lambda: attitude_errors(comparison))
+    report = _figures(examination, solution, settings, motion, comparison)
+    if settings.max_attitude_error:
+        report = replace(report, attitude_errors=attitudes())
     if settings.min_time_to_disconnect:
         report = _with_forecast(report, examination, kinematics(), settings)
     findings = [
-        *judge_motion(report, motion, settings),
+        *judge_motion(report, motion, settings, solution.control, comparison),
         *judge(report, settings, examination, solution.control),
+        *judge_tracking(report, settings, examination, intent),
     ]
     if solution.unsure:
         findings.append(finding("unsure_spectrum", UNSURE))
@@ -135,6 +144,7 @@ def conclude(
             modes=report.modes.copy(),
             time_to_min_separation=meeting,
             poses=fitted_poses(examination),
+            attitude_errors=attitudes(),
         )
         lengths = motion.lengths if motion else None
         return Assessment(report, examination.poses, spectra, lengths, anchors())
@@ -144,15 +154,20 @@ def conclude(
 
 
 def _figures(
-    examination: Examination, solution: Solution, settings: Settings, motion: Motion | None
+    examination: Examination,
+    solution: Solution,
+    settings: Settings,
+    motion: Motion | None,
+    comparison: Comparison | None,
 ) -> Report:
     """A report with no findings yet, and with the figures that every verdict needs."""
     agents, graph, control = examination.agents, examination.graph, solution.control
     groups = [tuple(agents[k] for k in c.members.tolist()) for c in graph.components]
-    largest = examination.poses[graph.components[0].members]
-    closest, swing, spectrum = separation(examination), None, solution.spectra[0]
+    closest, spectrum = separation(examination), solution.spectra[0]
+    swing = turning = None
     if motion:
-        closest, swing = motion.separation.merged(closest), motion.oscillation
+        closest = motion.separation.merged(closest)
+        swing, turning = motion.oscillation, motion.heading_oscillation
     return Report(
         status=Status.STABLE,
         reasons=(),
@@ -173,14 +188,18 @@ def _figures(
         critical_agents=tuple(agents[k] for k in graph.critical_agents),
         critical_links=tuple((agents[a], agents[b]) for a, b in graph.critical_links),
         weakest_cut=solution.weakest_cut,
-        shape_errors=shape_errors(groups[0], largest, settings.target_formation or {}),
-        assumptions=tuple(assumptions(examination.links, settings, control, motion)),
+        shape_errors=shape_errors(comparison),
+        assumptions=tuple(assumptions(examination.links, settings, control, motion, comparison)),
         oscillation_amplitude=swing.amplitude if swing else 0.0,
         oscillation_period=swing.period if swing else 0.0,
         oscillation_growth=swing.growth if swing else 0.0,
         oscillating_agents=swing.agents if swing else (),
         separation=closest.distance,
         closest_pair=closest.pair,
+        heading_oscillation_amplitude=turning.amplitude if turning else 0.0,
+        heading_oscillation_period=turning.period if turning else 0.0,
+        heading_oscillation_growth=turning.growth if turning else 0.0,
+        heading_oscillating_agents=turning.agents if turning else (),
     )
 
 

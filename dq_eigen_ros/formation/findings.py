@@ -41,6 +41,8 @@ CODES = {
             "unused_stream missing_namespace guessed_frame unchecked_loop",
         ),
         (Code(Status.DEGRADED, True), "oscillation drifting_apart too_close"),
+        (Code(Status.DEGRADED, True), "misaligned tipped_over pose_jumps"),
+        (Code(Status.DEGRADED, True), "missing_target unusable_target"),
         (Code(Status.STABLE, True, ("suspect_link",)), "looks_like_noise suspect_agent"),
         (Code(Status.STABLE, True, ("suspect_link", *_MISSING)), "no_mount"),
         (Code(Status.STABLE, False, _MISSING), "silent sees_nobody no_pose seen_briefly"),

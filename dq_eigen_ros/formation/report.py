@@ -73,7 +73,8 @@ class Report:
     max_control_period: float = 0.0
     """In s."""
     gain_margin: float = 0.0
-    """With `control_law` unknown it is NaN, and so are the three figures above."""
+    """Like the three figures above, it is the lower of the position loop's and the attitude
+    loop's. With `control_law` unknown all four are NaN."""
     links: tuple[Link, ...] = ()
     critical_agents: tuple[str, ...] = ()
     critical_links: tuple[tuple[str, str], ...] = ()
@@ -120,3 +121,13 @@ class Report:
     poses: Mapping[str, Pose] = field(default_factory=dict)
     """By agent, `(translation, rotation_xyzw)` in the frame of its component's first agent, from
     the fit without suspect links. Empty with NO_DATA."""
+    attitude_errors: Mapping[str, float] = field(default_factory=dict)
+    """By agent, the angle from its wanted attitude, in rad."""
+    heading_oscillation_amplitude: float = 0.0
+    """Half the strongest swing in heading, in rad. With none, all four are 0 or empty."""
+    heading_oscillation_period: float = 0.0
+    """In s."""
+    heading_oscillation_growth: float = 0.0
+    """In 1/s; negative while it dies down."""
+    heading_oscillating_agents: tuple[str, ...] = ()
+    """The two that turn to and fro against each other."""

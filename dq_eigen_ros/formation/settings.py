@@ -20,6 +20,11 @@ LAWS = (CONSENSUS, *DISTANCE_LAWS, UNKNOWN)
 # The highest power of s in a response. No recording supports more, and higher powers overflow.
 MAX_RESPONSE_ORDER = 8
 MAX_COEFFICIENT = 1e12  # A coefficient that is not 0 lies between its inverse and this.
+_CONTROLLER = (
+    *("gain", "control_law", "control_order", "response_time"),
+    *("response_numerator", "response_denominator", "velocity_gain", "integral_gain", "slot_gain"),
+    *("directed", "leaders", "normalize", "weight_sigma"),
+)
 
 
 def link_ends(link: str) -> tuple[str, str]:
@@ -85,6 +90,9 @@ class Settings:
     velocity_gain: float = _number(0.0, 0.0, 1e9, "Gain on relative velocities")
     integral_gain: float = _number(0.0, 0.0, 1e9, "Gain on the integral of position errors")
     slot_gain: float = _number(0.0, -1e9, 1e9, "Gain that pulls each robot to its own slot")
+    rotation_gain: float = _number(
+        0.0, 0.0, 1e9, "Gain of a consensus on the attitudes, in 1/s; 0 for none"
+    )
     damping: float = _number(0.0, 0.0, 1e9, "Order 2: damping of a robot's own velocity, in 1/s")
     response_numerator: Sequence[float] = _polynomial(
         "Numerator of the response from a command to the velocity, highest power of s first"
@@ -124,6 +132,9 @@ class Settings:
     max_shape_error: float = _number(
         0.5, 1e-6, 1e9, "An agent further than this from its slot is DEGRADED, in m"
     )
+    max_attitude_error: float = _number(
+        0.0, 0.0, 1e9, "An agent turned further from its target is DEGRADED, in rad; 0 for off"
+    )
     min_separation: float = _number(
         0.0, 0.0, 1e9, "Any two agents that come closer than this are DEGRADED, in m"
     )
@@ -135,6 +146,11 @@ class Settings:
         metadata={"doc": "YAML file with the slot of each agent", "scope": "analysis"},
     )
     solver_start: str = _choice(STARTS, "The basis that the solver rotates from")
+    inactive_agents: Sequence[str] = _names(
+        (),
+        lambda name: checked_name(name, "an agent"),
+        "Agents that are out of the formation for now, whatever else names them",
+    )
     agents: Sequence[str] = _names(
         (),
         lambda name: checked_name(name, "an agent"),
@@ -149,6 +165,9 @@ class Settings:
     )
     pose_topics: Sequence[str] = _names(
         (), check_pattern, "Patterns of the topics that carry poses in a fixed frame", "stream"
+    )
+    target_topics: Sequence[str] = _names(
+        (), check_pattern, "Patterns of the topics that say where each robot should be", "stream"
     )
     tf_topics: Sequence[str] = _names(
         ("/tf_static", "/*/tf_static"),
@@ -181,6 +200,9 @@ class Settings:
     )
     max_oscillation: float = _number(
         0.1, 1e-6, 1e9, "An oscillation with a larger amplitude is an alarm, in m", "stream"
+    )
+    max_heading_oscillation: float = _number(
+        0.2, 1e-6, 1e9, "A swing in heading with a larger amplitude is an alarm, in rad", "stream"
     )
     forget_after: float = _number(
         0.0, 0.0, 1e9, "A silent agent is forgotten after this long, in s; 0 for never", "stream"
@@ -230,6 +252,15 @@ class Settings:
                 f"directed: under control_law {self.control_law}, one-way links can lose a shape "
                 "that is rigid, and that cannot be judged"
             )
+
+
+def declares_controller(settings: Settings) -> bool:
+    """Whether any setting of the position loop's law differs from its default."""
+    return any(getattr(settings, name) != getattr(Settings, name) for name in _CONTROLLER)
+
+
+def active_leaders(settings: Settings) -> list[str]:
+    return [name for name in settings.leaders if name not in settings.inactive_agents]
 
 
 def has_response(settings: Settings) -> bool:

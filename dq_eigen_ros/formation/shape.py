@@ -1,33 +1,27 @@
-"""How far the agents are from their slots in the target formation.
+"""How far the agents are from their targets.
 
 The fit never turns the slots upside down against the agents' z axes, since a flat formation would
 then fit its own mirror image.
 """
-
-from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from .. import algebra
 from ..algebra import Floats
 from .faults.fit import nearest_rotation
-from .measurement import Pose
+from .intent import Comparison
 from .vertical import Y, Z, common_direction, may_have_y_up
 
 
-def shape_errors(
-    names: Sequence[str], poses: Floats, slots: Mapping[str, Pose]
-) -> dict[str, float]:
-    """Distances in m after the best rigid fit (Kabsch), for those of the agents with a slot."""
-    rows = [row for row, name in enumerate(names) if name in slots]
-    if len(rows) < 2:
+def shape_errors(comparison: Comparison | None) -> dict[str, float]:
+    """Distances in m after the best rigid fit (Kabsch)."""
+    if comparison is None:
         return {}
-    wanted = algebra.from_pose(*zip(*(slots[names[row]] for row in rows), strict=True))
-    actual, ups = poses[rows], [Z]
+    (names, actual, wanted, _), ups = comparison, [Z]
     if may_have_y_up(actual):  # with one heading, it may as well be a wall with z up
         ups = [Y] if common_direction(actual, Z) is None else [Z, Y]
     distances = min((_distances(actual, wanted, up) for up in ups), key=np.linalg.norm)
-    return {names[row]: distance for row, distance in zip(rows, distances.tolist(), strict=True)}
+    return dict(zip(names, distances.tolist(), strict=True))
 
 
 def _distances(poses: Floats, slots: Floats, up: Floats) -> Floats:

@@ -10,24 +10,21 @@ from .faults import calibration
 from .faults.examination import Examination
 from .faults.search import MAX_ROUNDS
 from .findings import finding
+from .intent import Comparison
 from .motion import Motion
 from .report import Finding, Link, Report
-from .settings import UNKNOWN, Settings
-from .wording import MAX_LISTED, counted, link_name, listing, metres
+from .settings import UNKNOWN, Settings, declares_controller
+from .wording import MAX_LISTED, counted, link_name, listing
 
 A_LITTLE = 3.0  # times its limit
-_DEFAULTS = Settings()
-_CONTROLLER = (
-    *("gain", "control_law", "control_order", "response_time"),
-    *("response_numerator", "response_denominator", "velocity_gain", "integral_gain", "slot_gain"),
-    *("directed", "leaders", "normalize", "weight_sigma"),
-)
 
 
 def cautions(settings: Settings) -> Iterator[str]:
     """Warnings about limits that can never be reached."""
     if settings.min_time_to_disconnect and not settings.sensing_radius:
         yield "min_time_to_disconnect is set, but no split is forecast without sensing_radius."
+    if settings.max_attitude_error and not (settings.target_formation or settings.target_topics):
+        yield "max_attitude_error is set, but neither target_formation nor target_topics is."
 
 
 def severity(link: Link, settings: Settings) -> float:
@@ -44,20 +41,23 @@ def judge(
     """Everything that a report's figures hold against it."""
     yield from _splits(report)
     yield from controller.splits(report, control, settings)
-    yield from controller.instability(report, control, settings)
+    yield from controller.instability(control, settings)
     yield from _coming_split(report, settings)
     yield from controller.weaknesses(report, control, settings)
     yield from _noise(examination, settings)
     yield from _suspects(examination, settings)
     yield from _weakness(report, settings)
-    yield from _misshape(report, settings)
 
 
 def assumptions(
-    links: Sequence[Link], settings: Settings, control: Control, motion: Motion | None
+    links: Sequence[Link],
+    settings: Settings,
+    control: Control,
+    motion: Motion | None,
+    comparison: Comparison | None,
 ) -> Iterator[str]:
     """What a status takes for granted. They hold no figures, so that a log can say each once."""
-    if all(getattr(settings, name) == getattr(_DEFAULTS, name) for name in _CONTROLLER):
+    if not declares_controller(settings):
         yield "No controller is declared, so consensus with gain 1 is assumed."
     if settings.control_law == UNKNOWN:
         yield "The control law is unknown, so no margin is judged."
@@ -76,6 +76,10 @@ def assumptions(
         yield f"{'Not every' if some else 'No'} link is checked against others."
     if not (settings.agents or settings.links or settings.target_formation):
         yield "No agents are listed, so only those that were heard count."
+    if not comparison:
+        yield "There is no target, so any shape and any attitude count as intended."
+    if settings.inactive_agents:
+        yield f"Left out as inactive_agents: {listing(sorted(settings.inactive_agents))}."
 
 
 def _splits(report: Report) -> Iterator[Finding]:
@@ -158,13 +162,3 @@ def _suspects(examination: Examination, settings: Settings) -> Iterator[Finding]
     if examination.exhausted:
         text = f"The fault search stopped after {MAX_ROUNDS} rounds; more links may be wrong."
         yield finding("suspect_link", text)
-
-
-def _misshape(report: Report, settings: Settings) -> Iterator[Finding]:
-    errors = report.shape_errors
-    off = [name for name, error in errors.items() if not error <= settings.max_shape_error]
-    off.sort(key=lambda name: -round(errors[name], 6))
-    if off:
-        distances = listing([f"{name} by {metres(errors[name])}" for name in off])
-        text = f"Out of position (limit {settings.max_shape_error:g} m): {distances}."
-        yield finding("out_of_position", text, off)

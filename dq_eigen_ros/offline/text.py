@@ -79,6 +79,9 @@ def report_lines(report: Report, settings: Settings) -> Iterator[str]:
     if report.shape_errors:
         name, distance = max(report.shape_errors.items(), key=lambda item: item[1])
         rows["worst shape error"] = f"{distance:.3f} m ({name})"
+    if report.attitude_errors:
+        name, angle = max(report.attitude_errors.items(), key=lambda item: item[1])
+        rows["worst attitude error"] = f"{angle:.3f} rad ({name})"
     yield ""
     yield from (f"{label:<24}{value or 'none'}" for label, value in rows.items())
 
@@ -109,6 +112,7 @@ class StatusLog:
         self._lowest = (math.inf, 0.0)
         self._news = News()
         self._swing: tuple[float, Report] | None = None  # the strongest, with its time
+        self._turning: tuple[float, Report] | None = None  # and the strongest in heading
         self._closest: tuple[float, Report] | None = None
         self._agents: set[str] = set()
 
@@ -142,6 +146,9 @@ class StatusLog:
             self._swing[1].oscillation_amplitude if self._swing else 0
         ):
             self._swing = time, report
+        strongest = self._turning[1].heading_oscillation_amplitude if self._turning else 0
+        if report.heading_oscillation_amplitude > strongest:
+            self._turning = time, report
         if report.separation < (self._closest[1].separation if self._closest else math.inf):
             self._closest = time, report
         self._agents.update(report.agents)
@@ -165,6 +172,13 @@ class StatusLog:
                 f"Strongest oscillation: {metres(report.oscillation_amplitude)}, every "
                 f"{report.oscillation_period:.2f} s, between "
                 f"{' and '.join(report.oscillating_agents)} at {time:.2f} s."
+            )
+        if self._turning:
+            time, report = self._turning
+            yield (
+                f"Strongest oscillation in heading: {report.heading_oscillation_amplitude:.2f} "
+                f"rad, every {report.heading_oscillation_period:.2f} s, between "
+                f"{' and '.join(report.heading_oscillating_agents)} at {time:.2f} s."
             )
         if self._closest:
             time, report = self._closest

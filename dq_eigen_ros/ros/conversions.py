@@ -11,6 +11,7 @@ from tf2_msgs.msg import TFMessage
 
 from dq_eigen_ros.msg import (
     AgentGroup,
+    Attitude,
     Eigenvalues,
     Finding,
     Findings,
@@ -94,6 +95,18 @@ def modes_message(report: Report, header: Header) -> Modes:
 def motion_message(report: Report, header: Header) -> Motion:
     swinging, closest = list(report.oscillating_agents), list(report.closest_pair)
     message = Motion(header=header, oscillating_agents=swinging, closest_pair=closest)
+    return with_figures(message, report)
+
+
+def attitude_message(report: Report, header: Header) -> Attitude:
+    tipped = (each.agents for each in report.findings if each.code == "tipped_over")
+    message = Attitude(
+        header=header,
+        agents=list(report.attitude_errors),
+        attitude_errors=list(report.attitude_errors.values()),
+        heading_oscillating_agents=list(report.heading_oscillating_agents),
+        tipped_agents=list(next(tipped, ())),
+    )
     return with_figures(message, report)
 
 

@@ -42,6 +42,7 @@ def formation_status(
         "time_to_disconnect": f"{report.time_to_disconnect:.6g}",
         "oscillation_amplitude": f"{report.oscillation_amplitude:.6g}",
         "oscillation_period": f"{report.oscillation_period:.6g}",
+        "heading_oscillation_amplitude": f"{report.heading_oscillation_amplitude:.6g}",
         "separation": f"{report.separation:.6g}",
         "model": report.model,
         "gain_margin": f"{report.gain_margin:.6g}",

@@ -26,7 +26,7 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 from ..fleet.bulk import Batch
 from ..fleet.intake import Delivery
 from ..fleet.messages.cdr import FOREIGN_TYPES
-from ..fleet.messages.topics import TF, Route, Router
+from ..fleet.messages.topics import PLACING, TARGETS, Route, Router
 from ..formation.settings import Settings
 from .endpoints import check_layout, fleet_publishers, hears, message_class, qos_mismatch
 from .parameters import overrides
@@ -92,7 +92,8 @@ class _Input:
 
     @property
     def suits_any_publisher(self) -> bool:
-        return not (self.overridden or self.route.static or self.route.type_name in FOREIGN_TYPES)
+        is_best_effort = not (self.overridden or self.route.static or self.route.setting == TARGETS)
+        return is_best_effort and self.route.type_name not in FOREIGN_TYPES
 
 
 class Inputs:
@@ -204,7 +205,7 @@ class Inputs:
             if held:  # its messages cannot be told from the others'
                 self._unsubscribe(route.topic)
             raise
-        held = held or self._open(route)
+        held = held or self._open(route, publishers)
         for publisher in publishers:
             if not hears(held.queues[0].qos, publisher):
                 yield from self._accommodate(held, publisher)
@@ -228,12 +229,14 @@ class Inputs:
             mismatch = qos_mismatch(held.queues[0].qos, publisher)
             yield f"{topic} has a QoS mismatch: {mismatch}. Only what it sends from now is heard."
 
-    def _open(self, route: Route) -> _Input:
+    def _open(self, route: Route, publishers: list[Any]) -> _Input:
         limit = TOPICS_PER_AGENT * self._settings.max_agents
         if len(self._inputs) >= limit:
             raise ValueError(f"max_agents leaves room for {limit} topics")
         if route.static:
             qos = QoSProfile(depth=CAPACITY, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        elif route.setting == TARGETS:
+            qos = _surest_terms(publishers)
         else:
             qos = QoSProfile(depth=CAPACITY, reliability=ReliabilityPolicy.BEST_EFFORT)
         # QoS parameters cannot be undeclared, so only topics with an override get them.
@@ -241,7 +244,7 @@ class Inputs:
         overridden = any(name.startswith(prefix) for name in overrides(self._node))
         queue = self._subscribe(route, qos, overridden)
         clock, patience = time.monotonic(), MATCHING + self._settings.timeout
-        mute_at = clock + patience if route.sender and route.setting != TF else math.inf
+        mute_at = clock + patience if route.sender and route.setting in PLACING else math.inf
         self._inputs[route.topic] = held = _Input(route, [queue], overridden, clock, mute_at)
         return held
 
@@ -261,6 +264,16 @@ class Inputs:
     def _unsubscribe(self, topic: str) -> None:
         for queue in self._inputs.pop(topic).queues:
             self._node.destroy_subscription(queue.subscription)
+
+
+def _surest_terms(publishers: list[Any]) -> QoSProfile:
+    """Reliable and latched, as far as all of them offer that. A target may be sent only once."""
+    offers, qos = [each.qos_profile for each in publishers], QoSProfile(depth=CAPACITY)
+    if any(each.reliability != ReliabilityPolicy.RELIABLE for each in offers):
+        qos.reliability = ReliabilityPolicy.BEST_EFFORT
+    if all(each.durability == DurabilityPolicy.TRANSIENT_LOCAL for each in offers):
+        qos.durability = DurabilityPolicy.TRANSIENT_LOCAL
+    return qos
 
 
 def _within(room: int, batch: Batch) -> tuple[Batch, bool]:

@@ -13,7 +13,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from .. import algebra
 from ..algebra import Floats
 from ..display.layout import breaking_soon, gradient_arrows, one_way_links
-from ..formation import Link, Settings, Status
+from ..formation import Link, Report, Settings, Status
 from ..formation.conclusion import Assessment
 from ..formation.wording import metres
 from .conversions import pose_message
@@ -25,6 +25,15 @@ GREY = ColorRGBA(r=0.55, g=0.55, b=0.55, a=1.0)
 BLUE = ColorRGBA(r=0.2, g=0.5, b=1.0, a=1.0)
 PURPLE = ColorRGBA(r=0.75, g=0.3, b=0.9, a=1.0)
 WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
+LABEL_HEIGHTS = {"closest": 0.5, "oscillation": 0.8, "heading": 1.1}  # m, so that none overlap
+
+
+def _attitude_label(name: str, report: Report) -> str:
+    """What is wrong with this agent's attitude, if anything."""
+    codes = {each.code for each in report.findings if name in each.agents}
+    if "tipped_over" in codes:
+        return "tipped over"
+    return f"turned {report.attitude_errors[name]:.2f} rad" if "misaligned" in codes else ""
 
 
 def _health(link: Link) -> ColorRGBA:
@@ -63,6 +72,11 @@ def marker_array(
         add("agents", number, type=Marker.ARROW, pose=body, scale=size, color=colour)
         text = {"text": name, "scale": Vector3(z=0.2), "color": colour}
         add("names", number, type=Marker.TEXT_VIEW_FACING, pose=above, **text)
+        if label := _attitude_label(name, report):
+            below = pose_message(pose[0], (0, 0, 0, 1))
+            below.position.z -= 0.3
+            text = {"text": label, "scale": Vector3(z=0.2), "color": RED}
+            add("attitude", number, type=Marker.TEXT_VIEW_FACING, pose=below, **text)
         if name in settings.leaders:
             halo = {"scale": Vector3(x=0.6, y=0.6, z=0.02), "color": BLUE}
             add("leaders", number, type=Marker.CYLINDER, pose=body, **halo)
@@ -79,10 +93,14 @@ def marker_array(
     if ends := [points[name] for pair in breaking_soon(report, settings) for name in pair]:
         add("breaking", 0, type=Marker.LINE_LIST, points=ends, scale=Vector3(x=0.09), color=AMBER)
     alarms = {each.code for each in report.findings}
+    swinging = {each.agents for each in report.findings if each.code == "oscillation"}
+    turning = report.heading_oscillating_agents
+    angle, period = report.heading_oscillation_amplitude, report.heading_oscillation_period
     swing = f"swing {metres(report.oscillation_amplitude)}, every {report.oscillation_period:.1f} s"
     closest = report.closest_pair if settings.min_separation else ()
     for namespace, pair, label, alarm in [
-        ("oscillation", report.oscillating_agents, swing, "oscillation" in alarms),
+        ("oscillation", report.oscillating_agents, swing, report.oscillating_agents in swinging),
+        ("heading", turning, f"turn {angle:.2f} rad, every {period:.1f} s", turning in swinging),
         ("closest", closest, f"{metres(report.separation)}", "too_close" in alarms),
     ]:
         if ends := [points[name] for name in pair]:
@@ -95,7 +113,7 @@ def marker_array(
                 scale=Vector3(x=0.12),
                 color=colour,
             )
-            middle.position.z += 0.5 if namespace == "closest" else 0.8
+            middle.position.z += LABEL_HEIGHTS[namespace]
             text = {"text": label, "scale": Vector3(z=0.2), "color": colour}
             add(namespace, 1, type=Marker.TEXT_VIEW_FACING, pose=middle, **text)
     if report.links:

@@ -28,7 +28,7 @@ from std_srvs.srv import Trigger
 from ..deferred import import_now
 from ..fleet.checks.advice import advice
 from ..fleet.messages.cdr import TF_MESSAGE
-from ..fleet.messages.topics import POSES, TF, Router, TopicPattern
+from ..fleet.messages.topics import PLACING, POSES, Router, TopicPattern
 from ..fleet.pipeline import Pipeline
 from ..formation import Finding, Settings, Status
 from ..formation.conclusion import Conclusion, no_data
@@ -162,7 +162,7 @@ class FormationMonitor(Node):
             if name != TF_MESSAGE or fleet_publishers(self, topic)
         ]
         routes = (self._inputs.router.route(*entry) for entry in graph)
-        if any(route and route.setting != TF for route in routes):
+        if any(route and route.setting in PLACING for route in routes):
             return []
         return advice(graph, self._settings, _as_arguments)
 

@@ -8,7 +8,16 @@ from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
-from dq_eigen_ros.msg import Eigenvalues, Findings, Modes, Motion, Outlook, Stability, Summary
+from dq_eigen_ros.msg import (
+    Attitude,
+    Eigenvalues,
+    Findings,
+    Modes,
+    Motion,
+    Outlook,
+    Stability,
+    Summary,
+)
 
 from ..display.layout import arrange
 from ..fleet.frames.roles import Roles
@@ -17,6 +26,7 @@ from ..formation import Report, Settings
 from ..formation.conclusion import Conclusion, no_data
 from ..formation.findings import finding
 from .conversions import (
+    attitude_message,
     eigenvalues_message,
     findings_message,
     modes_message,
@@ -45,6 +55,7 @@ class Outputs:
             (node.create_publisher(Summary, "~/summary", 1), summary_message, True),
             (node.create_publisher(Modes, "~/modes", 1), modes_message, False),
             (node.create_publisher(Motion, "~/motion", 1), motion_message, True),
+            (node.create_publisher(Attitude, "~/attitude", 1), attitude_message, True),
             (node.create_publisher(Outlook, "~/outlook", 1), outlook_message, True),
         ]
         self._poses = node.create_publisher(TFMessage, "~/poses", 1)

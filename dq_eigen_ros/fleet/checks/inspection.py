@@ -65,6 +65,10 @@ class Inspection:
             found += [finding("topic_advice", text) for text in idle]
         if table.row:
             found += self._check_samples(instant)
+        if inactive := set(settings.inactive_agents):
+            found = [
+                each for each in found if not (each.agents and inactive.issuperset(each.agents))
+            ]
         has_passed = all(map(is_hint, found))
         self._passed = (
             (table, instant.streams.aligned.buffer.fresh.tobytes()) if has_passed else None

@@ -54,7 +54,8 @@ class Losses:
         """`heard` are the agents that a fresh measurement or pose places."""
 
         def is_wanted(agent: str | None) -> bool:
-            return agent is not None and (agent in roles.agents or not settings.only_agents)
+            is_welcome = not settings.only_agents and agent not in roles.inactive
+            return agent is not None and (agent in roles.agents or is_welcome)
 
         yield from near_misses(self.near_misses, roles)
         if self.refusal:
@@ -62,7 +63,11 @@ class Losses:
         if self.unread:
             text = f"messages on {listing(sorted(self.unread))} go unread"
             yield finding("lost_messages", f"The picture is incomplete: {text}.")
-        faults = {roles.sender(*key): fault for key, (_, fault) in self.unusable.items()}
+        faults = {
+            roles.sender(*key): fault
+            for key, (_, fault) in self.unusable.items()
+            if key[0].setting != TF
+        }
         if missed := sorted(
             name for name in faults if name and name not in heard and is_wanted(name)
         ):

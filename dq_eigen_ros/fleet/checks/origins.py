@@ -7,6 +7,9 @@ there, as when a tracker or a localiser finds it.
 The doubt arises when two robots first appeared, at any time, within WANDER of the origin; in `map`
 and `odom`, also BAROMETER above or below it; in one tracker's message, within ONE_SPOT. It also
 does when one robot leaps onto the origin, two stand on it, or all stand on one spot.
+
+GPS has no origin that a robot could mistake, but simulated autopilots may share one home. So there
+the doubt arises when two stand on one spot, anywhere, for more samples than noise could explain.
 """
 
 import math
@@ -18,12 +21,14 @@ import numpy as np
 from ...algebra import Floats, length
 from ...formation.findings import finding
 from ...formation.graph import Flags, Ints
+from ...formation.neighbours import pairs_within
 from ...formation.report import Finding
 from ...formation.settings import Settings
 from ...formation.wording import listing
 from ..frames.chains import ChainTable
 from ..frames.names import words
 from ..messages.cdr import NAMED_POSE_TYPES
+from ..messages.gps import GPS_FRAME
 from ..timing.instant import Instant
 from .memory import Memory
 from .poses import TOP_SPEED, TWO_PLACES, on_tf_static
@@ -32,6 +37,7 @@ ONE_SPOT = 0.04  # m; the smallest robots are 0.1 m wide
 WANDER = 0.15  # m that a standing robot's own estimate may be off
 BAROMETER = 0.5  # m; the same for its height
 LEAP, LEAP_SPEED = 0.25, 2.5  # m, and m/s more, that a robot cannot cover from a standstill
+GPS_SAMPLES = 4  # in a row that put two vehicles within WANDER and BAROMETER of each other
 
 LEAP_TIME = 0.1  # s between two looks at a pose
 
@@ -62,7 +68,7 @@ class OriginWatch:
             first = chains.product(aligned.poses_of(aligned.first)).position
             state[new, LAST] = state[new, START] = first[new]
             state[new, TIME] = aligned.times[aligned.first[streams[new]]]
-            state[new & self._is_near(first), DOUBT] = BEGAN_THERE
+            state[new & self._is_on_origin(first), DOUBT] = BEGAN_THERE
         for rows in self._samples_to_follow(instant, state, fresh):
             then = chains.product(aligned.poses_of(rows)).position
             self._follow(state, then, aligned.times[rows[streams]], fresh)
@@ -70,6 +76,9 @@ class OriginWatch:
 
         for frame, rows in self._frames.items():
             here = rows[fresh[rows]]
+            if frame == GPS_FRAME:
+                yield from _shared_home(instant, state, here, position[here])
+                continue
             if len(rows) == 1:
                 if (state[here, DOUBT] == LEAPT_THERE).any():
                     yield _moved_origin(keys[rows[0]][1], frame)
@@ -118,10 +127,16 @@ class OriginWatch:
             frames[frame].append(row)
             if table.roles.used[stream].route.type_name in NAMED_POSE_TYPES:  # one tracker
                 self._reach[row] = ONE_SPOT
+            elif frame == GPS_FRAME:
+                self._reach[row] = WANDER, BAROMETER
             else:  # in a tracker's `world`, z may be level
                 estimated = {"map", "odom"}.intersection(words(frame)) or not frame
                 self._reach[row] = WANDER, BAROMETER if estimated else WANDER
         self._frames: dict[str, Ints] = {f: np.array(frames[f]) for f in sorted(frames)}
+        self._has_origin = np.array([frame != GPS_FRAME for frame, _ in keys])
+
+    def _is_on_origin(self, position: Floats) -> Flags:
+        return self._is_near(position) & self._has_origin
 
     def _is_near(self, offset: Floats) -> Flags:
         level, height = self._reach.T
@@ -132,7 +147,7 @@ class OriginWatch:
         elapsed = time - state[:, TIME]
         step = length(position - state[:, LAST]) * fresh
         if (step > LEAP).any():
-            on_origin, span = self._is_near(position), np.maximum(elapsed, 0)
+            on_origin, span = self._is_on_origin(position), np.maximum(elapsed, 0)
             leaving = self._is_near(state[:, LAST] - state[:, START]) & ~on_origin
             state[leaving & (step > LEAP + LEAP_SPEED * span), DOUBT] = NONE
             # One that comes back on the origin has restarted, however long it was silent.
@@ -153,6 +168,32 @@ def _shared_origin(agents: list[str], verb: str, frame: str, settings: Settings)
         f"{on_tf_static(settings)}. If the frame is shared, add shared_origin to ignore."
     )
     return finding("shared_origin", text, agents)
+
+
+def _shared_home(
+    instant: Instant, state: Floats, here: Ints, position: Floats
+) -> Iterator[Finding]:
+    """`here` are the rows of the fresh fixes. The doubt stays with those that began on the spot."""
+    (keys, _, streams), aligned = instant.table.origins, instant.streams.aligned
+    crowd = here[:0]
+    if len(here) > 1 and (pairs := here[pairs_within(position, WANDER + BAROMETER)]).size:
+        rows = aligned.last[streams[pairs]][..., None] - np.arange(GPS_SAMPLES)
+        has_enough = (rows[..., -1] >= aligned.first[streams[pairs]]).all(axis=0)
+        first, second = aligned.poses_of(np.maximum(rows, 0)).position
+        level, height = length((first - second)[..., :2]), np.abs(first - second)[..., 2]
+        crowd = np.unique(pairs[:, has_enough & ((level < WANDER) & (height < BAROMETER)).all(1)])
+        is_at_start = length(state[crowd, LAST] - state[crowd, START]) < WANDER + BAROMETER
+        state[crowd[is_at_start], DOUBT] = BEGAN_THERE
+    doubted = here[state[here, DOUBT] > NONE]
+    for who, verb in [(crowd, "stand"), (doubted, "began")]:
+        if len(agents := sorted(keys[row][1] for row in who)) > 1:
+            text = (
+                f"{listing(agents)} {verb} on one spot by GPS, as simulated autopilots do that "
+                "share one home. Give each its own home, or check that they read different "
+                "receivers."
+            )
+            yield finding("shared_origin", text, agents)
+            return
 
 
 def _moved_origin(agent: str, frame: str) -> Finding:

@@ -1,7 +1,7 @@
 """Poses that cannot all be true, and why poses make no links."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 
 from ...algebra import length
@@ -9,16 +9,18 @@ from ...formation.findings import finding
 from ...formation.neighbours import near_pairs
 from ...formation.report import Finding
 from ...formation.settings import Settings
-from ...formation.wording import link_name, listing
+from ...formation.wording import MAX_LISTED, link_name, listing
 from ..frames.names import is_odometry
 from ..frames.roles import Roles
 from ..messages.gps import GPS_FRAME
-from ..messages.topics import TopicPattern
+from ..messages.topics import Route, TopicPattern, leaf
 from ..timing.instant import Instant
 
 MILLIMETRES = 50  # times sensing_radius: a nearest pair further apart than this suggests them
 TOP_SPEED = 10.0  # m/s
 TWO_PLACES = 1.0  # m
+
+Unusable = Mapping[tuple[Route, str, str], tuple[float, str]]
 
 
 def on_tf_static(settings: Settings) -> str:
@@ -41,8 +43,8 @@ def in_two_places(instant: Instant) -> list[Finding]:
     return [finding("duplicate_name", found[name], [name]) for name in sorted(found)[:3]]
 
 
-def missing_links(instant: Instant) -> Iterator[Finding]:
-    """Why agents that have poses may be unlinked."""
+def missing_links(instant: Instant, unusable: Unusable) -> Iterator[Finding]:
+    """Why agents that have poses may be unlinked. `unusable` is that of `Losses`."""
     settings, radius = instant.settings, instant.settings.sensing_radius
     members = {
         frame: [instant.agents[k] for k in each.agents[each.linking].tolist()]
@@ -60,7 +62,11 @@ def missing_links(instant: Instant) -> Iterator[Finding]:
         yield finding("no_link_rule", text)
     elif len(members) > 1:
         frames = sorted(members, key=lambda frame: -len(members[frame]))
-        yield finding("topic_advice", _how_to_join(frames, instant.table.roles, settings))
+        causes = {frame: _failed_localiser(frame, frames, instant, unusable) for frame in frames}
+        for cause in [*filter(None, causes.values())][:MAX_LISTED]:
+            yield finding("topic_advice", cause)
+        if len(unjoined := [frame for frame in frames if not causes[frame]]) > 1:
+            yield finding("topic_advice", _how_to_join(unjoined, instant.table.roles, settings))
         listed = listing([f"{frame!r} ({listing(names)})" for frame, names in members.items()])
         text = f"Poses in different frames are not linked: {listed}."
         yield finding("separate_frames", text, chain(*(members[frame] for frame in frames[1:])))
@@ -81,6 +87,32 @@ def missing_links(instant: Instant) -> Iterator[Finding]:
             links = listing(list(map(link_name, pairs)))
             text = f"Longer than max_distance {settings.max_distance:g} m: {links}."
             yield finding("out_of_range", text, chain(*pairs))
+
+
+def _failed_localiser(
+    frame: str, frames: Sequence[str], instant: Instant, unusable: Unusable
+) -> str:
+    """Why a moving transform that should place this frame does not. Empty if there is none.
+
+    A static transform in its place would hide the fault, and put the robot in the wrong place.
+    """
+    roles, mend = instant.table.roles, "Check the localiser that sends it."
+    for (route, parent, child), (_, fault) in unusable.items():
+        if route.tree and child and roles.frames.find(route, child) == frame:
+            return f"{parent} -> {child} is unusable ({fault}). {mend}"
+    if (edge := roles.tree.edges.get(frame)) and not edge.stream.route.static:
+        stream = edge.stream
+        fault = "has a stamp that stands still" if stream.stuck else "is late"
+        slow = "" if stream.stuck else " If it sends so seldom on purpose, raise timeout."
+        return f"{stream.parent} -> {stream.child} on {stream.route.topic} {fault}. {mend}{slow}"
+    for other in roles.tree.edges.values():
+        is_alike = leaf(other.child) == leaf(frame) and other.child != frame
+        if is_alike and other.parent in frames and not other.stream.route.static:
+            return (
+                f"{other.parent} -> {frame} has not come, though {other.parent} -> {other.child} "
+                "has. Start that robot's localiser, or give it its initial pose."
+            )
+    return ""
 
 
 def _how_to_join(frames: Sequence[str], roles: Roles, settings: Settings) -> str:

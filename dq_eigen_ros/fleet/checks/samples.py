@@ -3,8 +3,8 @@
 - A stamp did advance, and has stood still for `timeout`: a tracker repeats a lost body's last pose,
   which is no longer used. A stamp that was always the same, or is 0, is fine.
 - A pose jittered along and about all axes, or the others in its message do, and it has repeated to
-  the last bit for `timeout`: the same, under new stamps. Wheel odometry, a simulator with no noise
-  and GPS may stand still.
+  the last bit for `timeout`: the same, under new stamps. Wheel odometry and a simulator with no
+  noise may stand still. So may GPS, unless the vehicle was at speed when the fix began to repeat.
 - A stream's stamps have fallen `timeout` behind the others': its link is too slow. A clock that is
   set, and a simulator's pace, do not count.
 """
@@ -38,6 +38,9 @@ HOP_TIME = 0.15  # s; slower hops may be a sampled controller's, and count as mo
 # about twice as large.
 SMOOTH_SHRINKING = 0.6
 HOP_CLEARANCE = 12  # times the scatter about the two paths, by which a hop is no noise
+# No vehicle stops dead from this speed, in m/s. It has to be this many standard errors over 0.
+LEAST_SPEED, SPEED_ERRORS = 1.0, 5
+SPEED_SAMPLES = 4, 10  # the least and the most that it is taken from
 CLOCK_DRIFT = 0.005  # s/s that a clock may lose
 
 
@@ -70,6 +73,20 @@ def _jitters(samples: Floats, oriented: bool) -> bool:
         if sizes[2] < least or next_sizes[1] < SMOOTH_SHRINKING * sizes[1]:
             return False
     return True
+
+
+def _is_at_speed(samples: Floats) -> bool:
+    """Whether they move on by more than their noise explains, and the last step is no slower."""
+    if len(samples) < SPEED_SAMPLES[0]:
+        return False
+    times, places = samples[-SPEED_SAMPLES[1] :, 0], samples[-SPEED_SAMPLES[1] :, 2:4]
+    times, places = times - times.mean(), places - places.mean(axis=0)
+    spread = max(float(times @ times), 1e-12)
+    velocity = times @ places / spread
+    scatter = math.sqrt(np.square(places - np.outer(times, velocity)).sum() / (2 * len(times) - 4))
+    last_step = length(places[-1] - places[-2])
+    is_moving = length(velocity) > max(LEAST_SPEED, SPEED_ERRORS * scatter / math.sqrt(spread))
+    return bool(is_moving and last_step > LEAST_SPEED * np.diff(times).mean())
 
 
 def _repeating(table: ChainTable, buffer: SampleBuffer) -> tuple[Ints, Flags, Flags]:
@@ -126,7 +143,8 @@ class FreezeWatch:
             if stream in self._held or samples[-1, 0] - distinct[-1, 0] < HOLD:
                 continue
             # Many GPS receivers hold their position while they stand.
-            if stream.route.type_name != GPS_FIX and _jitters(distinct, stream.oriented):
+            is_gps = stream.route.type_name == GPS_FIX
+            if _is_at_speed(distinct) if is_gps else _jitters(distinct, stream.oriented):
                 yield row, distinct[-1, 0]
 
         # A body that was lost from the start has the others in its message to go by.

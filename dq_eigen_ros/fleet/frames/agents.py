@@ -47,6 +47,7 @@ class AgentNames:
         self.base_frames = settings.base_frames
         routes = {id(stream.route): stream.route for stream in streams}.values()
         self.listed = expected_agents(settings).union(*map(link_ends, settings.links))
+        self.listed.update(settings.inactive_agents)
         """The agents that a setting names."""
         self.senders = {route.sender for route in routes if route.sender}
         """The agents that a topic names."""

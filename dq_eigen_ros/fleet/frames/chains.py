@@ -14,7 +14,6 @@ from ... import algebra
 from ...algebra import Floats, conjugate, quaternion_product
 from ...formation.graph import Flags, Ints
 from ...lazy import lazy
-from ..messages.gps import GPS_FRAME
 from .roles import Chain, PoseSource, Roles
 
 _COMMON = ("map", "odom")  # what a robot that is alone so far will have in common with the next
@@ -143,7 +142,7 @@ class ChainTable:
 
     @lazy
     def origins(self) -> Origins:
-        """For the poses that make links. GPS has no origin that a robot could mistake."""
+        """For the poses that make links."""
         sources = [s for s in compress(self._sources, self._linking) if s.direct]
         users = Counter(frame for frame, _ in {(f, s.agent) for s in sources for f in s.frames})
         found: dict[tuple[str, str], tuple[Chain, int]] = {}
@@ -153,7 +152,7 @@ class ChainTable:
             watched, own = {common[0] if common else frames[-1]}, len(chain) - len(frames) + 1
             if all(stream.route.static for stream, _ in chain[own:]):
                 watched.add(frames[0])  # no localiser would notice if this origin moved
-            for frame in sorted(watched - {GPS_FRAME}):
+            for frame in sorted(watched):
                 steps = chain[: own + frames.index(frame)]
                 found.setdefault((frame, source.agent), (steps, self.row[source.stream]))
         return Origins(

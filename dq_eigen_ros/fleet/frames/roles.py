@@ -105,6 +105,10 @@ class Roles:
         self.placed = {name for source in self.sources for name in agents_of(source)}
         """The agents that a pose or a measurement is about."""
         self._add_unplaced_agents(mute)
+        self.inactive: dict[str, list[Stream]] = {}
+        """The agents that are left out, each with the streams that show it to exist."""
+        if settings.inactive_agents:
+            self._leave_out(settings.inactive_agents)
         # A traceback holds its callers' variables, and so each instant would keep the one before.
         for error in self.rejected.values():
             error.__traceback__ = None
@@ -139,6 +143,14 @@ class Roles:
         if mute and not only_listed:
             for route in set(mute).difference(stream.route for stream in self.streams):
                 self.agents.setdefault(str(route.sender), [])
+
+    def _leave_out(self, names: Collection[str]) -> None:
+        """Their streams are read first like any other, so that no frame changes its meaning."""
+        self.inactive = {name: self.agents.pop(name, []) for name in names}
+        self.poses = [each for each in self.poses if each.agent not in names]
+        self.measurements = [m for m in self.measurements if self.inactive.keys().isdisjoint(m[:2])]
+        self.placed.difference_update(names)
+        self._note_use()
 
     def with_links(self, new: Sequence[Stream]) -> "Roles | None":
         """The roles with these streams too, or None if they may change any other's role.
@@ -319,7 +331,7 @@ class Roles:
                 )
             )
         elif target.agent:
-            self._add_pose(stream, target, forth, self._reference(route, stream.parent))
+            self._add_pose(stream, target, forth, self.reference(route, stream.parent))
         elif observer.agent:
             self._add_pose(stream, observer, (*_down(observer), (stream, True)), target.frame)
         for agent, frame, _ in (observer, target):
@@ -342,7 +354,7 @@ class Roles:
     def _add_own_pose(self, stream: Stream) -> None:
         """The pose of the agent that the topic names."""
         route, frames = stream.route, self.frames
-        reference = self._reference(route, stream.parent)
+        reference = self.reference(route, stream.parent)
         if route.type_name not in OWN_POSE_TYPES:  # a transform, which may as well be a measurement
             agent = frames.mount(reference).agent
             on_a_robot = is_sensor(reference) or self.names.is_base(reference)
@@ -357,7 +369,7 @@ class Roles:
         body = body._replace(agent=route.sender)
         self._add_pose(stream, body, (*_down(body), (stream, False)), reference)
 
-    def _reference(self, route: Route, frame: str) -> str:
+    def reference(self, route: Route, frame: str) -> str:
         """The frame of the tree that a pose is given in."""
         found = self.frames.find(route, frame, anywhere=route.setting == RELATIVE)
         # No two robots share a base frame or a lidar's start. Some simulators do share `odom`.

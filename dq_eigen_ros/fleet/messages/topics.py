@@ -17,12 +17,12 @@ from ...lazy import lazy
 from .cdr import FRAME_TYPES, NAMED_POSE_TYPES, OWN_POSE_TYPES, RELATIVE_TYPES, TF_MESSAGE
 
 RELATIVE, POSES, TF = "relative_pose_topics", "pose_topics", "tf_topics"
+TARGETS = "target_topics"
+_POSE_TYPES = (*OWN_POSE_TYPES, *NAMED_POSE_TYPES, *FRAME_TYPES)
 # A topic that matches several settings is read under the first that takes its type.
-TYPES = {
-    RELATIVE: RELATIVE_TYPES,
-    POSES: (*OWN_POSE_TYPES, *NAMED_POSE_TYPES, *FRAME_TYPES),
-    TF: FRAME_TYPES,
-}
+TYPES = {TARGETS: _POSE_TYPES, RELATIVE: RELATIVE_TYPES, POSES: _POSE_TYPES, TF: FRAME_TYPES}
+PLACING = (RELATIVE, POSES)
+"""The settings whose topics show that a robot exists."""
 MAX_KNOWN_TOPICS = 8192  # whose routes are kept, since the node asks for all several times a second
 
 
@@ -118,7 +118,8 @@ class Route:
     @property
     def tracks_bodies(self) -> bool:
         """Whether each transform is a body's pose, so that no frame depends on its orientation."""
-        return self.latest_only or (self.setting == POSES and bool(self.sender) and not self.tree)
+        is_one_body = self.setting == POSES and bool(self.sender) and not self.tree
+        return self.latest_only or is_one_body or self.setting == TARGETS
 
     @lazy
     def scopes(self) -> tuple[str, ...]:
@@ -143,7 +144,9 @@ class Router:
         self._near_misses = [
             (setting, bare.text)
             for setting, _, pattern in self._patterns
-            if setting != TF and not settings.only_agents and (bare := pattern.without_namespace())
+            if setting in PLACING
+            and not settings.only_agents
+            and (bare := pattern.without_namespace())
         ]
         self.route = lru_cache(MAX_KNOWN_TOPICS)(self._route)
         self.watches = lru_cache(MAX_KNOWN_TOPICS)(self._watches)
@@ -168,6 +171,12 @@ class Router:
         if not matches:
             return None
         setting, _, pattern = matches[0]
+        sender, namespace = pattern.sender(topic), pattern.namespace(topic)
+        has_sender = pattern.names_agent or type_name in OWN_POSE_TYPES
+        if setting == TARGETS:
+            return Route(
+                topic, type_name, TARGETS, sender if has_sender else None, sender, namespace
+            )
         # The pattern as written counts too, for a /tf_static that is remapped.
         names = [topic, *(text for kind, text, _ in matches if kind == TF)]
         if type_name in FRAME_TYPES and any(leaf(name).endswith("tf_static") for name in names):
@@ -176,10 +185,9 @@ class Router:
         tree = type_name in FRAME_TYPES and (
             len(names) > 1 or leaf(topic) == "tf" or (setting, type_name) == (POSES, TF_MESSAGE)
         )
-        sender, namespace = pattern.sender(topic), pattern.namespace(topic)
         gives_poses = any(kind == POSES for kind, *_ in matches)
         route = Route(topic, type_name, setting, tree=tree, gives_poses=gives_poses)
-        if pattern.names_agent or type_name in OWN_POSE_TYPES:
+        if has_sender:
             return replace(route, sender=sender, namespace=namespace)
         if tree:
             sender = namespace = prefix(topic[1:]) if leaf(topic) == "tf" else ""
@@ -199,7 +207,7 @@ class Router:
         if setting is None:
             return ""
         supported = ", ".join(dict.fromkeys(map(leaf, TYPES[setting])))
-        other = next((name for name, types in TYPES.items() if type_name in types), None)
+        other = next((name for name in PLACING if type_name in TYPES[name]), None)
         return f"{topic} matches {setting}, but its type {type_name} is not one of {supported}." + (
             f" That type belongs in {other}." if other else ""
         )
@@ -208,7 +216,7 @@ class Router:
         """A sentence that lists the patterns through which agents can be found."""
         texts = {
             setting: [pattern.text for kind, _, pattern in self._patterns if kind == setting]
-            for setting in (RELATIVE, POSES)
+            for setting in PLACING
         }
         watched = [f"{setting} {listing(each)}" for setting, each in texts.items() if each]
         return f"Watching {' and '.join(watched) or 'no topics'}."

@@ -1,4 +1,4 @@
-"""The signals over the last minutes, without their jumps, in bounded memory.
+"""The signals over the last minutes, less their jumps and what was planned, in bounded memory.
 
 The recent past is kept finely and the older past coarsely: each level holds the means of four
 values of the one before. Times are in s since the history began, on the robots' clock.
@@ -17,7 +17,7 @@ from ...algebra import Floats
 from ...formation.graph import Flags, Ints
 from ..timing.buffer import TREND_SAMPLES
 from ..timing.velocities import LEAST_SAMPLES
-from .signals import Kind, Signals, find, key, least_swing, parts
+from .signals import Kind, Limits, Signals, find, key, least_swing, parts
 
 STEP = 0.025  # s between two values of the finest level
 LEVELS, FACTOR, LENGTH = 4, 4, 96  # Each level has LENGTH values, FACTOR times as far apart.
@@ -28,8 +28,9 @@ LINGER = 10.0  # s that a signal is kept after its link has gone, since a swing 
 MAX_LINGERING = 10_000  # such signals. Past that, those that have been gone longest are dropped.
 SWING_NOISE = 5  # standard deviations by which a signal has to come back from a turning point
 # A large reversal, as in thrashing, is over this many standard deviations, over this share of the
-# link's mean length, and over twice `max_oscillation`.
+# link's mean length, and over twice the signal's limit.
 THRASH_NOISE, THRASH_SHARE = 8, 0.25
+THRASH_TURN = np.pi / 4  # rad. For a heading, it takes the place of that share of the length.
 MEAN_TIME = 2.0  # s over which that mean length is taken
 VELOCITY_NOISE = 0.02  # m/s: the standard error that a velocity should stay within
 NOISY = 0.03  # m of noise, over which one second of samples cannot give such a velocity
@@ -79,7 +80,7 @@ class History:
     """(signals, 2, TURNS), oldest first: the turning points of any swing, and of large ones."""
     turn_values: Floats
     _offset: Floats
-    """What the jumps add up to, from the signal's first value on."""
+    """What the jumps and the planned changes add up to, from the signal's first value on."""
     _mean: Floats
     _direction: Floats
     _extreme: Floats
@@ -105,6 +106,18 @@ class History:
         """Which signals are the length of a link."""
         return parts(self.keys)[0] <= Kind.LENGTH
 
+    def halves(self) -> tuple["History", "History"]:
+        """The links' signals of translation, and those of heading. They are only to be read."""
+        middle, end = parts(self.keys)[0].searchsorted([Kind.HEADING, Kind.POSITION])
+        return self._part(slice(middle)), self._part(slice(middle, end))
+
+    def _part(self, rows: slice) -> "History":
+        part = copy.copy(self)
+        part._levels = [level[rows] for level in self._levels]
+        for name in ("keys", *_ROWS):
+            setattr(part, name, getattr(self, name)[rows])
+        return part
+
     def for_agents(self, agents: Sequence[str]) -> "History":
         """The same, with the agents numbered by their places in this sorted list."""
         if agents == self.agents:
@@ -118,7 +131,7 @@ class History:
         renumbered.agents = agents
         return renumbered
 
-    def extended(self, signals: Signals, skipped: int, max_oscillation: float) -> "History":
+    def extended(self, signals: Signals, skipped: int, limits: Limits) -> "History":
         """With `skipped` steps of which nothing is known, and then the signals' values."""
         keys = signals.keys[signals.linked]
         gone = np.flatnonzero((self.linked_at > self.now - LINGER) & (find(keys, self.keys) < 0))
@@ -137,8 +150,8 @@ class History:
             for pair in [(signals.noise, new.noise), (signals.period, new.period)]
         )
         new.linked_at = np.where(given & signals.linked, new.now, new.linked_at)
-        smooth = new._without_jumps(values, signals.jumped)
-        new._note_turns(smooth, max_oscillation)
+        smooth = new._unexplained(values, signals.jumped, signals.planned * given[:, None])
+        new._note_turns(smooth, limits)
         new.count -= skipped
         while skipped:
             steps = min(skipped, FACTOR * LENGTH)
@@ -163,6 +176,12 @@ class History:
     def swings(self, large: bool = False) -> Floats:
         """(signals, TURNS - 1): the distance from each turning point to the next."""
         return np.abs(np.diff(self.turn_values[:, int(large)]))
+
+    def present_swings(self) -> Floats:
+        """The mean of each signal's last two swings, or 0 if it has not turned for a cycle."""
+        times = self.turn_times[:, 0]
+        is_present = self.now - times[:, -1] < times[:, -1] - times[:, -3]
+        return np.where(is_present, self.swings()[:, -2:].mean(axis=1), 0)
 
     def running_swings(self) -> Floats:
         """How far each signal has come since its last turning point."""
@@ -220,16 +239,18 @@ class History:
             setattr(new, name, picked(getattr(self, name), fresh))
         return new
 
-    def _without_jumps(self, values: Floats, jumped: Flags) -> Floats:
-        """The new values less their jumps and the signal's first value. It notes what they were."""
+    def _unexplained(self, values: Floats, jumped: Flags, planned: Floats) -> Floats:
+        """The new values less the first, the jumps and the plan. It notes what they were."""
         known, held = ~np.isnan(values), np.column_stack([self.latest, values])
         if not known.all():  # Let each gap hold the value before it.
             columns = np.maximum.accumulate(known * np.arange(1, held.shape[1]), axis=1)
             held[:, 1:] = np.take_along_axis(held, columns, axis=1)
         was_known = ~np.isnan(held[:, :-1])
-        jumps = np.where(jumped & known & was_known, np.diff(held), 0)
+        explained = np.where(jumped & known & was_known, np.diff(held), planned * was_known)
         firsts = np.where(known & ~was_known, values, 0)
-        offsets = np.cumsum(np.column_stack([np.nan_to_num(self._offset), jumps + firsts]), axis=1)
+        offsets = np.cumsum(
+            np.column_stack([np.nan_to_num(self._offset), explained + firsts]), axis=1
+        )
 
         self.latest, self.newest = held[:, -1], held[:, 1:]
         self._offset = np.where(np.isnan(self.latest), np.nan, offsets[:, -1])
@@ -237,14 +258,18 @@ class History:
         self._mean = mean + min(values.shape[1] * STEP / MEAN_TIME, 1) * (self.latest - mean)
         return values - offsets[:, 1:]
 
-    def _note_turns(self, values: Floats, max_oscillation: float) -> None:
+    def _note_turns(self, values: Floats, limits: Limits) -> None:
         """An extreme is a turning point once the signal has come back from it by enough."""
         kind, first, second = parts(self.keys)
         link = find(self.keys, key(np.minimum(kind, Kind.LENGTH), first, second))
-        large = np.fmax(2 * max_oscillation, THRASH_SHARE * self._mean[link])
+        is_heading = kind == Kind.HEADING
+        limit = np.where(is_heading, limits.heading, limits.translation)
+        large = np.fmax(
+            2 * limit, np.where(is_heading, THRASH_TURN, THRASH_SHARE * self._mean[link])
+        )
         enough = np.column_stack(
             [
-                np.maximum(least_swing(max_oscillation), SWING_NOISE * self.noise),
+                np.maximum(least_swing(limit), SWING_NOISE * self.noise),
                 np.maximum(large, THRASH_NOISE * self.noise),
             ]
         ).ravel()

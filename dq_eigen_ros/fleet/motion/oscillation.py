@@ -1,9 +1,11 @@
 """The oscillation alarm: when it begins, which swings keep it going, and when it ends.
 
 An alarm keeps its status while the swing lasts. Saturation makes a steady limit cycle of every
-real instability, and a swing that outgrows its link is no sinusoid.
+real instability, and a swing that outgrows its link is no sinusoid. But once the whole fleet's
+swing is dying down, it is DEGRADED at worst.
 """
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ import numpy as np
 from ...formation.graph import Flags
 from ...formation.motion import Oscillation
 from ...formation.report import Status
-from .history import LONGEST, SWING_NOISE, History
+from .history import LONGEST, History
 from .signals import Kind, parts
 from .swings import (
     CYCLES,
@@ -30,7 +32,7 @@ MAX_WIND_UP = 3  # times the alarm's period, to which a swing that outgrows its 
 STILL_WIDE = 1.5  # times the confirmed amplitude, from turn to turn: three quarters of the swing
 LASTING_NOISE = 3  # standard deviations by which a swing that prolongs an alarm clears the limit
 DIED_DOWN = 0.7  # the share of its amplitude under which a held swing is reported as it is now
-LEAST_AMPLITUDE = 0.01  # times `max_oscillation`, so that a swing that is gone has a finite decay
+LEAST_AMPLITUDE = 0.01  # times the limit, so that a swing that is gone has a finite decay
 
 
 class Alarm(NamedTuple):
@@ -46,12 +48,11 @@ class OscillationWatch:
         """That of the alarm that stands, or else the strongest."""
         self.is_alert = False
         """Whether an alarm stands, or may be about to."""
-        self.is_hidden_by_noise = False
-        """Whether some link is too noisy for the turning points of a swing at the limit."""
         self._alarm: Alarm | None = None
+        self._peak = 0.0  # the largest swing of any link under that alarm, from turn to turn
 
     def update(self, history: History, limit: float, unseen: float) -> None:
-        """Look at the history as it is now. `limit` is `max_oscillation`.
+        """Look at the history as it is now. `limit` is the amplitude of an alarm.
 
         For `unseen` s since the last call no link was known, which does not count towards HOLD.
         """
@@ -59,7 +60,8 @@ class OscillationWatch:
         slowest = max(PATROL_PERIOD, MAX_SLOWING * alarm.oscillation.period if alarm else 0)
         sinusoids, may_be_alarm = find_swings(history, limit, slowest)
         large = [swing for swing in sinusoids if swing.amplitude > limit]
-        worst = _worst(large, find_thrashing(history), alarm)
+        thrashing = find_thrashing(history)
+        worst = _worst(large, thrashing, alarm)
 
         if alarm and not worst:
             alarm = _prolonged(history, alarm, limit)
@@ -73,10 +75,18 @@ class OscillationWatch:
             self.oscillation = _as_it_is_now(history, alarm.oscillation, limit)
         else:
             self.oscillation = sinusoids[0] if sinusoids else None
+        size = history.present_swings().max(initial=0) if alarm else 0.0
+        self._peak = max(self._peak, size) if alarm else 0.0
+        # In a wild fleet, one link or another is always calming for a while.
+        is_calming = size < DIED_DOWN * self._peak and not (thrashing and thrashing.growth >= 0)
+        if is_calming and self.oscillation and self.oscillation.is_dying_down:
+            self.oscillation = self.oscillation._replace(status=Status.DEGRADED)
         self._alarm, self.is_alert = alarm, bool(alarm) or may_be_alarm
-        self.is_hidden_by_noise = bool(
-            (SWING_NOISE * history.noise[history.is_length] > 2 * limit).any()
-        )
+
+    def release(self, agents: Collection[str]) -> None:
+        """End an alarm about any of these agents."""
+        if self.oscillation and any(name in agents for name in self.oscillation.agents):
+            self.oscillation = self._alarm = None
 
 
 def _worst(
@@ -86,7 +96,9 @@ def _worst(
     known = thrashing or (alarm and alarm.oscillation)
     for swing in large:
         if known and _goes_on(known, swing):
-            return swing._replace(status=Status.UNSTABLE) if thrashing else swing
+            return (
+                swing._replace(status=min(swing.status, thrashing.status)) if thrashing else swing
+            )
         if swing.status < (Status.DEGRADED if thrashing else Status.STABLE):
             return swing
     return thrashing
@@ -139,6 +151,11 @@ def _prolonged(history: History, alarm: Alarm, limit: float) -> Alarm:
     if until.max(initial=-np.inf) <= alarm.until:
         return alarm
     row = int(np.where(until > alarm.until, size, 0).argmax())
-    swing = describe(history, row, size[row] / 2, period[row], 0.0)
+    # One cycle is too little to tell a growth by. It only shows that a decay goes on.
+    swings = history.swings()[row]
+    decay = (
+        np.fmin(np.log(swings[-1] / swings[-3]) / cycle[row], 0) if confirmed.is_dying_down else 0
+    )
+    swing = describe(history, row, size[row] / 2, period[row], decay)
     swing = swing._replace(status=before.status, is_sinusoid=before.is_sinusoid)
     return Alarm(swing, float(until.max()), confirmed)

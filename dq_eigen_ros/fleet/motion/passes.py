@@ -21,6 +21,7 @@ from ...formation.separation import Separation, closest, meeting
 from ..timing.buffer import TREND_SAMPLES
 from ..timing.instant import Instant
 from ..timing.velocities import LEAST_SAMPLES, range_rates
+from .resampling import SHIFT
 from .signals import Track, Tracks
 
 FIT_SPACING, FIT_SPAN = 0.08, 1.0  # s between the fits that are kept, and that they cover
@@ -47,10 +48,11 @@ class PassWatch:
 
     def search(self, instant: Instant, tracks: Tracks) -> None:
         """Look along ranges and paths. A localiser's jump past another robot is no approach."""
-        if tracks.ranges:
-            ranges = np.where(tracks.ranges.jumped, np.nan, tracks.ranges.values)
+        if tracks.measured:
+            poses, jumped = tracks.measured
+            ranges = np.where(jumped[:, SHIFT], np.nan, length(poses.position))
             self._note(instant.agents, instant.measured.ends, np.fmin.reduce(ranges, axis=1))
-        for frame, track in tracks.positions.items():
+        for frame, track in tracks.located.items():
             pairs, distance = _along_paths(instant.poses[frame].position, track)
             self._note(instant.agents, instant.located[frame].agents[pairs], distance)
 
@@ -87,9 +89,9 @@ class PassWatch:
 
 def _along_paths(present: Floats, track: Track) -> tuple[Ints, Floats]:
     """Pairs of agents, and the least distance of each at the track's times and between them."""
-    jumps = track.jumped.copy()
-    jumps[:, :-1] |= track.jumped[:, 1:]
-    paths, pairs = np.where(jumps[..., None], np.nan, track.values), near_pairs(present)
+    jumps = track.jumped[:, SHIFT].copy()
+    jumps[:, :-1] |= track.jumped[:, SHIFT, 1:]
+    paths, pairs = np.where(jumps[..., None], np.nan, track.poses.position), near_pairs(present)
     if len(present) > NUMPY_SIZE:
         earlier = paths[:, -NEIGHBOUR_STEPS::-NEIGHBOUR_STEPS].transpose(1, 0, 2)
         known = np.where(np.isnan(earlier), present, earlier)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...algebra import Floats
 from ...formation.graph import Flags, Ints
-from ...formation.motion import Oscillation
+from ...formation.motion import IN_HEADING, Oscillation
 from ...formation.report import Status
 from .history import LONGEST, STEP, History
 from .signals import Kind, parts
@@ -29,14 +29,14 @@ FLIP_PERIOD = 0.33  # unless the cycle takes this many s: then a sampled law ove
 
 # What counts as an alarm.
 PATROL_PERIOD = 4.0  # s. A steady swing that is slower is a patrol or a choreography.
-NEAR_LIMIT = 1.6  # times `max_oscillation`, from turn to turn. Sampling flattens 2 to about that.
+NEAR_LIMIT = 1.6  # times the limit, from turn to turn. Sampling flattens 2 to about that.
 WIDENING = 1.1  # the growth in one cycle at which a swing may prove to grow e-fold in CYCLES
 
 # What counts as a sinusoid.
 UNEXPLAINED = 0.1  # the share of the variance about the trend that it may leave
 # Growth puts the weight on the last cycle or two, which two gusts can match. So at GUST_GROWTH
 # e-folds a period only half as much may be left, unless the swing is too large for gusts: over
-# GUST_SIZE times `max_oscillation`, from turn to turn.
+# GUST_SIZE times the limit, from turn to turn.
 GUST_GROWTH, GUST_SIZE = 0.3, 3
 NOISE_LEFT = 0.7  # the share of the noise's variance that is left after interpolation
 # A fit's misfit is 1 where it just meets those terms. Each further try is another chance for gusts
@@ -54,7 +54,7 @@ FOLD_SHARE = 0.25  # of its swing. A length that gets this short is of robots th
 THRASH_TURNS, THRASH_TIME = 6, 6.0  # that many large reversals within that many s
 THRASH_DECAY = 0.6  # Reversals that have shrunk to this share are a transient that dies down.
 
-WAYS = {Kind.HEIGHT: "in height", Kind.SIDEWAYS: "sideways"}
+WAYS = {Kind.HEIGHT: "in height", Kind.SIDEWAYS: "sideways", Kind.HEADING: IN_HEADING}
 
 
 class Swings(NamedTuple):
@@ -70,7 +70,7 @@ class _Rhythms(NamedTuple):
     rows: Ints
     period: Floats
     size: Floats
-    """From turn to turn, in m."""
+    """From turn to turn."""
     widening: Floats
     """The last swing over the one a cycle before it."""
     is_lasting: Flags
@@ -104,7 +104,7 @@ def describe(
 def find_swings(history: History, limit: float, longest_steady: float) -> Swings:
     """Fit the signals that may be an alarm, and the largest of the others.
 
-    `limit` is `max_oscillation`. A steady swing matters up to a period of `longest_steady`.
+    `limit` is the amplitude of an alarm. A steady swing matters up to a period of `longest_steady`.
     """
     if not (rhythms := _rhythms(history, limit)):
         return Swings([], False)
@@ -137,7 +137,7 @@ def find_swings(history: History, limit: float, longest_steady: float) -> Swings
 
 
 def find_thrashing(history: History) -> Oscillation | None:
-    """Large reversals in quick succession, regular or not, unless they are dying down."""
+    """Large reversals in quick succession, regular or not, unless they die down fast."""
     times = history.turn_times[:, 1, -THRASH_TURNS:]
     period = 2 * (times[:, -1] - times[:, 0]) / (THRASH_TURNS - 1)
     quick = (times[:, -1] - times[:, 0] <= THRASH_TIME) & (history.now - times[:, -1] < period)
@@ -150,8 +150,11 @@ def find_thrashing(history: History) -> Oscillation | None:
         return None
     between = (THRASH_TURNS - 3) / 2 * period[row]  # from the first two swings to the last two
     growth = np.log(last[row] / first[row]) / between
+    # Irregular swings often shrink by chance. Those that die down do so in every cycle.
+    every = history.swings(large=True)[row]
+    growth = max(growth, 0) if (every[2:] >= every[:-2]).any() else growth
     swing = describe(history, row, size[row] / 2, period[row], growth)
-    return swing._replace(status=Status.UNSTABLE)
+    return swing._replace(status=Status.DEGRADED if swing.is_dying_down else Status.UNSTABLE)
 
 
 def _rhythms(history: History, limit: float) -> _Rhythms | None:

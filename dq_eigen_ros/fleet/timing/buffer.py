@@ -25,6 +25,7 @@ from ...formation.faults.calibration import CLOCK_SPAN
 from ...formation.graph import Flags, Ints
 from ...lazy import lazy
 from ..frames.chains import Poses
+from ..messages.cdr import GPS_FIX
 from ..messages.stream import JUMP, MAX_SAMPLES, ROW, TRIMMED, Stream
 
 ARRIVAL_NOISE = 0.03  # s, one standard deviation: how much latencies differ
@@ -66,7 +67,7 @@ class SampleBuffer:
 
     def __init__(self, streams: Sequence[Stream], start: float) -> None:
         """Of a stream that last arrived by `start`, and so has expired, one sample is kept."""
-        fresh = [stream.fresh(start) for stream in streams]
+        self._streams, fresh = streams, [stream.fresh(start) for stream in streams]
         parts = [s.samples if f else s.samples[-ROW:] for s, f in zip(streams, fresh, strict=True)]
         self.rows = np.frombuffer(b"".join(parts)).reshape(-1, ROW)
         self.counts = np.fromiter(map(len, parts), np.intp, len(parts)) // ROW
@@ -89,17 +90,24 @@ class SampleBuffer:
         span = self.newest_rows[:, :2] - self.rows[self.starts, :2]
         self.sound = sound = np.array([stream.sound_stamps for stream in streams]) >= self.counts
         """Whether a stream's stamps follow each other, at whatever pace."""
-        pace = _pace(span[self.dynamic & sound])
+        self._pace = pace = _pace(span[self.dynamic & sound])
         least_span = LEAST_STAMP_PACE * min(pace, 1) * span[:, 0] - JUMP
         self.stamped = self.dynamic & sound & (span[:, 1] > least_span)
         """Whether all of a stream's stamps can be trusted to space its samples."""
-        arrival = self.rows[:, 0]
-        if pace != 1:  # count the time since each arrival as the robots' clocks do
-            newest = self.newest_rows[self.dynamic, 0].max()
-            arrival = newest + pace * (arrival - newest)
-        self.lag = np.minimum.reduceat(arrival - self.rows[:, 1], self.starts)
+        self.lag = np.minimum.reduceat(self.paced(self.rows[:, 0]) - self.rows[:, 1], self.starts)
         lags = np.sort(self.lag[self.stamped])
         self.usual_lag = lags[(len(lags) - 1) // 2] if len(lags) else 0.0
+
+    @lazy
+    def from_gps(self) -> Flags:
+        return np.array([stream.route.type_name == GPS_FIX for stream in self._streams], dtype=bool)
+
+    def paced(self, arrivals: Floats) -> Floats:
+        """These times of arrival, with the time since each counted as the robots' clocks do."""
+        if self._pace == 1:
+            return arrivals
+        newest = self.newest_rows[self.dynamic, 0].max()
+        return newest + self._pace * (arrivals - newest)
 
     def overflowed_since(self, time: float) -> list[int]:
         """The streams that had no room for all samples that have arrived since that time."""

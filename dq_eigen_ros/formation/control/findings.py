@@ -7,7 +7,7 @@ from itertools import chain
 
 from ..findings import finding
 from ..report import Finding, Report
-from ..settings import CONSENSUS, UNKNOWN, Settings, has_response
+from ..settings import CONSENSUS, UNKNOWN, Settings, active_leaders, has_response
 from ..wording import listing
 from .model import Control
 
@@ -15,15 +15,16 @@ from .model import Control
 def splits(report: Report, control: Control, settings: Settings) -> Iterator[Finding]:
     """Who will drift apart, links or no links."""
     linked = {name for group in report.components if len(group) > 1 for name in group}
-    for leader in sorted(set(settings.leaders) - linked):
-        others = [name for name in report.agents if name not in settings.leaders]
+    leaders = set(active_leaders(settings))
+    for leader in sorted(leaders - linked):
+        others = [name for name in report.agents if name not in leaders]
         guess = get_close_matches(leader, others, 1, 0.7)
         text = f"The leader {leader} has no link: it is silent, out of reach or misnamed."
         text += f" The nearest name is {guess[0]}." if guess else ""
         yield finding("leader_unlinked", text, [leader])
     lost = [name for group in control.groups for name in group.lost]
-    if settings.leaders:
-        apart = [group for group in report.components if set(settings.leaders).isdisjoint(group)]
+    if leaders:
+        apart = [group for group in report.components if leaders.isdisjoint(group)]
         lost += [name for group in apart for name in group]
     if lost:
         text = f"No path to a leader from {listing(sorted(lost))}."
@@ -35,18 +36,27 @@ def splits(report: Report, control: Control, settings: Settings) -> Iterator[Fin
             yield finding("independent_groups", text, chain(*group.roots))
 
 
-def instability(report: Report, control: Control, settings: Settings) -> Iterator[Finding]:
-    if settings.control_law != UNKNOWN and not report.gain_margin > 1:
+def instability(control: Control, settings: Settings) -> Iterator[Finding]:
+    if settings.control_law != UNKNOWN and not control.position_margin > 1:
         yield finding("unstable_loop", _stable_gains(control, settings))
+    if not control.attitude_margin > 1:
+        gain = settings.rotation_gain
+        text = (
+            f"The rotation_gain of {gain:g} 1/s is too high for {_timing(settings)}: keep it under "
+            f"{gain * control.attitude_margin:.4g} 1/s."
+        )
+        yield finding("unstable_loop", text)
+
+
+def _timing(settings: Settings) -> str:
+    if not (settings.control_delay or settings.control_period):
+        return "this graph"
+    return f"a delay of {settings.control_delay:g} s and a period of {settings.control_period:g} s"
 
 
 def _stable_gains(control: Control, settings: Settings) -> str:
-    """Why the loop is unstable, and with which gains it would be stable."""
-    timing = (
-        f"a delay of {settings.control_delay:g} s and a period of {settings.control_period:g} s"
-        if settings.control_delay or settings.control_period
-        else "this graph"
-    )
+    """Why the position loop is unstable, and with which gains it would be stable."""
+    timing = _timing(settings)
     if not control.slots_are_stable:
         return (
             f"The slot_gain of {settings.slot_gain:g} is unstable by itself for {timing}, whatever "

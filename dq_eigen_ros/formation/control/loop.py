@@ -68,14 +68,7 @@ class Loop(NamedTuple):
 
 
 def declared_loops(settings: Settings) -> list[Loop]:
-    """The loops that all have to be stable: the exact one, and the one with its delay rounded up.
-
-    Unless the delay is declared exact, it also counts as the next whole period. That is nearly
-    always the more cautious of the two, but more delay can also calm a resonance.
-    """
-    delay, period = settings.control_delay, settings.control_period
-    if period <= NEGLIGIBLE_TIME * max(delay, 1.0):
-        delay, period = delay if delay > NEGLIGIBLE_TIME else 0.0, 0.0
+    """The loops on the positions, which all have to be stable."""
     numerator, denominator = settings.response_numerator, settings.response_denominator
     if settings.control_order == 2:
         denominator = (1.0, settings.damping if settings.damping > NEGLIGIBLE_GAIN else 0.0)
@@ -83,8 +76,28 @@ def declared_loops(settings: Settings) -> list[Loop]:
         denominator = (settings.response_time, 1.0)
     declared = settings.gain, settings.integral_gain, settings.velocity_gain, settings.slot_gain
     gains = [gain if abs(gain) > NEGLIGIBLE_GAIN else 0.0 for gain in declared]
-    exact = Loop._make([tuple(numerator), tuple(denominator), *gains, delay, period])
-    if not period or (settings.fractional_delay and settings.control_order == 1):
+    loop = Loop._make([tuple(numerator), tuple(denominator), *gains, 0.0, 0.0])
+    return _timed(loop, settings, settings.fractional_delay and settings.control_order == 1)
+
+
+def attitude_loops(settings: Settings) -> list[Loop]:
+    """Those on the attitudes, whose command is an angular velocity with the same timing."""
+    if settings.rotation_gain <= NEGLIGIBLE_GAIN:
+        return []
+    return _timed(Loop(gain=settings.rotation_gain), settings, settings.fractional_delay)
+
+
+def _timed(loop: Loop, settings: Settings, is_exact: bool) -> list[Loop]:
+    """The loop with its delay rounded up, and with the exact delay.
+
+    Unless the delay is declared exact, it also counts as the next whole period. That is nearly
+    always the more cautious of the two, but more delay can also calm a resonance.
+    """
+    delay, period = settings.control_delay, settings.control_period
+    if period <= NEGLIGIBLE_TIME * max(delay, 1.0):
+        delay, period = delay if delay > NEGLIGIBLE_TIME else 0.0, 0.0
+    exact = loop._replace(delay=delay, period=period)
+    if not period or is_exact:
         return [exact]
     # Without the allowance for rounding, 0.07 / 0.01 would be over 7.
     rounded_up = exact._replace(delay=period * math.ceil(delay / period * (1 - 1e-12)))

@@ -10,7 +10,7 @@ from operator import attrgetter
 from ...fleet.bulk import Batch
 from ...fleet.intake import Delivery
 from ...fleet.messages.definitions import change_in_text
-from ...fleet.messages.topics import TF, TYPES, Route, Router, TopicPattern
+from ...fleet.messages.topics import PLACING, TYPES, Route, Router, TopicPattern
 from ...fleet.pipeline import Pipeline
 from ...fleet.reading import AgentReading, Reading
 from ...fleet.timing.instant import Instant
@@ -104,7 +104,7 @@ class Replay:
             if is_first:  # This is where the clock jumps back, if it does.
                 self._pipeline.advance(now)
                 is_first = False
-            if route.setting != TF:
+            if route.setting in PLACING:
                 schedule.measured(now)
             if change := self._change(record.type_name, bag.definitions.get(record.topic, "")):
                 self._unreadable[record.topic] = (

@@ -15,7 +15,7 @@ import numpy as np
 from ... import algebra
 from ...algebra import Floats
 from ...fleet.frames.chains import Poses
-from ...fleet.motion.resampling import resample
+from ...fleet.motion.resampling import no_noise_sums, resample
 from ...fleet.timing.instant import Instant
 
 STEP = 0.01  # s between the poses of a stretch
@@ -135,7 +135,7 @@ class Recording:
             return
         aligned, rows = instant.streams.aligned, instant.measured.streams
         times = STEP * np.arange(self._next, end)
-        streams = resample(aligned, times, rows, np.zeros((len(aligned.first), 4))).poses
+        streams = resample(aligned, times, rows, no_noise_sums(len(aligned.first))).poses
         numbers, poses = _located(instant, streams) or _by_measurements(instant, streams)
         self._chunks.append(_Chunk(self._next, [instant.agents[k] for k in numbers], poses))
         self._next, self._fresh = end, self._fresh + len(times)

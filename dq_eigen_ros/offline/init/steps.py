@@ -8,7 +8,7 @@ from typing import Any
 
 from ...fleet.checks.advice import best_patterns
 from ...fleet.messages.cdr import NAMED_POSE_TYPES, OWN_POSE_TYPES
-from ...fleet.messages.topics import POSES, RELATIVE, TF, Router, TopicPattern
+from ...fleet.messages.topics import PLACING, Router, TopicPattern
 from ...fleet.reading import THE_NAME
 from ...formation import Settings
 from ...formation.analysis import expected_agents
@@ -93,14 +93,14 @@ class Setup:
         bag, samples = self._bag, samples_of(self._bag)
         router = Router(self._start, lambda text: TopicPattern(text, self._namespace))
         routes = [route for named in bag.topics if (route := router.route(*named))]
-        if read := {route.setting for route in routes} - {TF}:
+        if read := {route.setting for route in routes}.intersection(PLACING):
             for name in read:
                 self.draft.add(
                     name,
                     getattr(self._start, name),
                     "The default, which matches topics of the bag.",
                 )
-        elif not self.draft.given.keys() & {RELATIVE, POSES}:
+        elif not self.draft.given.keys() & set(PLACING):
             for name, patterns in best_patterns(bag.topics, self._start, samples).items():
                 self.draft.add(name, patterns, "These topics of the bag say where the robots are.")
 

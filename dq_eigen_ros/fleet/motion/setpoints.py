@@ -1,0 +1,95 @@
+"""Swings of the error, and swings that the live targets share because the law computes them.
+
+A planned dance moves the robots and their targets alike, and leaves no error. But so may an
+unstable loop, if its setpoints are given as the targets and the robots follow them closely. Two
+things tell it from a plan: it grows by the same factor in each cycle, where a plan sets in at once
+or fades in ever more slowly; or it is quicker than a fleet is ever told to swing.
+"""
+
+from collections import deque
+from collections.abc import Collection
+
+import numpy as np
+
+from ...formation.motion import Oscillation
+from ...formation.report import Status
+from .history import History
+from .oscillation import OscillationWatch
+from .swings import NEAR_LIMIT
+
+QUICKEST_PLAN = 1.5  # s: the shortest period of a swing that targets can excuse
+# Growth is exponential if this many swings in a row have grown by this many e-folds, and their
+# logarithms keep close to a straight line.
+LEAST_SWINGS, LEAST_GROWTH = 4, 1.2
+# A fade-in as the nth power of time leaves that line by about `growth**2 / (8 n)`. Plans have an n
+# of 3 at most. The second number bounds that distance, however long the growth has been.
+LEAST_POWER, MAX_BEND = 4, 0.15
+KEPT_SWINGS = 60  # which covers growth by LEAST_GROWTH at a twentieth of an e-fold a cycle
+DISTRUST = 15.0  # s after such growth for which the targets excuse nothing. A fit takes that long.
+
+
+class SwingWatch:
+    """The oscillation alarm of the links' translations, or that of their headings."""
+
+    def __init__(self) -> None:
+        self.oscillation: Oscillation | None = None
+        """That of the alarm that stands, or else the strongest."""
+        self._of_errors = OscillationWatch()
+        self._of_motion = OscillationWatch()  # only while there are live targets
+        self._sizes: deque[tuple[float, float]] = deque(maxlen=KEPT_SWINGS)  # time, logarithm
+        self._distrusted_until = -np.inf
+
+    @property
+    def is_alert(self) -> bool:
+        """Whether an alarm stands, or may be about to."""
+        return self._of_errors.is_alert or self.oscillation is not self._of_errors.oscillation
+
+    def release(self, agents: Collection[str]) -> None:
+        """End an alarm about any of these agents."""
+        self._of_errors.release(agents)
+        self._of_motion.release(agents)
+
+    def update(self, motion: History, errors: History | None, limit: float, unseen: float) -> None:
+        """`errors` is None if there are no live targets. The rest is as in `OscillationWatch`."""
+        self._of_errors.update(errors or motion, limit, unseen)
+        self.oscillation = found = self._of_errors.oscillation
+        if errors is None:
+            return
+        self._of_motion.update(motion, limit, unseen)
+        self._distrusted_until += unseen
+        if self._note_size(motion) and self._grows_exponentially(limit):
+            self._distrusted_until = motion.now + DISTRUST
+        swing = self._of_motion.oscillation
+        if not swing or swing.status == Status.STABLE:
+            return
+        if motion.now < self._distrusted_until or swing.period < QUICKEST_PLAN:
+            self._distrusted_until = max(self._distrusted_until, motion.now + swing.period)
+            if not found or found.status == Status.STABLE:
+                self.oscillation = swing._replace(moves_targets=True)
+            elif swing.status < found.status:
+                self.oscillation = swing
+
+    def _note_size(self, motion: History) -> bool:
+        """Keep the size of the fleet's largest swing. Returns whether it has turned once more."""
+        times, sizes = motion.turn_times[:, 0], motion.present_swings()
+        if not sizes.any():
+            return False
+        row = int(sizes.argmax())
+        if (
+            self._sizes
+            and times[row, -1] < self._sizes[-1][0] + (times[row, -1] - times[row, -3]) / 4
+        ):
+            return False
+        self._sizes.append((times[row, -1], np.log(sizes[row])))
+        return True
+
+    def _grows_exponentially(self, limit: float) -> bool:
+        times, sizes = np.array(self._sizes).T
+        if sizes[-1] < np.log(NEAR_LIMIT * limit):
+            return False
+        for start in range(len(sizes) - LEAST_SWINGS + 1):
+            if (growth := sizes[-1] - sizes[start]) >= LEAST_GROWTH:
+                line = np.interp(times[start:], times[[start, -1]], sizes[[start, -1]])
+                if np.abs(sizes[start:] - line).max() < min(growth**2 / 8 / LEAST_POWER, MAX_BEND):
+                    return True
+        return False
