@@ -123,7 +123,7 @@ class Controller:
 
 
 @cache
-def _simulator(drone):
+def simulator(drone):
     import jax
     from crazyflow.control import Control
     from crazyflow.drones import Drone
@@ -140,7 +140,7 @@ def fly(case, gains, offsets, seconds, noise=0.0, circles=False):
 
     Also returns the ticks at which commands were sent, and the commands.
     """
-    data, step = _simulator(case.drone)
+    data, step = simulator(case.drone)
     rng, controller = np.random.default_rng([case.seed, 2]), Controller(case, gains)
     home = np.broadcast_to(slots(case) + offsets, (WORLDS, DRONES, 3))
     data = data.replace(states=data.states.replace(pos=home.astype(np.float32)))

@@ -6,3 +6,4 @@
     sensing_radius: 8.0
     min_time_to_disconnect: 3.0
     weight_sigma: 8.0
+    target_topics: ["/{agent}/target"]

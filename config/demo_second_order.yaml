@@ -9,3 +9,4 @@
     control_period: 0.05
     sensing_radius: 8.0
     min_time_to_disconnect: 3.0
+    target_topics: ["/{agent}/target"]

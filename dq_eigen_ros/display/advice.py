@@ -60,7 +60,7 @@ WHAT_TO_DO = {
     "unknown_frame": "Add it to `fixed_frames`",
     "dropped": "Follow the text",
     "no_link_rule": "Set `sensing_radius` or `links`",
-    "separate_frames": "Follow the advice beside it",
+    "separate_frames": "Join the frames on `tf_topics`, unless the advice names another cause",
     "out_of_range": "Check the radius and the units",
     "topic_advice": "Set the one in the text",
 }

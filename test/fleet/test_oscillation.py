@@ -167,7 +167,8 @@ def test_unstable_lasts_as_long_as_the_swing():
     assert statuses(4) == {"UNSTABLE"}
     dying = feed.run(1.8, fleet, 20)[-1]
     assert dying.oscillation_amplitude < 0.01 and "dying down" in dying.reasons[0]
-    assert statuses(1.7) == {"UNSTABLE", "STABLE"} and statuses(3) == {"STABLE"}
+    assert dying.status == Status.DEGRADED
+    assert statuses(1.7) == {"DEGRADED", "STABLE"} and statuses(3) == {"STABLE"}
 
 
 def test_a_patrol_does_not_keep_an_alarm_alive():
@@ -258,8 +259,12 @@ UPSETS = {
 def test_a_localiser_that_jumps_is_no_oscillation(upset, relative):
     run = swinging(UPSETS[upset])._replace(links=np.array([(0, 0), (1, 2)]))
     seen = watch(run, {"relative": relative})
-    if "sample" in upset:  # no robot is in two places by turns
+    if "every sample" in upset:  # no robot is in two places by turns
         assert verdicts(seen, 1) == {("DEGRADED", "duplicate_name")}
+    elif "every five" in upset:
+        assert verdicts(seen, 2) == {("DEGRADED", "duplicate_name", "pose_jumps")}
+    elif "each second" in upset:
+        assert verdicts(seen, 2) == {("DEGRADED", "pose_jumps")}
     else:
         assert verdicts(seen) == {("STABLE",)}
 

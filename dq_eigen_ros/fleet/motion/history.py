@@ -180,7 +180,8 @@ class History:
     def present_swings(self) -> Floats:
         """The mean of each signal's last two swings, or 0 if it has not turned for a cycle."""
         times = self.turn_times[:, 0]
-        is_present = self.now - times[:, -1] < times[:, -1] - times[:, -3]
+        longest_cycle = np.fmax.reduce(times[:, 2:] - times[:, :-2], axis=1)
+        is_present = self.now - times[:, -1] < longest_cycle
         return np.where(is_present, self.swings()[:, -2:].mean(axis=1), 0)
 
     def running_swings(self) -> Floats:

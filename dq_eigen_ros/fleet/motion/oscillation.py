@@ -24,6 +24,7 @@ from .swings import (
     describe,
     find_swings,
     find_thrashing,
+    is_fading,
 )
 
 HOLD = 2.5  # periods after the last large swing, for which an alarm stands
@@ -32,6 +33,7 @@ MAX_WIND_UP = 3  # times the alarm's period, to which a swing that outgrows its 
 STILL_WIDE = 1.5  # times the confirmed amplitude, from turn to turn: three quarters of the swing
 LASTING_NOISE = 3  # standard deviations by which a swing that prolongs an alarm clears the limit
 DIED_DOWN = 0.7  # the share of its amplitude under which a held swing is reported as it is now
+CALMED = 0.5  # of its peak. Chance does not take the largest swing of a wild fleet that low.
 LEAST_AMPLITUDE = 0.01  # times the limit, so that a swing that is gone has a finite decay
 
 
@@ -77,10 +79,10 @@ class OscillationWatch:
             self.oscillation = sinusoids[0] if sinusoids else None
         size = history.present_swings().max(initial=0) if alarm else 0.0
         self._peak = max(self._peak, size) if alarm else 0.0
-        # In a wild fleet, one link or another is always calming for a while.
-        is_calming = size < DIED_DOWN * self._peak and not (thrashing and thrashing.growth >= 0)
-        if is_calming and self.oscillation and self.oscillation.is_dying_down:
-            self.oscillation = self.oscillation._replace(status=Status.DEGRADED)
+        if alarm and self.oscillation and self.oscillation.is_dying_down:
+            is_calming = size < CALMED * self._peak or is_fading(history)
+            if is_calming and not (thrashing and thrashing.status == Status.UNSTABLE):
+                self.oscillation = self.oscillation._replace(status=Status.DEGRADED)
         self._alarm, self.is_alert = alarm, bool(alarm) or may_be_alarm
 
     def release(self, agents: Collection[str]) -> None:

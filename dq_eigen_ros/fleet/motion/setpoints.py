@@ -25,6 +25,7 @@ LEAST_SWINGS, LEAST_GROWTH = 4, 1.2
 # of 3 at most. The second number bounds that distance, however long the growth has been.
 LEAST_POWER, MAX_BEND = 4, 0.15
 KEPT_SWINGS = 60  # which covers growth by LEAST_GROWTH at a twentieth of an e-fold a cycle
+SHARED = 0.4  # If the error has less than this share of a swing, the targets have the rest.
 DISTRUST = 15.0  # s after such growth for which the targets excuse nothing. A fit takes that long.
 
 
@@ -65,7 +66,10 @@ class SwingWatch:
         if motion.now < self._distrusted_until or swing.period < QUICKEST_PLAN:
             self._distrusted_until = max(self._distrusted_until, motion.now + swing.period)
             if not found or found.status == Status.STABLE:
-                self.oscillation = swing._replace(moves_targets=True)
+                in_error, in_motion = (
+                    each.present_swings().max(initial=0) for each in (errors, motion)
+                )
+                self.oscillation = swing._replace(moves_targets=in_error < SHARED * in_motion)
             elif swing.status < found.status:
                 self.oscillation = swing
 

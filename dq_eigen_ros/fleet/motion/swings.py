@@ -150,11 +150,20 @@ def find_thrashing(history: History) -> Oscillation | None:
         return None
     between = (THRASH_TURNS - 3) / 2 * period[row]  # from the first two swings to the last two
     growth = np.log(last[row] / first[row]) / between
-    # Irregular swings often shrink by chance. Those that die down do so in every cycle.
-    every = history.swings(large=True)[row]
-    growth = max(growth, 0) if (every[2:] >= every[:-2]).any() else growth
+    growth = growth if is_fading(history) else max(growth, 0)
     swing = describe(history, row, size[row] / 2, period[row], growth)
     return swing._replace(status=Status.DEGRADED if swing.is_dying_down else Status.UNSTABLE)
+
+
+def is_fading(history: History) -> bool:
+    """Whether the fleet's largest swing has shrunk in every cycle that is remembered.
+
+    Less would not do: irregular swings often shrink by chance, and in a wild fleet one link or
+    another is always calming for a while.
+    """
+    present = history.present_swings()
+    swings = history.swings()[present.argmax()] if present.any() else np.zeros(0)
+    return not (swings[2:] >= swings[:-2]).any()
 
 
 def _rhythms(history: History, limit: float) -> _Rhythms | None:

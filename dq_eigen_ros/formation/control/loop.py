@@ -81,10 +81,16 @@ def declared_loops(settings: Settings) -> list[Loop]:
 
 
 def attitude_loops(settings: Settings) -> list[Loop]:
-    """Those on the attitudes, whose command is an angular velocity with the same timing."""
+    """Those on the attitudes, whose command is an angular velocity with the same timing.
+
+    A declared lag may or may not hold for turning too, so the loop has to be stable either way.
+    """
     if settings.rotation_gain <= NEGLIGIBLE_GAIN:
         return []
-    return _timed(Loop(gain=settings.rotation_gain), settings, settings.fractional_delay)
+    loops = [Loop(gain=settings.rotation_gain)]
+    if settings.response_time > NEGLIGIBLE_TIME:
+        loops.insert(0, loops[0]._replace(denominator=(settings.response_time, 1.0)))
+    return [each for loop in loops for each in _timed(loop, settings, settings.fractional_delay)]
 
 
 def _timed(loop: Loop, settings: Settings, is_exact: bool) -> list[Loop]:

@@ -1,6 +1,7 @@
 """The controller's settings and their comments, from the recorded commands."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from .recording import MAX_AGENTS, STEP, Recording, joined, of_agents
 from .regression import DERIVATIVE, GAIN, INTEGRAL, SLOT
 from .response import Response
 from .response_fit import ResponseFit
+from .rotation import ROTATION_GAIN, Rotation, commands_turns, estimate_rotation
 from .slots import target_formation
 from .told import Told
 
@@ -44,6 +46,8 @@ class Controller(NamedTuple):
     """What the limit takes for granted."""
     slots: dict[str, Pose] | None = None
     """The target formation, if the law shows it."""
+    rotation: Rotation | None = None
+    """The attitude consensus, if the commands show one."""
 
 
 def find_controller(
@@ -79,10 +83,15 @@ def find_controller(
         found = Controller([*loops, fastest], response.explained)
     else:
         found = _without_limit(draft, f"{response_problem or law_problem} {told.advice()}".strip())
+    if law:
+        _add_law(draft, law)
+    normalize = draft.values.get("normalize", settings.normalize)
+    found = found._replace(
+        rotation=_add_rotation(draft, told, replace(settings, normalize=normalize))
+    )
     if not law:
         return found
 
-    _add_law(draft, law)
     try:
         slots = target_formation(law, settings, told.are_setpoints)
     except CannotTell as cause:
@@ -90,6 +99,20 @@ def find_controller(
         if "target_formation" not in draft.given:
             draft.leave_out("target_formation", f"{cause} --shape-at TIME takes it from the poses.")
     return found._replace(remark=_remark(law, told, has_height), slots=slots)
+
+
+def _add_rotation(draft: Draft, told: Told, settings: Settings) -> Rotation | None:
+    if not commands_turns(told):
+        return None
+    try:
+        rotation = estimate_rotation(told, settings)
+    except CannotTell as cause:
+        if ROTATION_GAIN not in draft.given:
+            draft.leave_out(ROTATION_GAIN, str(cause))
+        return None
+    how = f"A consensus on the headings explains {rotation.explained:.1%} of the rates of turn."
+    draft.add(ROTATION_GAIN, rounded(rotation.gain), how)
+    return rotation
 
 
 def _without_limit(draft: Draft, problem: str) -> Controller:

@@ -181,8 +181,7 @@ def estimate_responses(told: Told) -> list[ResponseFit]:
         is_level = np.array([each.axis < 2 for each in survey.rows.channels])[survey.rows.channel]
         parts = [survey.following & is_level, survey.following & ~is_level]
         sizes = np.array([np.square(survey.expected[each]).sum() for each in parts])
-        times: Sequence[float] = MISSED_TIMES if told.any_start_is_missing else (0.0,)
-        main = _fits(survey, parts[sizes.argmax()], told, times)
+        main = _fits(survey, parts[sizes.argmax()], told, _missed_times(told))
         if all(map(_is_supported, main)):
             if not sizes.min() > MIN_AXIS_SHARE * sizes.sum():
                 return main
@@ -204,6 +203,19 @@ def estimate_responses(told: Told) -> list[ResponseFit]:
         f"The commands explain {max(explained[0], 0):.0%} of how the velocities change, and single "
         "out no response, as when they only answer gusts."
     )
+
+
+def estimate_turn_responses(told: Told) -> list[ResponseFit]:
+    """The same from a rate of turn to the heading. None if the recording does not show it."""
+    if not (rows := Rows(told, TURNS)).channels:
+        return []
+    survey = _survey(rows)
+    fits = _fits(survey, survey.following, told, _missed_times(told))
+    return fits if all(map(_is_supported, fits)) else []
+
+
+def _missed_times(told: Told) -> Sequence[float]:
+    return MISSED_TIMES if told.any_start_is_missing else (0.0,)
 
 
 def _is_supported(fit: ResponseFit) -> bool:

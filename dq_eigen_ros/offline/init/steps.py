@@ -256,6 +256,8 @@ class Setup:
             return
         yield from self.trial.lines()
         yield from self._limit_lines()
+        if self._controller.rotation:
+            yield from self._controller.rotation.lines(self.trial.settings)
         if self.trial.suspect_share > MAX_SUSPECT:
             yield (
                 f"{self.trial.suspect_share:.0%} of the reports have a suspect link, which is more "

@@ -59,8 +59,8 @@ def draw_formation(axes: Any, assessment: Assessment, settings: Settings) -> str
     if gradient.any():
         axes.quiver(*points.T, *gradient.T, color=PURPLE, width=0.008, **_ARROW_STYLE)
         axes.plot([], [], ">", color=PURPLE, label="way to more connectivity")
-    if settings.leaders:
-        x, y = np.transpose([where[name] for name in settings.leaders])
+    if leaders := [where[name] for name in settings.leaders if name in where]:
+        x, y = np.transpose(leaders)
         axes.scatter(x, y, 420, GREEN, marker="*", zorder=2, label=f"leader ({len(x)})")
     main = set(report.components[0])
     for label, colour, names in [

@@ -7,16 +7,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from ...algebra import Complexes
 from ...formation import Measurement, Settings
 from ...formation.settings import CONSENSUS, has_response
 
-DURATION = 50.0  # s, after which the mishaps begin again
+DURATION = 70.0  # s, after which the mishaps begin again
 BAD_SENSOR = (8.0, 11.5)  # s
 ASTRAY = (15.0, 22.3, 28.0)  # s: when a robot leaves, turns round, and is back
 TIGHT = (30.0, 41.0)  # s: when the gains go up, and when they come down again
 TIGHT_GAIN = 1.2  # meanwhile, unless it is higher anyway
 CREEP, MAX_CREEP = 0.08, 0.32  # s per s, and s: the delay that is added meanwhile
 MAX_COMMAND = 1.5  # m/s or m/s^2, meanwhile
+RESHAPING = (46.0, 54.0)  # s: the plan narrows the formation, and widens it again
+NARROWING = 0.4  # the share of its width that it then gives up
+BAD_HEADING = (55.0, 64.0)  # s: one robot's heading loop is mistuned
+BAD_HEADING_GAIN, BAD_HEADING_DELAY = 8.0, 0.3  # 1/s and s, meanwhile
+TURNER = 3  # that robot's number
+MAX_TURN_RATE = 1.5  # rad/s, of that robot
+TARGET_PERIOD = 0.1  # s between two targets of a robot
+TARGET_FRAME = "formation"  # It travels with the fleet. Only the targets' offsets matter.
 STRAY_SPEED = 2.2  # m/s
 SENSOR_FAULT = 0.8  # m
 POSITION_NOISE, ROTATION_NOISE = 0.01, 0.003  # m and rad, on each axis
@@ -33,6 +42,15 @@ class Message(NamedTuple):
     measurements: list[Measurement]
 
 
+class Target(NamedTuple):
+    """Where a robot should be, in TARGET_FRAME."""
+
+    stamp: float
+    agent: str
+    translation: tuple[float, ...]
+    rotation_xyzw: tuple[float, ...]
+
+
 def _heading(rotation_xyzw: tuple[float, ...]) -> float:
     return 2 * float(np.arctan2(rotation_xyzw[2], rotation_xyzw[3]))
 
@@ -40,8 +58,8 @@ def _heading(rotation_xyzw: tuple[float, ...]) -> float:
 class Simulation:
     """Each robot sees the two before it and, unless links are directed, the two after it.
 
-    The declared controller acts on top of the formation's own travel. Positions and velocities are
-    complex numbers. Headings follow by first-order consensus.
+    The declared controller acts on top of the formation's planned travel. Positions and velocities
+    are complex numbers. Headings follow by first-order consensus.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -52,10 +70,11 @@ class Simulation:
             raise ValueError("control_period: the simulator needs a period over 0")
         if settings.control_law != CONSENSUS:
             raise ValueError("control_law: the simulator runs consensus only")
-        if has_response(settings) or settings.integral_gain or settings.slot_gain:
+        other_gains = settings.integral_gain, settings.slot_gain, settings.rotation_gain
+        if has_response(settings) or any(other_gains):
             raise ValueError(
-                "response_numerator, response_denominator, integral_gain and slot_gain: the "
-                "simulator has none of these; leave them at their defaults"
+                "response_numerator, response_denominator, integral_gain, slot_gain and "
+                "rotation_gain: the simulator has none of these; leave them at their defaults"
             )
         self.names = list(slots)
         self._settings, self._period, self._steps = settings, settings.control_period, 0
@@ -66,12 +85,13 @@ class Simulation:
         self._position = self._slot + 0.9 * (rng.normal(size=n) + 1j * rng.normal(size=n))
         self._heading = self._slot_heading + rng.uniform(-0.3, 0.3, n)
         self._latency = rng.uniform(*LATENCY, n)
-        self._cruise = SPEED + 1j * TURN_RATE * (self._slot - self._slot.mean())
         self._velocity = np.zeros(n, dtype=complex)  # besides the cruise
         self._command, self._turn_rate = np.zeros(n, dtype=complex), np.zeros(n)
         longest = round((settings.control_delay + MAX_CREEP) / self._period) + 1
         self._commands = [deque([0j] * longest, longest) for _ in range(n)]  # newest first
         self._in_transit: list[Message] = []
+        self._mistuned_turns = deque([0.0], round(BAD_HEADING_DELAY / self._period) + 1)
+        self._targets_sent = 0
 
     @property
     def time(self) -> float:
@@ -81,9 +101,14 @@ class Simulation:
     def _story_time(self) -> float:
         return self.time % DURATION
 
+    @property
+    def _is_mistuned(self) -> bool:
+        return BAD_HEADING[0] <= self._story_time < BAD_HEADING[1]
+
     def events(self) -> list[tuple[float, str]]:
         """What happens when, in words."""
-        _, seer, seen, _, leaver, *_ = self.names
+        _, seer, seen, turner, leaver, *_ = self.names
+        plan = "The plan narrows the formation for a while. The targets say so, and it is no alarm."
         return [
             (0.0, f"{len(self.names)} robots start from scattered positions, and travel a curve."),
             (BAD_SENSOR[0], f"{seer} starts to see {seen} {SENSOR_FAULT} m from where it is."),
@@ -95,7 +120,28 @@ class Simulation:
                 "The gain goes up, and the delay starts to creep. Nobody tells the monitor.",
             ),
             (TIGHT[1], "The gain is lowered again."),
+            *([(RESHAPING[0], plan)] if self._settings.target_topics else []),
+            (BAD_HEADING[0], f"The heading loop of {turner} gets too high a gain."),
+            (BAD_HEADING[1], f"The heading loop of {turner} is tuned again."),
         ]
+
+    def targets_until(self, time: float) -> list[Target]:
+        """Those that are due by then, and have not been given yet."""
+        targets = []
+        while (stamp := self._targets_sent * TARGET_PERIOD) <= time:
+            self._targets_sent += 1
+            places = zip(self.names, self._slots_at(stamp), self._slot_heading, strict=True)
+            targets += [
+                Target(stamp, name, (z.real, z.imag, 0.0), (0, 0, np.sin(a / 2), np.cos(a / 2)))
+                for name, z, a in places
+            ]
+        return targets
+
+    def _slots_at(self, time: float) -> Complexes:
+        """The plan changes the shape only for a monitor that listens to the targets."""
+        progress = np.interp(time % DURATION, RESHAPING, (0, 1))
+        share = NARROWING * np.sin(np.pi * progress) ** 2 if self._settings.target_topics else 0
+        return self._slot - 1j * share * (self._slot - self._slot.mean()).imag
 
     def run_until(self, time: float) -> list[Message]:
         """The messages that arrive by then. The robots measure in turn, each once a period."""
@@ -125,7 +171,11 @@ class Simulation:
                 self._position[3] + (self._slot[4] - self._slot[3]) * course[3] - self._position[4]
             )
             self._velocity[4] = home / max(abs(home) / STRAY_SPEED, 1.0)
-        self._position += step * (self._cruise * course + self._velocity)
+        if self._is_mistuned:  # Its wheels let it travel sideways, so only its heading swings.
+            course[TURNER] = course[TURNER - 1]
+        slots, next_slots = self._slots_at(self.time), self._slots_at(self.time + step)
+        cruise = SPEED + 1j * TURN_RATE * (slots - slots.mean()) + (next_slots - slots) / step
+        self._position += step * (cruise * course + self._velocity)
         self._heading += step * (TURN_RATE + self._turn_rate)
 
     def _control(self, i: int) -> None:
@@ -137,10 +187,10 @@ class Simulation:
             j % n for j in around if distance[j % n] <= (settings.sensing_radius or np.inf)
         ]
         seen = [self._sense(i, j) for j in neighbours]
-        command, turn_rate, total = 0j, 0.0, 0.0
+        command, turn_rate, total, slots = 0j, 0.0, 0.0, self._slots_at(self.time)
         heeded = [] if self.names[i] in settings.leaders else zip(neighbours, seen, strict=True)
         for j, measurement in heeded:
-            wanted = (self._slot[j] - self._slot[i]) * np.exp(-1j * self._slot_heading[i])
+            wanted = (slots[j] - slots[i]) * np.exp(-1j * self._slot_heading[i])
             error = (complex(*measurement.translation[:2]) - wanted) * np.exp(1j * self._heading[i])
             weight = np.exp(-0.5 * (distance[j] / (settings.weight_sigma or np.inf)) ** 2)
             closing = self._velocity[j] - self._velocity[i]
@@ -153,6 +203,11 @@ class Simulation:
         if TIGHT[0] <= self._story_time < TIGHT[1]:
             command *= max(TIGHT_GAIN / settings.gain, 1)
             command /= max(abs(command) / MAX_COMMAND, 1)
+        if i == TURNER:
+            mean_error = turn_rate / HEADING_GAIN / max(len(neighbours), 1)
+            hasty = np.clip(BAD_HEADING_GAIN * mean_error, -MAX_TURN_RATE, MAX_TURN_RATE)
+            self._mistuned_turns.appendleft(hasty)
+            turn_rate = self._mistuned_turns[-1] if self._is_mistuned else turn_rate
         self._commands[i].appendleft(command)
         creep = min(max(CREEP * (self._story_time - TIGHT[0]), 0), MAX_CREEP)
         lag = round((settings.control_delay + creep) / self._period)

@@ -1,5 +1,6 @@
-"""The formation_simulator node: publishes what the demo's robots see, once or in a loop."""
+"""The formation_simulator node: publishes what the demo's robots see, and their targets."""
 
+from geometry_msgs.msg import PoseStamped
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
@@ -13,7 +14,7 @@ from ...formation import Settings
 from ..conversions import pose_message
 from ..parameters import given_settings
 from ..process import Finished
-from .simulation import DURATION, Simulation
+from .simulation import DURATION, TARGET_FRAME, Simulation
 
 STEP = 0.01  # s
 
@@ -31,6 +32,10 @@ class FormationSimulator(Node):
             name: self.create_publisher(
                 RelativePoses, f"{name}/relative_poses", qos_profile_sensor_data
             )
+            for name in self._fleet.names
+        }
+        self._targets = {
+            name: self.create_publisher(PoseStamped, f"{name}/target", qos_profile_sensor_data)
             for name in self._fleet.names
         }
         self._start: Time | None = None
@@ -55,6 +60,12 @@ class FormationSimulator(Node):
                 poses=[pose_message(m.translation, m.rotation_xyzw) for m in seen],
             )
             self._outputs[name].publish(message)
+        for stamp, name, translation, rotation in self._fleet.targets_until(min(time, self._end)):
+            header = Header(
+                stamp=(self._start + Duration(seconds=stamp)).to_msg(), frame_id=TARGET_FRAME
+            )
+            pose = pose_message(translation, rotation)
+            self._targets[name].publish(PoseStamped(header=header, pose=pose))
         if time >= self._end:
             if not self._loop:
                 raise Finished
