@@ -10,11 +10,13 @@ them the gain becomes far too high, and in two a drone loses its thrust.
 import argparse
 from collections import Counter
 
+import crazyflow  # noqa: F401  # It sets SciPy up, and so has to be imported before it.
 import numpy as np
 from crazyflow_fleets import DRONE_TYPES, DRONES, POSE_NOISE, TICK, WORLDS, simulator
 from scipy.spatial.transform import Rotation
 
-from dq_eigen_ros import Monitor, Settings, Status
+from dq_eigen_ros.fleet import Monitor
+from dq_eigen_ros.formation import Settings, Status
 
 TAKE_OFF, TURN, RESHAPE, DANCE, LANDING, END = 2, 9, 19, 26, 46, 55  # s: when each begins
 HIGH_GAIN, NO_THRUST = range(10, 14), range(14, 16)  # the worlds with each fault

@@ -8,6 +8,7 @@
     integral_gain: 0.0           # on the integral of the position errors
     velocity_gain: 0.0           # on the relative velocities
     slot_gain: 0.0               # pulls each robot to its own slot
+    rotation_gain: 0.0           # 1/s, of a consensus on the attitudes; 0 for none
     control_delay: 0.0           # s
     control_period: 0.0          # s; 0 for continuous control
     fractional_delay: false      # true does not round the delay up to whole periods
@@ -31,6 +32,9 @@
     sensing_radius: 0.0          # m; links every pair that is within it
     links: [""]                  # such as ["robot1:robot2", "robot2:robot3"]
 
+    # Where each robot should be now, in any type that pose_topics takes. See docs/targets.md.
+    target_topics: [""]          # such as ["/{agent}/target"]
+
     # The frame tree: sensor mounts, joined origins and landmarks.
     tf_topics: ["/tf_static", "/*/tf_static"]    # add "/tf" to follow a mount that moves
     fixed_frames: [earth, map, odom, world, mocap, optitrack, qualisys, vicon]
@@ -38,6 +42,7 @@
 
     # Who belongs. A robot that is not listed here is missed only once it has been heard.
     agents: [""]
+    inactive_agents: [""]        # out of the formation for now, whatever else names them
     only_agents: false           # true drops every other name
     forget_after: 0.0            # s of silence; 0 for never
     max_agents: 1000
@@ -50,6 +55,8 @@
     target_formation: ""         # path of a file like demo_formation.yaml
     max_shape_error: 0.5         # m
     max_oscillation: 0.1         # m; an amplitude, which is half of the swing
+    max_attitude_error: 0.0      # rad from the target's attitude; 0 for off
+    max_heading_oscillation: 0.2 # rad; an amplitude
     min_separation: 0.0          # m between any two agents, linked or not
     ignore: [""]                 # codes of findings that you accept, such as [flexible]
 

@@ -1,4 +1,4 @@
-"""Write the demo's 70 s as a rosbag2 folder, with no ROS: `python write_demo_bag.py demo_bag`."""
+"""Write the demo's 75 s as a rosbag2 folder, with no ROS: `python write_demo_bag.py demo_bag`."""
 
 import sys
 from pathlib import Path

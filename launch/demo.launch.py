@@ -1,4 +1,4 @@
-"""The monitor watches a simulated fleet for 70 s, or in a loop. Traffic stays on this machine."""
+"""The monitor watches a simulated fleet for 75 s, or in a loop. Traffic stays on this machine."""
 
 import os
 from pathlib import Path

@@ -3,8 +3,8 @@
 In a first-order loop, a swing with the pole `s = growth + i w` has the delay
 `T = (pi - arg s) / w`, which is a quarter of the period in a limit cycle. The gain must then stay
 under `pi / (2 T m)`, where m is the top mode. The finding gives both, but only for a declared
-loop of that kind with real modes. If that limit is over the declared gain, the loop is of another
-kind, and the limit is not given.
+loop of that kind with real modes. If that limit is over the declared gain, the loop is not the
+declared one, and the limit is not given.
 """
 
 import cmath
@@ -181,9 +181,8 @@ def _estimate(swing: Oscillation, report: Report, settings: Settings) -> str:
         return ""
     delay = (math.pi - cmath.phase(pole)) / pole.imag
     limit = float(f"{math.pi / (2 * delay * top):.2g}")
+    text = f" If the commands are {commands}, their delay is about {delay:.2g} s"
     if 0 < declared <= limit:
-        return f" Lower {name}, which is declared as {declared:g}."
-    return (
-        f" If the commands are {commands}, their delay is about {delay:.2g} s, and {name} must "
-        f"stay under about {limit:g}{'' if declared else ', and under its present value'}."
-    )
+        return f"{text}. Lower {name}, which is declared as {declared:g}."
+    text += f", and {name} must stay under about {limit:g}"
+    return f"{text}." if declared else f"{text}, and under its present value."

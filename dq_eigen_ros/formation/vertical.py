@@ -11,6 +11,7 @@ from ..algebra import Floats, length
 
 Y, Z = np.eye(3)[1:]
 AGREEMENT = 0.9  # the length of the mean of unit vectors that point one way
+LEAST_DEPTH = 0.1  # of its width. A thinner formation is a line, which is flat along both axes.
 
 
 def common_direction(poses: Floats, axis: Floats) -> Floats | None:
@@ -28,4 +29,5 @@ def may_have_y_up(poses: Floats) -> bool:
     if y is None or z is None:
         return y is not None
     position = algebra.translation_of(poses)
-    return bool(np.ptp(position @ y) < np.ptp(position @ z) / 2)
+    width, depth, height = (np.ptp(position @ axis) for axis in (np.cross(y, z), z, y))
+    return bool(height < depth / 2 and depth > LEAST_DEPTH * width)

@@ -7,15 +7,23 @@ import pytest
 from flights import Sent, Transform, watch
 
 from dq_eigen_ros.config import read_target_formation, updated
-from dq_eigen_ros.fleet.messages.cdr import RELATIVE_POSES
+from dq_eigen_ros.fleet.messages.cdr import POSE, RELATIVE_POSES
 from dq_eigen_ros.formation import Settings, Status
 from dq_eigen_ros.offline.parameter_file import read_parameter_file
-from dq_eigen_ros.ros.demo.simulation import DURATION, TIGHT, Simulation
+from dq_eigen_ros.ros.demo.simulation import (
+    BAD_HEADING,
+    DURATION,
+    RESHAPING,
+    TARGET_FRAME,
+    TIGHT,
+    Simulation,
+)
 
 CONFIG = Path(__file__).resolve().parents[2] / "config"
 
 
 def run(settings, seconds):
+    fleet = Simulation(settings)
     sent = [
         Sent(
             arrival,
@@ -26,9 +34,13 @@ def run(settings, seconds):
                 for m in seen
             ],
         )
-        for arrival, stamp, name, seen in Simulation(settings).run_until(seconds)
+        for arrival, stamp, name, seen in fleet.run_until(seconds)
     ]
-    return watch(sent, **vars(replace(settings, rate=4)))
+    sent += [
+        Sent(t, f"/{name}/target", POSE, [Transform(TARGET_FRAME, "", tuple(pose), 1.0, 1 + t)])
+        for t, name, *pose in fleet.targets_until(seconds)
+    ]
+    return watch(sorted(sent, key=lambda each: each.arrival), **vars(replace(settings, rate=4)))
 
 
 @pytest.mark.parametrize("file", ["demo.yaml", "demo_leader.yaml", "demo_second_order.yaml"])
@@ -63,5 +75,10 @@ def test_the_demo_oscillates_is_cured_and_starts_again_with_no_blame(file):
     codes = [{each.code for each in report.findings} for report in reports]
     assert not any("oscillation" in each for each in codes[: 4 * round(TIGHT[0])])
     assert "oscillation" in codes[4 * round(TIGHT[1])]
+    planned = reports[4 * round(RESHAPING[0]) : 4 * round(BAD_HEADING[0])]
+    assert {report.status for report in planned} == {Status.STABLE}
+    assert min(each.separation for each in planned) < 0.85 * planned[-1].separation
+    (turning,) = reports[4 * round(BAD_HEADING[1])].findings
+    assert " in heading " in turning.text and "robot4" in turning.agents
     assert not any("suspect_link" in each for each in codes[4 * 14 :])
     assert {report.status for report in reports[-8:]} == {Status.STABLE}

@@ -97,6 +97,17 @@ def moving(length, seconds):
     return Feed().run(seconds, lambda t: [sees("a", "b", length(t))])[-1]
 
 
+def told(target_of_b, **settings):
+    targets = {"a": at(1), "b": target_of_b, "c": at(3)}
+    messages = [pose(f"/{n}/target", "world", m) for n, m in targets.items() if m is not None]
+    feed = Feed(**POSES, target_topics=["/{agent}/target"], **settings)
+    return feed.run(2, poses(a=1, b=2, c=3) + messages)[-1]
+
+
+def following(path):
+    return Feed(**POSES).run(5, lambda t: [*poses(a=1), pose("/b/pose", "world", path(t))])[-1]
+
+
 def unequal_chain():
     chain = [
         Measurement(f"r{k}", f"r{k + 1}", (1, 0, 0), weight=1e9 if k % 2 else 1e-2)
@@ -230,6 +241,11 @@ CASES = [
         lambda: judged("ab bc ca ce", control_law="distance", planar=True),
     ),
     ("DEGRADED", "out_of_position:c", lambda: judged("ab bc cd", target_formation=SHAPE)),
+    ("DEGRADED", "misaligned:b", lambda: told(at(2, yaw=1), max_attitude_error=0.5)),
+    ("DEGRADED", "missing_target:b", lambda: told(None)),
+    ("DEGRADED", "unusable_target:b", lambda: told(at(math.nan))),
+    ("DEGRADED", "tipped_over:b", lambda: following(lambda t: at(2, pitch=min(t, 2) ** 2 / 2))),
+    ("DEGRADED", "pose_jumps:b", lambda: following(lambda t: at(2 + 1.5 * (t % 2 > 1)))),
     ("DEGRADED", "all_leaders:ab", lambda: judged("ab", leaders=["a", "b"])),
     ("DEGRADED", "undeclared_leader:b", lambda: judged("ab", directed=True)),
     ("DEGRADED", "shared_origin:ab", lambda: sent(*poses(a=0, b=0, c=2), **POSES)),
@@ -354,5 +370,5 @@ def test_what_stable_rests_on(text, settings, words):
     assert (report.status, report.reasons, report.findings) == (Status.STABLE, (), ())
     assert [
         " ".join(each.split()[:2]) for each in report.assumptions if "snapshot" not in each
-    ] == words
+    ] == [*words, "There is"]
     assert "One snapshot shows no motion." in report.assumptions

@@ -307,9 +307,16 @@ def test_a_suspect_link_is_no_motion():
     assert {tuple(codes(r)) for r in Feed().run(10, fleet, 20)[20:]} == {("suspect_link",)}
 
 
-@pytest.mark.parametrize(("agents", "seconds", "megabytes"), [(4, 400, 0.3), (1000, 3, 35)])
-def test_memory_is_bounded(agents, seconds, megabytes):
+@pytest.mark.parametrize(
+    ("agents", "seconds", "turn_rate", "megabytes"),
+    [(4, 400, 0, 0.3), (1000, 3, 0, 35), (1000, 3, 0.1, 50)],
+)
+def test_memory_is_bounded(agents, seconds, turn_rate, megabytes):
     feed = Feed(pose_topics=["/tf"], sensing_radius=1.5, min_connectivity=0, rate=1, timeout=2)
-    grid = [("map", f"r{k}", at(1 + k % 32, k // 32, k % 2 / 10)) for k in range(agents)]
-    assert feed.run(seconds, [tf("/tf", *grid)], 1)[-1].status == Status.STABLE
+
+    def grid(t):
+        places = [(1 + k % 32, k // 32, k % 2 / 10, k % 2 * turn_rate * t) for k in range(agents)]
+        return [tf("/tf", *[("map", f"r{k}", at(*place)) for k, place in enumerate(places)])]
+
+    assert feed.run(seconds, grid, 1)[-1].status == Status.STABLE
     assert 0 < len(pickle.dumps(feed.pipeline._motion)) < 1e6 * megabytes

@@ -137,3 +137,41 @@ def test_a_position_does_not_make_a_measurement_suspect():
         send(feed, f"/{name}/point", POINT, "map", tuple(place[:3, 3]))
     report = feed.send(tf("/relative_poses", ("a", "b", inv(places["a"]) @ places["b"]))).report()
     assert (codes(report), len(report.links)) == (("STABLE", []), 3)
+
+
+def by_gps(path, seconds, rate=5, noise=0.0, seed=0):
+    """The verdicts on vehicles whose `path(t)` gives metres north and east."""
+    feed, rng = Feed(pose_topics=["/{agent}/fix"], sensing_radius=60), np.random.default_rng(seed)
+    route, found = feed.pipeline.router.route, []
+    for step in range(1, rate * seconds):
+        feed.now = step / rate
+        for name, place in zip("abc", path(feed.now), strict=True):
+            north, east = (place + rng.normal(0, noise, 2)) / metres_per_degree(47)
+            pose = (47 + north, 8 + east, 400.0), NO_ROTATION
+            fix = Transform(GPS_FRAME, "", pose, 1, feed.now)
+            feed.pipeline.take(route(f"/{name}/fix", GPS_FIX), [fix], feed.now)
+        found.append(codes(feed.report()))
+    return found
+
+
+@pytest.mark.parametrize(("rate", "noise"), [(1, 2.0), (5, 1.0), (5, 2.0), (10, 1.5)])
+def test_gps_noise_is_no_motion(rate, noise):
+    found = by_gps(lambda t: [(0, 0), (15, 0), (0, 15)], 30, rate, noise)
+    assert found == [("STABLE", [])] * len(found)
+
+
+def test_vehicles_on_one_spot_by_gps():
+    found = by_gps(lambda t: [(0, 0), (0, 0), (0, 15)], 3, noise=0.02)
+    assert found[-1] == ("DEGRADED", ["shared_origin"])
+
+
+@pytest.mark.parametrize(
+    ("north", "expected"),
+    [
+        (lambda t: 5 * min(t, 3), ("DEGRADED", ["pose_frozen"])),
+        (lambda t: 15 - 15 * (1 - min(t / 3, 1)) ** 2, ("STABLE", [])),
+    ],
+    ids=["at speed", "after braking"],
+)
+def test_a_fix_that_repeats(north, expected):
+    assert by_gps(lambda t: [(0, 0), (0, 15), (north(t), 8)], 6)[-1] == expected

@@ -145,14 +145,14 @@ def test_two_slow_senders_on_one_topic(rate):
 
 
 @pytest.mark.parametrize(
-    "path",
+    ("path", "keeps_leaping"),
     [
-        lambda t, rng: at(*rng.normal([2, 3, 1], 1)),
-        lambda t, rng: at(rng.normal(2, 1), 3),
-        lambda t, rng: at(2 + 3 * (t > 1), 3),
-        lambda t, rng: at(2 + 3 * (round(50 * t) % 60 == 0), 3),
-        lambda t, rng: at(2 + (round(50 * t) % 4 == 0) * rng.uniform(2.5, 4), 3),
-        lambda t, rng: at(15 * np.sin(t), 15 * np.cos(t)),
+        (lambda t, rng: at(*rng.normal([2, 3, 1], 1)), False),
+        (lambda t, rng: at(rng.normal(2, 1), 3), False),
+        (lambda t, rng: at(2 + 3 * (t > 1), 3), False),
+        (lambda t, rng: at(2 + 3 * (round(50 * t) % 60 == 0), 3), True),
+        (lambda t, rng: at(2 + (round(50 * t) % 4 == 0) * rng.uniform(2.5, 4), 3), True),
+        (lambda t, rng: at(15 * np.sin(t), 15 * np.cos(t)), False),
     ],
     ids=[
         "noise",
@@ -163,9 +163,11 @@ def test_two_slow_senders_on_one_topic(rate):
         "15 m/s",
     ],
 )
-def test_large_steps_of_one_sender(path):
+def test_large_steps_of_one_sender(path, keeps_leaping):
     rng = np.random.default_rng(0)
-    found = verdicts(lambda t: path(t, rng), 4, 50, rng, ignore=["oscillation", "drifting_apart"])
+    ignore = ["oscillation", "drifting_apart", "pose_jumps"]
+    found = verdicts(lambda t: path(t, rng), 4, 50, rng, ignore=ignore)
+    assert ("pose_jumps:c" in found[4][1]) == keeps_leaping
     later = [(status, "duplicate_name:c" in codes) for t, (status, codes) in found.items() if t > 1]
     assert set(later) == {("STABLE", False)}
 

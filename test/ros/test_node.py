@@ -15,7 +15,7 @@ pytest.importorskip("rclpy")
 
 import live
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from dq_eigen_ros.msg import Findings, Motion, Outlook, Stability
+from dq_eigen_ros.msg import Attitude, Findings, Motion, Outlook, Stability
 from rcl_interfaces.msg import ParameterType
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rclpy.serialization import deserialize_message, serialize_message
@@ -39,7 +39,7 @@ def test_the_message_mirrors_the_report():
     }
     sent = {
         name
-        for each in (Stability, Outlook, Findings, Motion)
+        for each in (Stability, Outlook, Findings, Motion, Attitude)
         for name in each.get_fields_and_field_types()
     }
     assert sent ^ {field.name for field in fields(Report)} == {
@@ -50,6 +50,7 @@ def test_the_message_mirrors_the_report():
         "left_out",
         "poses",  # on ~/poses
         "modes",
+        "tipped_agents",
     }
 
 

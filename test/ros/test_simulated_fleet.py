@@ -13,9 +13,10 @@ pytest.importorskip("rosbags")
 
 import live
 from dq_eigen_ros.msg import RelativePoses
+from geometry_msgs.msg import PoseStamped
 from rosbags.rosbag2 import Writer
 
-from dq_eigen_ros.fleet.messages.cdr import RELATIVE_POSES
+from dq_eigen_ros.fleet.messages.cdr import POSE, RELATIVE_POSES
 from dq_eigen_ros.formation import Status
 from dq_eigen_ros.offline.bags.reader import typestore
 from dq_eigen_ros.offline.cli import main
@@ -29,16 +30,20 @@ def test_a_bag_of_the_simulator_gives_the_live_verdicts(bench, tmp_path):
     monitor = bench.monitor(*PARAMETERS, target_formation=TARGET)
     topics, recorded = [f"/robot{k}/relative_poses" for k in range(1, 7)], []
 
-    def record(topic):
+    targets = [f"/robot{k}/target" for k in range(1, 7)]
+
+    def record(topic, kind=RelativePoses):
         def keep(data):
             recorded.append((time.time_ns(), topic, data))
 
-        bench.node.create_subscription(RelativePoses, topic, keep, live.BEST_EFFORT, raw=True)
+        bench.node.create_subscription(kind, topic, keep, live.BEST_EFFORT, raw=True)
 
     # The simulator waits for a subscriber on every topic. The last is left to the monitor, so that
     # the story cannot begin without it.
     for topic in topics[:-1]:
         record(topic)
+    for topic in targets:
+        record(topic, PoseStamped)
     console = bench.start([live.executable("formation_console")])
     console.wait_for_output("NO_DATA")
     arguments = ["--ros-args", *PARAMETERS, "-p", f"target_formation:={TARGET}"]
@@ -51,12 +56,14 @@ def test_a_bag_of_the_simulator_gives_the_live_verdicts(bench, tmp_path):
         "Link robot2 - robot3 is off",
         "and loses robot5",
         "yet it oscillates",
+        "in heading with an amplitude",
         "Cut off from the largest: robot5",
     ):
         assert line in console.output
 
     with Writer(tmp_path / "bag", version=8) as bag:
         ids = {t: bag.add_connection(t, RELATIVE_POSES, typestore=typestore()) for t in topics}
+        ids |= {t: bag.add_connection(t, POSE, typestore=typestore()) for t in targets}
         for stamp, topic, data in recorded:
             bag.write(ids[topic], stamp, data)
     table = tmp_path / "series.csv"
@@ -76,14 +83,9 @@ def test_a_bag_of_the_simulator_gives_the_live_verdicts(bench, tmp_path):
         if inside.size:
             assert {Status(stamps[k][1]).name for k in inside} == {status}
             story.append(status)
-    assert story == [
-        "STABLE",
-        "DEGRADED",
-        "STABLE",
-        "DEGRADED",
-        "DISCONNECTED",
-        "DEGRADED",
-        "STABLE",
-        "UNSTABLE",
-        "STABLE",
-    ]
+    # A swing that dies down is DEGRADED for about a second, which may or may not be compared.
+    story = " ".join(story).replace("UNSTABLE DEGRADED", "UNSTABLE")
+    assert story == (
+        "STABLE DEGRADED STABLE DEGRADED DISCONNECTED DEGRADED STABLE "
+        "UNSTABLE STABLE UNSTABLE STABLE"
+    )

@@ -11,7 +11,8 @@ from closed_loops import formation
 from scipy.signal import find_peaks
 from scipy.spatial.transform import Rotation
 
-from dq_eigen_ros import Measurement, Monitor, Settings
+from dq_eigen_ros.fleet import Monitor
+from dq_eigen_ros.formation import Measurement, Settings
 
 KINDS = ("banking drones", "turning unicycles", "sweeping cameras", "tumbling formation")
 Z = np.array([0.0, 0.0, 1.0])
@@ -91,8 +92,8 @@ def textbook_limit(fleet):
 def fly(fleet, seconds, rng, scatter=1e-3, gusts=0.0, top=(2.0, 2.0), cruise=None):
     """`top` limits the speed and the rate of turn. `cruise(t)` is a twist of the whole fleet."""
     (i, j), count, steps = fleet.listens, len(fleet.slots), round(seconds / fleet.period)
-    position = fleet.slots + scatter * rng.normal(size=(count, 3))
-    rotation = fleet.attitudes * Rotation.from_rotvec(scatter * rng.normal(size=(count, 3)))
+    shift, angle = (scatter * rng.normal(size=(count, 2, 3))).transpose(1, 0, 2)
+    position, rotation = fleet.slots + shift, fleet.attitudes * Rotation.from_rotvec(angle)
     undo = fleet.attitudes[j].inv() * fleet.attitudes[i]
     back = fleet.attitudes[j].inv().apply(fleet.slots[i] - fleet.slots[j])
     summing, wind = np.eye(count)[i].T, np.zeros((count, 6))

@@ -20,6 +20,7 @@ from .swings import (
     EVEN,
     NEAR_LIMIT,
     PATROL_PERIOD,
+    TIE_DIGITS,
     WAYS,
     describe,
     find_swings,
@@ -152,7 +153,7 @@ def _prolonged(history: History, alarm: Alarm, limit: float) -> Alarm:
     until = np.where(large & (same | is_wild), times[:, -1] + HOLD * period, -np.inf)
     if until.max(initial=-np.inf) <= alarm.until:
         return alarm
-    row = int(np.where(until > alarm.until, size, 0).argmax())
+    row = int(np.where(until > alarm.until, size, 0).round(TIE_DIGITS).argmax())
     # One cycle is too little to tell a growth by. It only shows that a decay goes on.
     swings = history.swings()[row]
     decay = (

@@ -49,6 +49,7 @@ LAST_SWING_AGE = 0.4  # periods from the middle of the last whole swing to now, 
 MAX_FLATTENING = 0.8  # the least share of an amplitude that sampling is taken to have kept
 
 ACROSS_WEIGHT = 0.5  # A swing shows in lengths and across the links. Lengths are easier to read.
+TIE_DIGITS = 6  # Swings that agree this far are equal, so that rounding errors name no link.
 FOLD_SHARE = 0.25  # of its swing. A length that gets this short is of robots that pass each other.
 
 THRASH_TURNS, THRASH_TIME = 6, 6.0  # that many large reversals within that many s
@@ -146,7 +147,8 @@ def find_thrashing(history: History) -> Oscillation | None:
     swings = history.swings(large=True)[:, 1 - THRASH_TURNS :]
     first, last = swings[:, :2].mean(axis=1), swings[:, -2:].mean(axis=1)
     size = np.where(quick & (last > THRASH_DECAY * first), last, 0)
-    if not size[row := int((size * np.where(history.is_length, 1, ACROSS_WEIGHT)).argmax())]:
+    weighted = size * np.where(history.is_length, 1, ACROSS_WEIGHT)
+    if not size[row := int(weighted.round(TIE_DIGITS).argmax())]:
         return None
     between = (THRASH_TURNS - 3) / 2 * period[row]  # from the first two swings to the last two
     growth = np.log(last[row] / first[row]) / between
@@ -183,7 +185,7 @@ def _rhythms(history: History, limit: float) -> _Rhythms | None:
     # Robots that swing past each other fold their distance, which doubles its frequency.
     is_folded = is_length & (history.troughs()[rows] < FOLD_SHARE * swings[:, -1])
     weighted = size * np.where(is_length, 1, ACROSS_WEIGHT)
-    order = np.lexsort((weighted, (size > 2 * limit) & ~is_folded))[::-1]
+    order = np.lexsort((weighted.round(TIE_DIGITS), (size > 2 * limit) & ~is_folded))[::-1]
     widening, is_lasting = swings[:, -1] / swings[:, -3], even[rows, 1:].all(axis=1)
     return _Rhythms(rows, period[rows], size, widening, is_lasting).take(order)
 

@@ -127,7 +127,7 @@ def _modes(stretch: Stretch, settings: Settings) -> Complexes:
 def _rows(stretch: Stretch, settings: Settings) -> _Rows:
     position, rotation = paths(stretch), stretch.poses.rotation
     unknown = np.isnan(stretch.poses.position[..., 0])
-    is_known = ~unknown[~unknown.all(axis=1)].any(axis=0)
+    is_known = np.count_nonzero(unknown[~unknown.all(axis=1)], axis=0) == 0
     last = len(is_known) - 1 - int(is_known[::-1].argmax())
     parts = [_Rows(np.zeros(0), np.zeros((0, len(AGES))), np.zeros(0, np.intp), np.zeros(0))]
     for name in sorted(set(stretch.commands) - set(settings.leaders)):

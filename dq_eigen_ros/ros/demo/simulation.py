@@ -11,16 +11,16 @@ from ...algebra import Complexes
 from ...formation import Measurement, Settings
 from ...formation.settings import CONSENSUS, has_response
 
-DURATION = 70.0  # s, after which the mishaps begin again
+DURATION = 75.0  # s, after which the mishaps begin again
 BAD_SENSOR = (8.0, 11.5)  # s
 ASTRAY = (15.0, 22.3, 28.0)  # s: when a robot leaves, turns round, and is back
 TIGHT = (30.0, 41.0)  # s: when the gains go up, and when they come down again
 TIGHT_GAIN = 1.2  # meanwhile, unless it is higher anyway
 CREEP, MAX_CREEP = 0.08, 0.32  # s per s, and s: the delay that is added meanwhile
 MAX_COMMAND = 1.5  # m/s or m/s^2, meanwhile
-RESHAPING = (46.0, 54.0)  # s: the plan narrows the formation, and widens it again
+RESHAPING = (48.0, 56.0)  # s: the plan narrows the formation, and widens it again
 NARROWING = 0.4  # the share of its width that it then gives up
-BAD_HEADING = (55.0, 64.0)  # s: one robot's heading loop is mistuned
+BAD_HEADING = (57.0, 66.0)  # s: one robot's heading loop is mistuned
 BAD_HEADING_GAIN, BAD_HEADING_DELAY = 8.0, 0.3  # 1/s and s, meanwhile
 TURNER = 3  # that robot's number
 MAX_TURN_RATE = 1.5  # rad/s, of that robot
