@@ -109,11 +109,9 @@ def watch(missions, world, positions, rotations, rng, has_targets=True):
     return seen
 
 
-def crash_time(missions, world, positions, rotations):
-    """When a drone first hits the floor or turns over, although it should be flying."""
-    upright = 1 - 2 * np.square(rotations[:, world, :, :2]).sum(axis=2)
-    is_down = ((positions[:, world, :, 2] < 0.05) | (upright < 0)).any(axis=1)
-    times = TICK * np.flatnonzero(is_down)
+def crash_time(world, positions):
+    """When a drone first hits the floor, although it should be flying."""
+    times = TICK * np.flatnonzero((positions[:, world, :, 2] < 0.05).any(axis=1))
     is_flying = (times > TURN) & ((times < LANDING) | (world >= HEALTHY_WORLDS))
     return times[is_flying].min(initial=np.inf)
 
@@ -129,7 +127,7 @@ def main():
         missions = Missions(rng)
         flown = fly(drone, missions)
         for world in range(WORLDS):
-            seen, crash = watch(missions, world, *flown, rng), crash_time(missions, world, *flown)
+            seen, crash = watch(missions, world, *flown, rng), crash_time(world, flown[0])
             if crash < np.inf:
                 later = [t for t, r in seen if t > crash and r.status == Status.STABLE]
                 after_crash.append(len(later))

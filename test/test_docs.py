@@ -83,7 +83,7 @@ def test_launch_examples_use_valid_settings():
 
 
 def test_the_target_formation_example(tmp_path):
-    (tmp_path / "t.yaml").write_text(blocks("node.md", "yaml")[0])
+    (tmp_path / "t.yaml").write_text(blocks("targets.md", "yaml")[0])
     assert read_target_formation(tmp_path / "t.yaml")["robot2"] == ((0, 1.5, 0), (0, 0, 0, 1))
 
 

@@ -72,6 +72,12 @@ def test_what_is_planned_is_no_alarm_and_names_the_setting_if_it_is_not_told(pla
     assert "target_topics" in blind.reasons[0]
 
 
+@pytest.mark.parametrize(("lag", "codes"), [(0.17, set()), (0.4, {"oscillation"})])
+def test_a_dance_may_be_followed_a_little_late(lag, codes):
+    seen = fly(late(dance, lag), dance, 25, max_shape_error=1)
+    assert {each.code for _, report in seen for each in report.findings} == codes
+
+
 def test_a_dance_that_fades_in_is_no_instability():
     def plan(t):
         return square(b=0.6 * min(t / 12, 1) ** 2 * np.sin(2.2 * t))

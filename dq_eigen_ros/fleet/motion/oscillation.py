@@ -54,14 +54,17 @@ class OscillationWatch:
         self._alarm: Alarm | None = None
         self._peak = 0.0  # the largest swing of any link under that alarm, from turn to turn
 
-    def update(self, history: History, limit: float, unseen: float) -> None:
+    def update(
+        self, history: History, limit: float, unseen: float, excused: Flags | bool = False
+    ) -> None:
         """Look at the history as it is now. `limit` is the amplitude of an alarm.
 
         For `unseen` s since the last call no link was known, which does not count towards HOLD.
+        The signals that are `excused` raise no alarm as sinusoids.
         """
         alarm = self._alarm and self._alarm._replace(until=self._alarm.until + unseen)
         slowest = max(PATROL_PERIOD, MAX_SLOWING * alarm.oscillation.period if alarm else 0)
-        sinusoids, may_be_alarm = find_swings(history, limit, slowest)
+        sinusoids, may_be_alarm = find_swings(history, limit, slowest, excused)
         large = [swing for swing in sinusoids if swing.amplitude > limit]
         thrashing = find_thrashing(history)
         worst = _worst(large, thrashing, alarm)

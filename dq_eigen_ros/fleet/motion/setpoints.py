@@ -1,9 +1,9 @@
 """Swings of the error, and swings that the live targets share because the law computes them.
 
-A planned dance moves the robots and their targets alike, and leaves no error. But so may an
-unstable loop, if its setpoints are given as the targets and the robots follow them closely. Two
-things tell it from a plan: it grows by the same factor in each cycle, where a plan sets in at once
-or fades in ever more slowly; or it is quicker than a fleet is ever told to swing.
+A planned dance moves the robots and their targets alike, and leaves only the error of following it.
+But so may an unstable loop, if its setpoints are given as the targets and the robots follow them
+closely. Two things tell it from a plan: it grows by the same factor in each cycle, where a plan
+sets in at once or fades in ever more slowly; or it is quicker than a fleet is ever told to swing.
 """
 
 from collections import deque
@@ -11,21 +11,27 @@ from collections.abc import Collection
 
 import numpy as np
 
+from ...algebra import Floats
+from ...formation.graph import Flags
 from ...formation.motion import Oscillation
 from ...formation.report import Status
 from .history import History
 from .oscillation import OscillationWatch
-from .swings import NEAR_LIMIT
+from .signals import Kind, find, key, parts
+from .swings import EVEN, NEAR_LIMIT
 
 QUICKEST_PLAN = 1.5  # s: the shortest period of a swing that targets can excuse
 # Growth is exponential if this many swings in a row have grown by this many e-folds, and their
 # logarithms keep close to a straight line.
 LEAST_SWINGS, LEAST_GROWTH = 4, 1.2
+MAX_PAUSE = 2.5  # times their usual spacing. A swing before a longer pause is of another manoeuvre.
 # A fade-in as the nth power of time leaves that line by about `growth**2 / (8 n)`. Plans have an n
 # of 3 at most. The second number bounds that distance, however long the growth has been.
 LEAST_POWER, MAX_BEND = 4, 0.15
 KEPT_SWINGS = 60  # which covers growth by LEAST_GROWTH at a twentieth of an e-fold a cycle
-SHARED = 0.4  # If the error has less than this share of a swing, the targets have the rest.
+# An error that swings in step with its link, by less than this share as much, is that of following
+# the targets. Crazyflies that get no feed-forward of the acceleration leave a third.
+FOLLOWING_SHARE = 0.5
 DISTRUST = 15.0  # s after such growth for which the targets excuse nothing. A fit takes that long.
 
 
@@ -52,7 +58,9 @@ class SwingWatch:
 
     def update(self, motion: History, errors: History | None, limit: float, unseen: float) -> None:
         """`errors` is None if there are no live targets. The rest is as in `OscillationWatch`."""
-        self._of_errors.update(errors or motion, limit, unseen)
+        is_trusted = motion.now >= self._distrusted_until
+        excused = _follow_the_plan(errors, motion) if errors and is_trusted else False
+        self._of_errors.update(errors or motion, limit, unseen, excused)
         self.oscillation = found = self._of_errors.oscillation
         if errors is None:
             return
@@ -69,7 +77,9 @@ class SwingWatch:
                 in_error, in_motion = (
                     each.present_swings().max(initial=0) for each in (errors, motion)
                 )
-                self.oscillation = swing._replace(moves_targets=in_error < SHARED * in_motion)
+                self.oscillation = swing._replace(
+                    moves_targets=in_error < FOLLOWING_SHARE * in_motion
+                )
             elif swing.status < found.status:
                 self.oscillation = swing
 
@@ -92,8 +102,27 @@ class SwingWatch:
         if sizes[-1] < np.log(NEAR_LIMIT * limit):
             return False
         for start in range(len(sizes) - LEAST_SWINGS + 1):
-            if (growth := sizes[-1] - sizes[start]) >= LEAST_GROWTH:
+            growth, pauses = sizes[-1] - sizes[start], np.diff(times[start:])
+            if growth >= LEAST_GROWTH and pauses.max() < MAX_PAUSE * np.median(pauses):
                 line = np.interp(times[start:], times[[start, -1]], sizes[[start, -1]])
                 if np.abs(sizes[start:] - line).max() < min(growth**2 / 8 / LEAST_POWER, MAX_BEND):
                     return True
         return False
+
+
+def _follow_the_plan(errors: History, motion: History) -> Flags:
+    """Which errors swing in step with a much larger swing of their link, along any of its axes."""
+    _, first, second = parts(errors.keys)
+    rows = find(motion.keys, key(np.arange(Kind.POSITION)[:, None], first, second))
+    cycle, size = _last_cycle(errors), errors.swings()[:, -2:].max(axis=1)
+    # The error outlasts a dance that fades out, so the link's last two cycles count.
+    planned = _last_cycle(motion), np.fmax.reduce(motion.swings()[:, -4:], axis=1)
+    planned_cycle, planned_size = (np.append(each, np.nan)[rows] for each in planned)
+    is_in_step = (np.abs(cycle - planned_cycle) < EVEN * cycle) & (planned_cycle >= QUICKEST_PLAN)
+    return (is_in_step & (size < FOLLOWING_SHARE * planned_size)).any(axis=0)
+
+
+def _last_cycle(history: History) -> Floats:
+    """How long it took for each signal, in s. NaN if it is long past."""
+    times = history.turn_times[:, 0]
+    return np.where(history.present_swings() > 0, times[:, -1] - times[:, -3], np.nan)

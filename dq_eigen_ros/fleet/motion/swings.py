@@ -102,12 +102,14 @@ def describe(
     return Oscillation(Status.STABLE, *figures, (first, second), WAYS.get(Kind(kind), ""))
 
 
-def find_swings(history: History, limit: float, longest_steady: float) -> Swings:
-    """Fit the signals that may be an alarm, and the largest of the others.
+def find_swings(
+    history: History, limit: float, longest_steady: float, excused: Flags | bool
+) -> Swings:
+    """Fit the signals that may be an alarm, and the largest of the others, unless `excused`.
 
     `limit` is the amplitude of an alarm. A steady swing matters up to a period of `longest_steady`.
     """
-    if not (rhythms := _rhythms(history, limit)):
+    if not (rhythms := _rhythms(history, limit, excused)):
         return Swings([], False)
     is_widening = rhythms.widening > WIDENING
     is_threat = (rhythms.size > NEAR_LIMIT * limit) & (
@@ -168,7 +170,7 @@ def is_fading(history: History) -> bool:
     return not (swings[2:] >= swings[:-2]).any()
 
 
-def _rhythms(history: History, limit: float) -> _Rhythms | None:
+def _rhythms(history: History, limit: float, excused: Flags | bool) -> _Rhythms | None:
     times, sampling = history.turn_times[:, 0], history.period
     periods = times[:, 2:] - times[:, :-2]
     period = periods[:, -3:].mean(axis=1)
@@ -177,7 +179,7 @@ def _rhythms(history: History, limit: float) -> _Rhythms | None:
     regular &= CYCLES * period < min(history.now, LONGEST)
     regular &= (sampling < SLOW_STREAM) | (CYCLES * period >= SLOW_STREAM_SAMPLES * sampling)
     regular &= period >= np.minimum(LEAST_SAMPLES * sampling, FLIP_PERIOD)
-    if not (rows := np.flatnonzero(regular)).size:
+    if not (rows := np.flatnonzero(regular & np.logical_not(excused))).size:
         return None
 
     swings, is_length = history.swings()[rows], history.is_length[rows]
