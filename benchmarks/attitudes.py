@@ -18,7 +18,7 @@ import numpy as np
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=80, help="unstable ones, and as many healthy")
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=2000)
     args = parser.parse_args()
     seeds = range(args.first_seed, args.first_seed + args.runs)
     with ProcessPoolExecutor() as pool:

@@ -98,6 +98,18 @@ def test_a_swing_in_heading_is_measured(size, status, relative):
     assert report.heading_oscillation_amplitude == pytest.approx(size(8.3), rel=0.15)
 
 
+def test_two_cameras_that_sweep_at_different_paces_do_not_grow():
+    def path(t):
+        return turned(a=at(yaw=0.9 * np.sin(1.0 * t)), b=at(yaw=0.8 * np.sin(1.06 * t)))
+
+    assert verdicts(fly(path, 45)) == {("STABLE",)}
+
+
+def test_a_slow_swing_in_heading_that_outgrows_its_past_is_unstable():
+    path = swinging(lambda t: 0.02 * np.exp(0.13 * t), pace=1.2)
+    assert verdict(fly(path, 32)[-1][1])[0] == "UNSTABLE"
+
+
 def test_a_swing_in_heading_can_be_allowed_or_planned():
     path = swinging(lambda t: 0.4, 3)
     assert " in heading with an amplitude of 0.40 rad" in fly(path, 12)[-1][1].reasons[0]

@@ -217,7 +217,9 @@ def detection(seed):
         return None
     seen = reports(run, [m for m in sent if m.arrival < start + 8 * period])
     time, report = next(((t, r) for t, r in seen if "oscillation" in codes(r)), (np.inf, None))
-    error = report.oscillation_period / period_at(run, time) - 1 if report else np.inf
+    # A unicycle's heading swings with its position, and may be the first to show.
+    found = report and (report.oscillation_period or report.heading_oscillation_period)
+    error = found / period_at(run, time) - 1 if report else np.inf
     return traits, (time - start) / period, error
 
 

@@ -31,6 +31,7 @@ FLIP_PERIOD = 0.33  # unless the cycle takes this many s: then a sampled law ove
 PATROL_PERIOD = 4.0  # s. A steady swing that is slower is a patrol or a choreography.
 NEAR_LIMIT = 1.6  # times the limit, from turn to turn. Sampling flattens 2 to about that.
 WIDENING = 1.1  # the growth in one cycle at which a swing may prove to grow e-fold in CYCLES
+BEAT = 2.0  # Two steady sweeps add up to no more than this many times the larger of them.
 
 # What counts as a sinusoid.
 UNEXPLAINED = 0.1  # the share of the variance about the trend that it may leave
@@ -208,6 +209,24 @@ def _first_of_each_agent(history: History, rhythms: _Rhythms, is_widening: Flags
     return rank.reshape(-1, 2).min(axis=1) < MAX_FITS
 
 
+def _may_be_looking_around(history: History, rhythms: _Rhythms) -> Flags:
+    """The swings in heading whose growth is no sign of an unstable loop yet.
+
+    Robots turn far more freely than they move, so two cycles are too few to go by. And two cameras
+    that sweep slowly at different paces beat against each other: the angle between them swells for
+    some cycles, but never past BEAT times what the two were sweeping before.
+    """
+    kind, first, second = parts(history.keys)
+    is_heading, rows = kind == Kind.HEADING, rhythms.rows
+    if not is_heading[rows].any():
+        return np.zeros(len(rows), dtype=bool)
+    before, oldest = np.zeros(len(history.agents)), history.swings()[is_heading, 0]
+    for ends in (first, second):
+        np.fmax.at(before, ends[is_heading], oldest)
+    is_beat = rhythms.size < BEAT * np.maximum(before[first[rows]], before[second[rows]])
+    return is_heading[rows] & (~rhythms.is_lasting | (is_beat & (rhythms.period > PATROL_PERIOD)))
+
+
 def _fitted(history: History, rhythms: _Rhythms, limit: float, trend_degree: int) -> _Fits:
     rows, guess, size = rhythms.rows, rhythms.period, rhythms.size
     times, values, step = history.windows(rows, CYCLES * guess)
@@ -227,9 +246,10 @@ def _fitted(history: History, rhythms: _Rhythms, limit: float, trend_degree: int
     amplitude = fit.amplitude * np.exp(-LAST_SWING_AGE * fit.pole.real)
     amplitude = np.minimum(amplitude / kept / np.sinc(step / period), size / 2) / kept
     e_folds = growth * CYCLES * period
+    is_growing = (e_folds >= 1) & ~_may_be_looking_around(history, rhythms)
     is_steady = (e_folds > -1) & (period < PATROL_PERIOD) & rhythms.is_lasting
     status = np.select(
-        [amplitude <= limit, e_folds >= 1, is_steady],
+        [amplitude <= limit, is_growing, is_steady],
         [Status.STABLE, Status.UNSTABLE, Status.DEGRADED],
         Status.STABLE,
     )
