@@ -3,3 +3,4 @@
   ros__parameters:
     pose_topics: ["/{agent}/pose"]
     sensing_radius: 2.0  # m; yours
+    # target_topics: ["/{agent}/cmd_full_state", "/{agent}/cmd_position"]

@@ -24,8 +24,10 @@
     weight_sigma: 0.0            # m; if over 0, weights fall as exp(-d^2 / (2 sigma^2))
     planar: false                # for the distance laws: the robots move in a plane
 
-    # Robots that measure each other: TransformStamped, TFMessage or RelativePoses.
-    relative_pose_topics: ["/relative_poses", "/*/relative_poses"]
+    # Robots that measure each other's poses, positions or ranges. See docs/measurements.md.
+    relative_pose_topics: ["/relative_poses", "/*/relative_poses"]    # or "/{agent}/sees/{target}"
+    positions_only: false        # true ignores the measured orientations
+    message_fields: [""]         # such as ["radio_msgs/Frame each=nodes target=robot{id} range=dis"]
 
     # Robots with a pose in a common frame: PoseStamped, PoseWithCovarianceStamped or Odometry.
     pose_topics: [""]            # such as ["/vrpn_client_node/{agent}/pose"]

@@ -3,3 +3,4 @@
   ros__parameters:
     pose_topics: [/rigid_bodies, /poses, "/vrpn_mocap/{agent}/pose"]
     sensing_radius: 3.0  # m; yours
+    # target_topics: ["/{agent}/target"]  # where your planner sends each robot

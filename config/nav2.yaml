@@ -3,3 +3,4 @@
   ros__parameters:
     pose_topics: ["/{agent}/tf"]
     sensing_radius: 5.0  # m; yours
+    # target_topics: ["/{agent}/target"]  # where each should be now; goal_pose is only the end

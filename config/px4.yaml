@@ -4,3 +4,4 @@
   ros__parameters:
     pose_topics: ["/{agent}/fmu/out/vehicle_odometry"]
     sensing_radius: 20.0  # m; yours
+    # target_topics: ["/{agent}/fmu/in/trajectory_setpoint"]  # if those hold positions

@@ -81,7 +81,7 @@ build() {
 # They have a workspace of their own, which a change to the package does not build again.
 enter_messages() {
   local name state paths=()
-  for name in mocap4r2_msgs motion_capture_tracking_interfaces px4_msgs vision_msgs; do
+  for name in mocap4r2_msgs motion_capture_tracking_interfaces px4_msgs radio_msgs vision_msgs; do
     if [ "$flavour" = "$wheels" ] || ! python -c "import $name.msg" 2>/dev/null; then
       paths+=("$root/scripts/$name")
     fi

@@ -1,5 +1,6 @@
 """Values as arguments, parameters and flags give them."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import Field, replace
 from pathlib import Path
@@ -26,8 +27,11 @@ def parse_truth(name: str, text: str) -> bool:
 def parse_setting(setting: Field[Any], text: str) -> Any:
     """A value as typed on a command line. A list is `a,b` or `[a, b]`."""
     if isinstance(setting.default, tuple):
-        inside = text.strip().removeprefix("[").removesuffix("]")
-        items = [item.strip().strip("'\"") for item in inside.split(",")]
+        inside = text.strip()
+        if inside.startswith("[") or "[" not in inside:  # A row may end as `range=data[0]` does.
+            inside = inside.removeprefix("[").removesuffix("]")
+        separator = setting.metadata.get("separator", ",")
+        items = [item.strip().strip("'\"") for item in re.split(separator, inside)]
         if "polynomial" in setting.metadata:
             return [_parse_number(setting, item) for item in items]
         return items

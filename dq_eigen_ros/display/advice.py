@@ -49,6 +49,7 @@ WHAT_TO_DO = {
     "pose_jumps": "Check their localisers or trackers",
     "too_close": "Move them apart",
     "looks_like_noise": "Set the noise model in the text",
+    "unfilled_orientation": "Set `positions_only`",
     "suspect_agent": "Check its sensor and its mounts",
     "no_mount": "Publish its mount on `/tf_static`",
     "silent": "Check their power and network",

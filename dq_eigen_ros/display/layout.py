@@ -23,11 +23,12 @@ def breaking_soon(report: Report, settings: Settings) -> list[tuple[str, str]]:
 
 def gradient_arrows(report: Report, poses: Floats) -> Floats:
     """The gradient of l2 as arrows (n, 3) in the frame of the poses, sized to the formation."""
-    longest = algebra.length(report.connectivity_gradient).max(initial=0.0)
+    gradient = np.nan_to_num(report.connectivity_gradient)  # No arrow shows an unknown direction.
+    longest = algebra.length(gradient).max(initial=0.0)
     if not longest:
         return np.zeros((len(poses), 3))
     size = 0.7 * np.sqrt(algebra.translation_of(poses).var(axis=0).sum())
-    return algebra.rotate(poses[:, :4], report.connectivity_gradient * (size / longest))
+    return algebra.rotate(poses[:, :4], gradient * (size / longest))
 
 
 def one_way_links(assessment: Assessment, settings: Settings) -> list[tuple[str, str]]:

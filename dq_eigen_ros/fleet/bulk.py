@@ -20,6 +20,7 @@ from ..algebra import Floats, length
 from ..formation.graph import Flags
 from ..formation.measurement import MAX_COORDINATE, MAX_WEIGHT, MIN_WEIGHT, NORM_TOLERANCE
 from .messages.cdr import Shape, shape_of
+from .messages.layout import Layout
 from .messages.stream import JUMP, ROW, SPACING, Stream
 from .messages.topics import RELATIVE, Route
 from .store import StreamStore
@@ -35,6 +36,8 @@ class Batch(NamedTuple):
     route: Route
     messages: Sequence[bytes]
     arrivals: Sequence[float]
+    layout: Layout | None = None
+    """The route's row, held against the type as the sender has it. None if it has no row."""
 
 
 class Example(NamedTuple):
@@ -52,7 +55,7 @@ def _is_ordinary(example: Example) -> bool:
     may_change_role = route.tree and not all(stream.changed for stream in streams)
     has_one_stamp = len({stream.stamp for stream in streams}) == 1
     is_steady = all(stream.steady for stream in streams)
-    return has_one_stamp and is_steady and not (may_change_role or route.near_miss)
+    return has_one_stamp and is_steady and not (may_change_role or route.near_miss or route.row)
 
 
 class _Table:

@@ -10,6 +10,7 @@ from .bulk import Batch, BulkReader, Example
 from .drops import Drops
 from .messages.cdr import Transform, observer_frame, read
 from .messages.fitted import without_fitted
+from .messages.layout import Layout
 from .messages.stream import Stream
 from .messages.topics import RELATIVE, Route
 from .store import NOBODY, StreamStore
@@ -34,6 +35,15 @@ class Delivery(NamedTuple):
     """All topics that match a pattern and cannot be read at present, each with the reason."""
     mute: Collection[Route] = ()
     """Topics that name an agent and have a publisher, and have never brought a message."""
+
+
+def _contents(route: Route, data: bytes, layout: Layout | None) -> tuple[Sequence[Transform], str]:
+    """A message's transforms and, if it has none, its observer's frame."""
+    if layout:
+        transforms: Sequence[Transform] = layout.transforms(data)
+        return transforms, "" if transforms else layout.sender(data)
+    transforms = read(route.type_name, data)
+    return transforms, "" if transforms else observer_frame(route.type_name, data)
 
 
 class Intake:
@@ -71,7 +81,9 @@ class Intake:
             self._store.note_near_miss(route, transforms, arrival)
         if not route.is_read:
             return []
-        if not transforms and route.setting == RELATIVE and (route.namespace or observer):
+        if route.is_gps:
+            transforms = self._store.from_one_receiver(route, transforms, arrival)
+        elif not transforms and route.setting == RELATIVE and (route.namespace or observer):
             transforms = [NOBODY._replace(parent=observer)]
         elif not transforms and route.sender:
             self._store.note_mute(route, arrival)
@@ -88,15 +100,14 @@ class Intake:
         left = self._bulk.take(batches, self.received + 1)
         self.received += sum(len(b.messages) for b in batches) - sum(len(b.messages) for b in left)
         messages = [
-            (arrival, route, data)
-            for route, datas, arrivals in left
+            (arrival, route, data, layout)
+            for route, datas, arrivals, layout in left
             for data, arrival in zip(datas, arrivals, strict=True)
         ]
         last = {}
-        for arrival, route, data in sorted(messages, key=itemgetter(0)):
+        for arrival, route, data, layout in sorted(messages, key=itemgetter(0)):
             try:
-                transforms = read(route.type_name, data)
-                observer = "" if transforms else observer_frame(route.type_name, data)
+                transforms, observer = _contents(route, data, layout)
                 streams = self.take(route, transforms, arrival, observer)
             except BadInput as error:
                 streams, self.received = [], self.received + 1

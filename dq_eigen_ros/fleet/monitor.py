@@ -8,15 +8,21 @@ from functools import lru_cache
 from numbers import Real
 from typing import NamedTuple
 
-from ..formation import Measurement, Report, Settings
-from ..formation.measurement import checked_name, checked_pose
-from .messages.cdr import NO_ROTATION, POSE, TF_MESSAGE, Transform
+from ..formation import Measurement, Range, Report, Settings
+from ..formation.measurement import (
+    NO_ROTATION,
+    UNTURNED,
+    Detail,
+    as_pose,
+    checked_name,
+    checked_pose,
+)
+from .messages.cdr import POSE, TF_MESSAGE, Transform
 from .messages.topics import MAX_KNOWN_TOPICS, POSES, RELATIVE, TARGETS, Route, Router
 from .pipeline import Pipeline
 
 FRAME = "world"  # what findings call the one frame of all poses
 ROUNDING = 1e-9  # s within which two times are the same, as 0.3 and 3 * 0.1 are
-_UNTURNED = (0.0, 0.0, 0.0, 1.0)
 
 
 class _Sample(NamedTuple):
@@ -70,14 +76,14 @@ class Monitor:
         route = _target_route(checked_name(agent, "agent"))
         self._add(time, route, _transform(translation, rotation_xyzw))
 
-    def add_measurement(self, time: float, measurement: Measurement) -> None:
+    def add_measurement(self, time: float, measurement: Measurement | Range) -> None:
         """Say where one agent sees another. Its `range_rate` is not read: the samples give that."""
-        if not isinstance(measurement, Measurement):
-            raise ValueError(f"expected a Measurement, got {measurement!r:.80}")
+        if not isinstance(measurement, Measurement | Range):
+            raise ValueError(f"expected a Measurement or a Range, got {measurement!r:.80}")
         observer, target = measurement.observer, measurement.target
-        pose = tuple(measurement.translation), tuple(measurement.rotation_xyzw)
+        pose, detail = as_pose(measurement)
         transform = Transform(observer, target, pose, measurement.weight)
-        self._add(time, _measurement_route(observer), transform)
+        self._add(time, _measurement_route(observer, detail), transform)
 
     def configure(self, settings: Settings) -> None:
         """Go on under new settings. No alarm ends by that, unless they show it to be none."""
@@ -131,13 +137,14 @@ def _target_route(agent: str) -> Route:
 
 
 @lru_cache(MAX_KNOWN_TOPICS)
-def _measurement_route(observer: str) -> Route:
-    topic = f"add_measurement({observer})"
-    return Route(topic, TF_MESSAGE, RELATIVE, sender=observer, names_agents=True)
+def _measurement_route(observer: str, detail: Detail) -> Route:
+    kind = "" if detail == Detail.POSE else f", a {detail.name.lower()}"
+    topic = f"add_measurement({observer}{kind})"
+    return Route(topic, TF_MESSAGE, RELATIVE, sender=observer, names_agents=True, detail=detail)
 
 
 def _transform(translation: Iterable[float], rotation_xyzw: Iterable[float] | None) -> Transform:
-    pose = checked_pose(translation, _UNTURNED if rotation_xyzw is None else rotation_xyzw)
+    pose = checked_pose(translation, UNTURNED if rotation_xyzw is None else rotation_xyzw)
     return Transform(FRAME, "", (pose[0], NO_ROTATION) if rotation_xyzw is None else pose)
 
 

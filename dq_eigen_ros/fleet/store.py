@@ -13,7 +13,7 @@ is limited, and a finding says when that limit has been reached.
 import math
 from collections.abc import Callable, Iterable
 
-from ..formation.measurement import BadInput, Pose, checked_weight, valid_pose
+from ..formation.measurement import UNTURNED, BadInput, Detail, Pose, checked_weight, valid_pose
 from ..formation.settings import Settings
 from .checks.guesses import Guesses
 from .checks.losses import Losses
@@ -21,8 +21,8 @@ from .drops import Drops
 from .frames.chains import ChainTable
 from .frames.names import MAX_NAME_LENGTH, clean_frame, is_fixed
 from .frames.roles import Roles
-from .messages.cdr import GPS_FIX, OWN_POSE_TYPES, Transform
-from .messages.gps import LocalFrame
+from .messages.cdr import Transform
+from .messages.gps import LocalFrame, Receivers
 from .messages.stream import Stream
 from .messages.topics import PLACING, RELATIVE, TARGETS, TF, Route
 
@@ -33,9 +33,26 @@ CROWDED_SHARE = 0.9
 LEAST_PRUNED = 100  # Expired streams are dropped once their number has doubled, and grown by this.
 # So many silent agents are remembered, or as many as were ever heard at once if that is more.
 LEAST_SILENT_AGENTS = 32
+# Of `timeout`. A spare GPS receiver takes over after this long, before the vehicle goes silent.
+SPARE_RECEIVER_AFTER = 0.7
 
 NOBODY = Transform("", "", ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0)))
 """Stands for an empty message: its sender exists, and sees nobody."""
+
+
+def _with_its_ends(route: Route, transform: Transform) -> Transform:
+    """Fill in the observer and the target that the topic names, where the message leaves them out.
+
+    A range has no direction, so its frame means nothing. Drivers put anything there, even `map`.
+    """
+    if route.setting != RELATIVE or transform.pose is NOBODY.pose:
+        return transform
+    parent, child, *rest = transform
+    if route.detail == Detail.RANGE and route.sender:
+        parent = ""
+    if not (route.sender or parent.strip(" /")):
+        parent = route.likely_sender or ""
+    return Transform._make((parent, child or route.target, *rest))
 
 
 class StreamStore:
@@ -54,7 +71,7 @@ class StreamStore:
         self.last_heard: dict[str, float] = {}
         """By listed agent, when the last of its streams that are no longer held arrived."""
         self._mute: dict[Route, float] = {}  # topics that name an agent, and when each was noted
-        self._gps = LocalFrame()
+        self._gps, self._receivers = LocalFrame(), Receivers()
         self._roles: tuple[ChainTable, Guesses] | None = None  # None if they have to be worked out
         self._opened: list[Stream] = []  # since the roles were worked out
         self._mountings: dict[Stream, object] = {}
@@ -86,7 +103,7 @@ class StreamStore:
         self._remove(list(self._streams.values()), now)
         self._invalidate()
         self._mountings, self._has_measured, self._mute = {}, False, {}
-        self.losses, self._gps = Losses(), LocalFrame()
+        self.losses, self._gps, self._receivers = Losses(), LocalFrame(), Receivers()
         self._prune_at, self._full, self._most_heard, self.last_heard = 0, False, 0, {}
 
     def rewind(self, now: float) -> None:
@@ -104,15 +121,19 @@ class StreamStore:
 
     def add(self, route: Route, transform: Transform, arrival: float, message: int) -> Stream:
         """Check one transform of the numbered message, and store it. A BadInput changes no link."""
-        childless = route.type_name in OWN_POSE_TYPES or transform.pose is NOBODY.pose
+        childless = route.is_own_pose or transform.pose is NOBODY.pose
         parent = child = ""
         try:
             frameless = childless or route.tracks_bodies or bool(route.sender and not route.tree)
+            if route.row or route.target:
+                transform = _with_its_ends(route, transform)
             if route.names_agents:
                 parent, child = transform.parent, transform.child
             else:
                 parent = clean_frame(transform.parent, "the parent frame", frameless)
                 child = clean_frame(transform.child, "the child frame", childless)
+            if transform.fault:
+                raise transform.fault
             pose, unoriented = self._pose(route, transform.pose)
             weight = checked_weight(transform.weight)
             distance, limit = math.hypot(*pose[0]), self.settings.max_distance
@@ -144,13 +165,34 @@ class StreamStore:
 
     def _pose(self, route: Route, pose: Pose) -> tuple[Pose, bool]:
         """A checked pose, and whether it came as a position alone. That has the world's axes."""
-        if route.type_name == GPS_FIX:
-            return self._gps.pose(route.topic, pose[0]), True
         is_unknown = math.isnan(pose[1][3]) and all(map(math.isnan, pose[1]))
+        if route.is_gps:
+            is_unknown = is_unknown or not any(pose[1])
+            turn = None if is_unknown else valid_pose((0.0,), pose[1])[1]
+            return self._gps.pose(route.topic, pose[0], turn), is_unknown
+        if route.setting == RELATIVE and not route.tree and self._lacks_rotation(route):
+            try:  # One that is there is kept, in case `positions_only` is turned off.
+                return valid_pose(*pose), True
+            except BadInput:
+                return valid_pose(pose[0], UNTURNED), True
         # A planner that only fills in the position leaves a quaternion of zeros in ROS 1.
         if (is_unknown and route.tracks_bodies) or (route.setting == TARGETS and not any(pose[1])):
             return valid_pose(pose[0], NOBODY.pose[1]), True
         return valid_pose(*pose), False
+
+    def _lacks_rotation(self, route: Route) -> bool:
+        return self.settings.positions_only or route.detail != Detail.POSE
+
+    def from_one_receiver(
+        self, route: Route, fixes: Iterable[Transform], arrival: float
+    ) -> list[Transform]:
+        """The fixes without those of a spare receiver, and without the receiver's name."""
+        patience = SPARE_RECEIVER_AFTER * self.settings.timeout
+        return [
+            fix._replace(child="")
+            for fix in fixes
+            if not self._receivers.is_spare(route.topic, fix.child, fix.pose[0], arrival, patience)
+        ]
 
     def note_mute(self, route: Route, now: float) -> None:
         """A topic that names an agent has a publisher, and has brought no transform."""

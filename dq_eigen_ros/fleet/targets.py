@@ -129,7 +129,8 @@ class TargetWatch:
             for k in each.agents[~each.oriented].tolist()
         }
         if unoriented:
-            unoriented -= {instant.agents[k] for k in instant.measured.ends.ravel().tolist()}
+            ends = instant.measured.ends[:, instant.measured.has_rotation]
+            unoriented -= {instant.agents[k] for k in ends.ravel().tolist()}
         if len(live.agents) > 1:
             return Intent(live.now, live.recent, unoriented)
         if (formation := instant.settings.target_formation) is not self._slots[0]:
@@ -143,7 +144,8 @@ class TargetWatch:
             frame = roles.reference(stream.route, stream.parent)
             if not stream.parent:
                 own = (each.frames[0] for each in roles.poses if each.agent == agent)
-                frame = next(own, frame)
+                # Nobody knows where the frame of the fixes lies, so no planner can have meant it.
+                frame = next((each for each in own if each != GPS_FRAME), frame)
             with suppress(BadInput):
                 edges = list(roles.tree.above(frame))
             self._meanings[stream] = agent, frame, edges

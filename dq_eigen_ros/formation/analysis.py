@@ -21,14 +21,16 @@ from .faults.examination import examine
 from .findings import finding
 from .graph import Edges
 from .intent import Intent, slots
-from .measurement import Measurement
+from .measurement import Detail, Measurement, Range, as_pose
 from .report import Report
 from .settings import Settings
 from .solution import solve
 from .spectrum.forecast import Kinematics
 
 
-def analyze(measurements: Iterable[Measurement], settings: Settings | None = None) -> Report:
+def analyze(
+    measurements: Iterable[Measurement | Range], settings: Settings | None = None
+) -> Report:
     """The stability report of the formation that the measurements describe."""
     return assess(measurements, settings or Settings()).report
 
@@ -39,7 +41,7 @@ def expected_agents(settings: Settings) -> set[str]:
 
 
 def laplacian(
-    measurements: Iterable[Measurement], settings: Settings | None = None
+    measurements: Iterable[Measurement | Range], settings: Settings | None = None
 ) -> tuple[tuple[str, ...], Floats]:
     """The sorted agents, and the (n, n, 8) Laplacian whose eigenvalues `analyze` reports.
 
@@ -52,38 +54,42 @@ def laplacian(
         raise ValueError(f"{len(agents)} agents are over a dense matrix's limit of {MAX_SIZE}")
     matrix = np.zeros((len(agents), len(agents), 8))
     if measurements:
-        found = examine(agents, _edges(measurements, agents), settings)
+        found = examine(agents, _edges(measurements, agents, settings), settings)
         for component, aligned in zip(found.graph.components, found.aligned, strict=True):
             if component.size > 1 and aligned is not None:
                 matrix[np.ix_(component.members, component.members)] = component.laplacian(aligned)
     return tuple(agents), matrix
 
 
-def _among_the_active(measurements: Iterable[Measurement], settings: Settings) -> list[Measurement]:
+def _among_the_active(
+    measurements: Iterable[Measurement | Range], settings: Settings
+) -> list[Measurement | Range]:
     inactive = set(settings.inactive_agents)
     return [m for m in measurements if m.observer not in inactive and m.target not in inactive]
 
 
-def _agents(measurements: Sequence[Measurement], settings: Settings) -> list[str]:
+def _agents(measurements: Sequence[Measurement | Range], settings: Settings) -> list[str]:
     return sorted(expected_agents(settings).union(*((m.observer, m.target) for m in measurements)))
 
 
-def _edges(measurements: Sequence[Measurement], agents: Sequence[str]) -> Edges:
-    index = {name: number for number, name in enumerate(agents)}
-    return Edges.of(
-        [
-            (index[m.observer], index[m.target], *m.translation, *m.rotation_xyzw, m.weight)
-            for m in measurements
-        ]
-    )
+def _edges(
+    measurements: Sequence[Measurement | Range], agents: Sequence[str], settings: Settings
+) -> Edges:
+    index, rows = {name: number for number, name in enumerate(agents)}, []
+    most = Detail.POSITION if settings.positions_only else Detail.POSE
+    for each in measurements:
+        (translation, rotation), detail = as_pose(each)
+        ends = index[each.observer], index[each.target]
+        rows.append((*ends, *translation, *rotation, each.weight, min(detail, most)))
+    return Edges.of(rows)
 
 
-def assess(measurements: Iterable[Measurement], settings: Settings) -> Assessment:
+def assess(measurements: Iterable[Measurement | Range], settings: Settings) -> Assessment:
     measurements = _among_the_active(measurements, settings)
     agents = _agents(measurements, settings)
     if not measurements:
         return no_data(agents, finding("no_measurements", "There are no measurements.")).assessment
-    examination = examine(agents, _edges(measurements, agents), settings)
+    examination = examine(agents, _edges(measurements, agents, settings), settings)
     solution = solve(examination, settings, MAX_SIZE)
     rates = np.array([m.range_rate for m in measurements])
     kinematics = Kinematics(rates, 0 * rates, 0 * rates)

@@ -12,6 +12,7 @@ import numpy as np
 
 from .. import algebra
 from ..algebra import Floats, conjugate, length, quaternion_product
+from .alignment import best_turn
 from .intent import Comparison
 
 MAX_VOTERS = 32  # agents, spread over the fleet. The work grows with the square of their number.
@@ -21,19 +22,17 @@ AGREEMENT = 2.0  # times the votes' median distance from the winner, within whic
 CONTRADICTION, SOUND_QUANTILE = 3.0, 0.25
 # Nor do they contradict a turn that they miss by less than this share of the formation's size.
 LEAST_CONTRADICTION = 0.02
-# The weight of the attitudes in the fit of the positions. It settles the roll of a straight line.
-TIE_WEIGHT = 1e-3
 
 
 def attitude_errors(comparison: Comparison | None) -> dict[str, float]:
     """In rad, for the agents that have an attitude and a target with one."""
     if comparison is None or not comparison.oriented.any():
         return {}
-    names, actual, wanted, oriented = comparison
+    names, actual, wanted, oriented, _ = comparison
     votes = quaternion_product(actual[oriented, :4], conjugate(wanted[oriented, :4]))
     voters = _some(votes)
     here, there = (algebra.translation_of(_some(poses)) for poses in (actual, wanted))
-    by_position = _best_turn(here, there, _majority(voters))
+    by_position = best_turn(here, there, _majority(voters))
     turn = _majority(np.vstack([voters, by_position]))
     least = LEAST_CONTRADICTION * length(there - there.mean(axis=0)).mean()
     if _misfit(here, there, turn) > CONTRADICTION * _misfit(here, there, by_position) + least:
@@ -55,15 +54,6 @@ def _majority(votes: Floats) -> Floats:
     usual = np.sort(apart[best])[(len(votes) - 1) // 2]
     mean = (np.sign(cosines[best]) * (apart[best] <= AGREEMENT * usual)) @ votes
     return mean / length(mean)
-
-
-def _best_turn(here: Floats, there: Floats, tie: Floats) -> Floats:
-    """The rotation that best takes the positions `there` to `here`, by Horn's quaternion method."""
-    spread = (there - there.mean(axis=0)).T @ (here - here.mean(axis=0))
-    twist, trace = (spread - spread.T)[[1, 2, 0], [2, 0, 1]], np.trace(spread)
-    fit = np.block([[trace, twist], [twist[:, None], spread + spread.T - trace * np.eye(3)]])
-    weight = TIE_WEIGHT * float(np.linalg.norm(spread)) or 1.0
-    return np.linalg.eigh(fit + weight * np.outer(tie, tie))[1][:, -1]
 
 
 def _misfit(here: Floats, there: Floats, turn: Floats) -> float:

@@ -114,7 +114,7 @@ def conclude(
     kinematics, spectra = cache(kinematics), solution.spectra
     comparison = compare(examination, intent.targets, intent.unoriented)
     attitudes = cache(lambda: attitude_errors(comparison))
-    report = _figures(examination, solution, settings, motion, comparison)
+    report = _figures(examination, solution, settings, motion, intent, comparison)
     if settings.max_attitude_error:
         report = replace(report, attitude_errors=attitudes())
     if settings.min_time_to_disconnect:
@@ -158,11 +158,13 @@ def _figures(
     solution: Solution,
     settings: Settings,
     motion: Motion | None,
+    intent: Intent,
     comparison: Comparison | None,
 ) -> Report:
     """A report with no findings yet, and with the figures that every verdict needs."""
     agents, graph, control = examination.agents, examination.graph, solution.control
     groups = [tuple(agents[k] for k in c.members.tolist()) for c in graph.components]
+    has_targets = bool(comparison or (examination.unplaced and intent.targets.agents))
     closest, spectrum = separation(examination), solution.spectra[0]
     swing = turning = None
     if motion:
@@ -189,7 +191,7 @@ def _figures(
         critical_links=tuple((agents[a], agents[b]) for a, b in graph.critical_links),
         weakest_cut=solution.weakest_cut,
         shape_errors=shape_errors(comparison),
-        assumptions=tuple(assumptions(examination.links, settings, control, motion, comparison)),
+        assumptions=tuple(assumptions(examination, settings, control, motion, has_targets)),
         oscillation_amplitude=swing.amplitude if swing else 0.0,
         oscillation_period=swing.period if swing else 0.0,
         oscillation_growth=swing.growth if swing else 0.0,
@@ -230,7 +232,8 @@ def _with_outlook(
 ) -> Report:
     components = examination.graph.components
     if len(components) == 1:
-        trend = outlook(spectra[0], kinematics.range_rate[components[0].edges.number], settings)
+        rates = kinematics.range_rate[components[0].edges.number]
+        trend = outlook(spectra[0], rates, settings, examination)
     else:
         trend = split_outlook(len(report.agents), components)
     return replace(

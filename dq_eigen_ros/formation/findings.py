@@ -44,6 +44,7 @@ CODES = {
         (Code(Status.DEGRADED, True), "misaligned tipped_over pose_jumps"),
         (Code(Status.DEGRADED, True), "missing_target unusable_target"),
         (Code(Status.STABLE, True, ("suspect_link",)), "looks_like_noise suspect_agent"),
+        (Code(Status.STABLE, True, ("suspect_link",)), "unfilled_orientation"),
         (Code(Status.STABLE, True, ("suspect_link", *_MISSING)), "no_mount"),
         (Code(Status.STABLE, False, _MISSING), "silent sees_nobody no_pose seen_briefly"),
         (Code(Status.STABLE, False, _MISSING), "slow_topic unused_topic"),

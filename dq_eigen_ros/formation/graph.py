@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .. import algebra
 from ..algebra import Floats
 from ..lazy import lazy
+from .measurement import Detail
 from .memo import remembered
 
 Ints = NDArray[np.intp]
@@ -34,6 +35,8 @@ class Edges(NamedTuple):
     """Whether each end observes the other."""
     number: Ints
     """Its row before `build_graph` sorted it."""
+    detail: Ints
+    """As in `Detail`. What it leaves out of `pose` means nothing."""
 
     @staticmethod
     def new(
@@ -42,18 +45,21 @@ class Edges(NamedTuple):
         weight: Floats,
         measured: bool = True,
         checked: Flags | None = None,
+        detail: Ints | int = Detail.POSE,
     ) -> "Edges":
         """`ends` is (2, m): the observers and the targets."""
         every = np.ones(len(pose), dtype=bool)
         flags = every & measured, every if checked is None else checked, every, ~every
-        return Edges(ends[0], ends[1], pose, weight, *flags, np.arange(len(pose)))
+        details = np.full(len(pose), detail, np.intp)
+        return Edges(ends[0], ends[1], pose, weight, *flags, np.arange(len(pose)), details)
 
     @staticmethod
     def of(rows: Sequence[Sequence[float]]) -> "Edges":
-        """From rows of `first, second, *translation, *rotation_xyzw, weight`."""
-        table = np.array(rows, dtype=np.float64).reshape(-1, 10)
+        """From rows of `first, second, *translation, *rotation_xyzw, weight, detail`."""
+        table = np.array(rows, dtype=np.float64).reshape(-1, 11)
         pose = algebra.join(table[:, 2:5], table[:, [8, 5, 6, 7]])
-        return Edges.new(table[:, :2].T.astype(np.intp), pose, table[:, 9])
+        ends, detail = table[:, :2].T.astype(np.intp), table[:, 10].astype(np.intp)
+        return Edges.new(ends, pose, table[:, 9], detail=detail)
 
     @staticmethod
     def joined(parts: Sequence["Edges"]) -> "Edges":
@@ -63,6 +69,11 @@ class Edges(NamedTuple):
     @property
     def lengths(self) -> Floats:
         return 2 * algebra.length(self.pose[:, 4:])
+
+    @property
+    def are_poses(self) -> bool:
+        """Whether none is only a position or a range."""
+        return bool(self.detail.min(initial=Detail.POSE) == Detail.POSE)
 
     def weighted(self, sigma: float) -> "Edges":
         """With weights that fall with distance. None reaches 0, since the link still exists."""

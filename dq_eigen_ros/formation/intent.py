@@ -31,7 +31,7 @@ class Intent(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    """The agents of the largest group that have a target, with both of their poses."""
+    """The placed agents of the largest group that have a target, with both of their poses."""
 
     agents: list[str]
     actual: Floats
@@ -40,6 +40,8 @@ class Comparison(NamedTuple):
     """(k, 8), in the targets' frame."""
     oriented: Flags
     """Whether both have an attitude."""
+    upright: Flags
+    """Whether the links show which way up it is. If they do for none, a mirror image fits too."""
 
 
 NO_TARGETS = Targets((), np.zeros((0, 8)), np.zeros(0, dtype=bool))
@@ -59,11 +61,12 @@ def compare(
     if not targets.agents:
         return None
     row_of = {name: row for row, name in enumerate(targets.agents)}
-    members = examination.graph.components[0].members.tolist()
+    members = examination.placed(examination.graph.components[0]).tolist()
     numbers = [k for k in members if examination.agents[k] in row_of]
     if len(numbers) < 2:
         return None
     names = [examination.agents[k] for k in numbers]
     rows = [row_of[name] for name in names]
-    oriented = targets.oriented[rows] & [name not in unoriented for name in names]
-    return Comparison(names, examination.poses[numbers], targets.poses[rows], oriented)
+    upright = np.array([k not in examination.unoriented for k in numbers])
+    oriented = upright & targets.oriented[rows] & [name not in unoriented for name in names]
+    return Comparison(names, examination.poses[numbers], targets.poses[rows], oriented, upright)

@@ -1,10 +1,11 @@
-"""One relative pose, and the checks that every input passes."""
+"""One relative pose, position or range, and the checks that every input passes."""
 
 import math
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Any
 
 # Far beyond any fleet, and far from overflow when squared and summed.
@@ -16,6 +17,19 @@ _NOT_IN_NAMES = re.compile("[\x00-\x1f\x7f-\x9f\ufffd]")
 
 Pose = tuple[tuple[float, ...], tuple[float, ...]]
 """A translation in m and a unit `rotation_xyzw`."""
+
+
+NO_ROTATION = (math.nan,) * 4
+"""Stands for a rotation that is not known."""
+UNTURNED = (0.0, 0.0, 0.0, 1.0)
+
+
+class Detail(IntEnum):
+    """How much a measurement says of its target. Each includes the ones before it."""
+
+    RANGE = 0
+    POSITION = 1
+    POSE = 2
 
 
 class BadInput(ValueError):
@@ -91,26 +105,62 @@ def checked_name(name: str, role: str) -> str:
 class Measurement:
     """The pose of `target` in the frame of `observer`.
 
-    `translation` is in m. `rotation_xyzw` is normalised if its norm is within 1% of 1. `weight` is
-    the link's weight in the controller. `range_rate` is how fast its length grows, in m/s.
-    Anything unusable is a ValueError that names the cause.
+    `translation` is in m. `rotation_xyzw` is normalised if its norm is within 1% of 1, and is None
+    if only the position is measured. `weight` is the link's weight in the controller. `range_rate`
+    is how fast its length grows, in m/s. Anything unusable is a ValueError that names the cause.
     """
 
     observer: str
     target: str
     translation: Sequence[float]
-    rotation_xyzw: Sequence[float] = (0.0, 0.0, 0.0, 1.0)
+    rotation_xyzw: Sequence[float] | None = UNTURNED
     weight: float = 1.0
     range_rate: float = 0.0
 
     def __post_init__(self) -> None:
         check_ends(checked_name(self.observer, "observer"), checked_name(self.target, "target"))
         weight = checked_weight(self.weight)
-        translation, rotation = checked_pose(self.translation, self.rotation_xyzw)
+        given = self.rotation_xyzw
+        translation, rotation = checked_pose(self.translation, UNTURNED if given is None else given)
         object.__setattr__(self, "translation", translation)
-        object.__setattr__(self, "rotation_xyzw", rotation)
+        object.__setattr__(self, "rotation_xyzw", None if given is None else rotation)
         object.__setattr__(self, "weight", weight)
         object.__setattr__(self, "range_rate", _checked_rate(self.range_rate))
+
+
+@dataclass(frozen=True)
+class Range:
+    """The `distance` from `observer` to `target`, in m. The rest is as in `Measurement`."""
+
+    observer: str
+    target: str
+    distance: float
+    weight: float = 1.0
+    range_rate: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_ends(checked_name(self.observer, "observer"), checked_name(self.target, "target"))
+        object.__setattr__(self, "distance", checked_distance(self.distance))
+        object.__setattr__(self, "weight", checked_weight(self.weight))
+        object.__setattr__(self, "range_rate", _checked_rate(self.range_rate))
+
+
+def as_pose(measurement: Measurement | Range) -> tuple[Pose, Detail]:
+    """What is not measured is filled in: a range lies along x, and a position is not turned."""
+    if isinstance(measurement, Range):
+        return ((measurement.distance, 0.0, 0.0), UNTURNED), Detail.RANGE
+    translation, rotation = tuple(measurement.translation), measurement.rotation_xyzw
+    if rotation is None:
+        return (translation, UNTURNED), Detail.POSITION
+    return (translation, tuple(rotation)), Detail.POSE
+
+
+def checked_distance(distance: Any) -> float:
+    """0 is refused too, since that is what many radios send when they have no range."""
+    with suppress(TypeError, ValueError, OverflowError):
+        if not isinstance(distance, str | bytes) and 0 < float(distance) <= MAX_COORDINATE:
+            return float(distance)
+    raise BadInput(f"a range must be a finite distance over 0, got {distance!r:.80}", "range")
 
 
 def _checked_rate(rate: Any) -> float:

@@ -92,7 +92,8 @@ class Report:
     multiplicity: int = 0
     """How many eigenvalues equal the algebraic connectivity, within the noise."""
     connectivity_gradient: Floats = field(default_factory=lambda: np.zeros((0, 3)))
-    """(n, 3): the derivative of l2 by each agent's position, in its own frame, in 1/m."""
+    """(n, 3): the derivative of l2 by each agent's position, in its own frame, in 1/m. NaN
+    where the links do not show that direction."""
     time_to_disconnect: float = math.inf
     """In s; infinite if never or unknown."""
     breaking_links: tuple[tuple[str, str], ...] = ()
@@ -120,7 +121,8 @@ class Report:
     """In s, at the present velocities; infinite if never or unknown."""
     poses: Mapping[str, Pose] = field(default_factory=dict)
     """By agent, `(translation, rotation_xyzw)` in the frame of its component's first agent, from
-    the fit without suspect links. Empty with NO_DATA."""
+    the fit without suspect links. Empty with NO_DATA. An agent that positions and ranges do not
+    place is left out, and a rotation that they do not determine is NaN."""
     attitude_errors: Mapping[str, float] = field(default_factory=dict)
     """By agent, the angle from its wanted attitude, in rad."""
     heading_oscillation_amplitude: float = 0.0

@@ -42,13 +42,16 @@ def meeting(distance: Floats, rate: Floats, sideways: Floats, limit: float) -> f
 
 
 def separation(examination: Examination) -> Separation:
-    """The closest two by the fitted poses."""
+    """The closest two by the fitted poses or, where those are not determined, by their link."""
     found, position = Separation(), algebra.translation_of(examination.poses)
     for component in examination.graph.components:
-        if component.size > 1:
-            a, b = pairs = component.members[near_pairs(position[component.members], 1)]
+        if len(placed := examination.placed(component)) > 1:
+            a, b = pairs = placed[near_pairs(position[placed], 1)]
             distance = algebra.length(position[b] - position[a])
             found = found.merged(closest(examination.agents, pairs, distance))
+        if len(placed) < component.size:
+            ends = component.members[np.stack(component.edges[:2])]
+            found = found.merged(closest(examination.agents, ends, component.edges.lengths))
     return found
 
 

@@ -13,6 +13,7 @@ from ..solver.limits import MAX_SIZE
 from ..solver.options import STARTS
 from .findings import check_ignorable
 from .measurement import Pose, checked_name, checked_pose
+from .message_fields import ROW_SEPARATOR, parse_row
 
 CONSENSUS, UNKNOWN = "consensus", "unknown"
 DISTANCE_LAWS = DISTANCE, SQUARED_DISTANCE = ("distance", "squared_distance")
@@ -36,11 +37,19 @@ def link_ends(link: str) -> tuple[str, str]:
 
 
 def check_pattern(text: str) -> None:
-    plain = text.replace("{agent}", "x").replace("*", "x")
+    plain = text.replace("{agent}", "x").replace("{target}", "x").replace("*", "x")
     if not re.fullmatch(r"/?\w+(/\w+)*", plain, re.ASCII) or text.count("{agent}") > 1:
         raise ValueError(
             f"{text!r} is no topic pattern: expected a topic name, with *, ** or one {{agent}}"
         )
+    if text.count("{target}") > text.count("{agent}"):
+        raise ValueError(f"{text!r} needs one {{agent}} for the observer, and one {{target}}")
+
+
+def _check_pattern_of_one(text: str) -> None:
+    check_pattern(text)
+    if "{target}" in text:
+        raise ValueError(f"{text!r} has a {{target}}, so it belongs in relative_pose_topics")
 
 
 def _number(default: float, low: float, high: float, doc: str, scope: str = "analysis") -> Any:
@@ -145,6 +154,7 @@ class Settings:
         default=None,
         metadata={"doc": "YAML file with the slot of each agent", "scope": "analysis"},
     )
+    positions_only: bool = _flag("Ignore the orientations of the relative measurements")
     solver_start: str = _choice(STARTS, "The basis that the solver rotates from")
     inactive_agents: Sequence[str] = _names(
         (),
@@ -160,20 +170,35 @@ class Settings:
     relative_pose_topics: Sequence[str] = _names(
         ("/relative_poses", "/*/relative_poses"),
         check_pattern,
-        "Patterns of the topics that carry relative poses",
+        "Patterns of the topics that carry relative poses, positions or ranges",
         "stream",
     )
     pose_topics: Sequence[str] = _names(
-        (), check_pattern, "Patterns of the topics that carry poses in a fixed frame", "stream"
+        (),
+        _check_pattern_of_one,
+        "Patterns of the topics that carry poses in a fixed frame",
+        "stream",
     )
     target_topics: Sequence[str] = _names(
-        (), check_pattern, "Patterns of the topics that say where each robot should be", "stream"
+        (),
+        _check_pattern_of_one,
+        "Patterns of the topics that say where each robot should be",
+        "stream",
     )
     tf_topics: Sequence[str] = _names(
         ("/tf_static", "/*/tf_static"),
-        check_pattern,
+        _check_pattern_of_one,
         "Patterns of the topics that carry mounts and origins; add /tf for those that move",
         "stream",
+    )
+    message_fields: Sequence[str] = field(
+        default=(),
+        metadata={
+            "doc": "For each message type of your own, a row that says where it holds what",
+            "check": parse_row,
+            "separator": ROW_SEPARATOR,
+            "scope": "stream",
+        },
     )
     fixed_frames: Sequence[str] = _names(
         ("earth", "map", "odom", "world", "mocap", "optitrack", "qualisys", "vicon"),

@@ -1,22 +1,27 @@
 """From a report's figures to findings that say what to look at."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 from statistics import median
 
+import numpy as np
+
+from ..algebra import conjugate
 from .control import findings as controller
 from .control.model import Control
 from .faults import calibration
 from .faults.examination import Examination
-from .faults.search import MAX_ROUNDS
 from .findings import finding
-from .intent import Comparison
+from .measurement import Detail
 from .motion import Motion
+from .partial.search import partial_misfits
 from .report import Finding, Link, Report
 from .settings import UNKNOWN, Settings, declares_controller
 from .wording import MAX_LISTED, counted, link_name, listing
 
 A_LITTLE = 3.0  # times its limit
+MENDED = 0.3  # of the worst error. If positions alone leave less, the rotations were to blame.
 
 
 def cautions(settings: Settings) -> Iterator[str]:
@@ -44,17 +49,18 @@ def judge(
     yield from controller.instability(control, settings)
     yield from _coming_split(report, settings)
     yield from controller.weaknesses(report, control, settings)
+    yield from _unfilled_orientations(examination, settings)
     yield from _noise(examination, settings)
     yield from _suspects(examination, settings)
     yield from _weakness(report, settings)
 
 
 def assumptions(
-    links: Sequence[Link],
+    examination: Examination,
     settings: Settings,
     control: Control,
     motion: Motion | None,
-    comparison: Comparison | None,
+    has_targets: bool,
 ) -> Iterator[str]:
     """What a status takes for granted. They hold no figures, so that a log can say each once."""
     if not declares_controller(settings):
@@ -71,12 +77,16 @@ def assumptions(
         yield "Some links are too noisy to show a swing that is only just over max_oscillation."
     if any(group.slow for group in control.groups):
         yield "The shape is only just rigid, and so settles slowly."
-    if not all(link.verifiable for link in links):
-        some = any(link.verifiable for link in links)
+    if examination.unplaced:
+        yield "The links do not determine the whole shape, so some agents have no pose."
+    if examination.unoriented:
+        yield "The links do not determine every attitude, so some are not judged."
+    if not all(link.verifiable for link in examination.links):
+        some = any(link.verifiable for link in examination.links)
         yield f"{'Not every' if some else 'No'} link is checked against others."
     if not (settings.agents or settings.links or settings.target_formation):
         yield "No agents are listed, so only those that were heard count."
-    if not comparison:
+    if not has_targets:
         yield "There is no target, so any shape and any attitude count as intended."
     if settings.inactive_agents:
         yield f"Left out as inactive_agents: {listing(sorted(settings.inactive_agents))}."
@@ -116,6 +126,31 @@ def _weakness(report: Report, settings: Settings) -> Iterator[Finding]:
         yield finding("weak_connectivity", text, report.weakest_cut)
 
 
+def _unfilled_orientations(examination: Examination, settings: Settings) -> Iterator[Finding]:
+    """A sensor's rotation is never exactly the identity. A mount turns all of its own alike.
+
+    A simulated fleet may really face one way, so the fault must also vanish without the rotations.
+    """
+    edges = (component := examination.graph.components[0]).edges
+    if not (examination.faults and (rows := edges.measured & (edges.detail == Detail.POSE)).any()):
+        return
+    turns = np.where(edges.forward[:, None], edges.pose, conjugate(edges.pose))[rows, :4]
+    observers = np.where(edges.forward, edges.first, edges.second)[rows]
+    _, first, group = np.unique(observers, return_index=True, return_inverse=True)
+    is_alike = len(first) < len(turns) and not (turns - turns[first][group]).any()
+    if not is_alike and turns[:, 1:].any():
+        return
+    as_positions = edges._replace(detail=edges.detail.clip(0, Detail.POSITION))
+    misfits = partial_misfits(replace(component, edges=as_positions), settings)
+    worst = max(severity(fault.links[0], settings) for fault in examination.faults)
+    if misfits.size and misfits.max() < MENDED * worst:
+        yield finding(
+            "unfilled_orientation",
+            "The measured orientations are all the same, as if the senders never filled them in. "
+            "If they measure only positions, set positions_only.",
+        )
+
+
 def _noise(examination: Examination, settings: Settings) -> Iterator[Finding]:
     """A noise model to try, where many links are a little off and no one agent is to blame."""
     faults = [fault.links[0] for fault in examination.faults]
@@ -124,7 +159,15 @@ def _noise(examination: Examination, settings: Settings) -> Iterator[Finding]:
         return
     if median(severity(link, settings) for link in faults) > A_LITTLE:
         return
-    if loops := calibration.linearise(examination.graph.components[0], None):
+    if not (component := examination.graph.components[0]).edges.are_poses:
+        if noise := calibration.estimate_translation_noise([component], settings):
+            yield finding(
+                "looks_like_noise",
+                "So many links are a little off that it looks like noise. If it is, set "
+                f"translation_noise {calibration.rounded(noise)}. dq-eigen bag estimates it "
+                "better.",
+            )
+    elif loops := calibration.linearise(component, None):
         model = calibration.estimate([loops], rounds=5)._asdict()
         del model["clock_tolerance"]
         values = ", ".join(f"{name} {calibration.rounded(value)}" for name, value in model.items())
@@ -140,13 +183,19 @@ def _suspects(examination: Examination, settings: Settings) -> Iterator[Finding]
         examination.faults,
         key=lambda fault: (-round(severity(fault.links[0], settings), 6), fault.links[0].agents),
     )
+    details = (each.edges.detail for each in examination.graph.components)
+    has_rotations = bool(faults) and any((each == Detail.POSE).any() for each in details)
     for links, age in faults[:MAX_LISTED]:
         names = listing([link_name(link.agents) for link in links])
-        error = (
-            f"{'was' if age else 'is'} off by {links[0].translation_error:.3f} m and "
-            f"{links[0].rotation_error:.3f} rad{f', {age:.1f} s ago' if age else ''} "
-            f"(limits {settings.max_translation_error:g} m, {settings.max_rotation_error:g} rad)."
-        )
+        size = f"{links[0].translation_error:.3f} m"
+        limits = f"limit {settings.max_translation_error:g} m"
+        if has_rotations:
+            size += f" and {links[0].rotation_error:.3f} rad"
+            limits = (
+                f"limits {settings.max_translation_error:g} m, {settings.max_rotation_error:g} rad"
+            )
+        when = f"was off by {size}, {age:.1f} s ago" if age else f"is off by {size}"
+        error = f"{when} ({limits})."
         tie = f"One of the links {names} {error} On the same loops, they cannot be told apart."
         agents = (name for link in links for name in link.agents)
         yield finding("suspect_link", tie if links[1:] else f"Link {names} {error}", agents)
@@ -160,5 +209,6 @@ def _suspects(examination: Examination, settings: Settings) -> Iterator[Finding]
             text = f"All {count} suspect links touch {name}: check its sensor and its mounts."
             yield finding("suspect_agent", text, [name])
     if examination.exhausted:
-        text = f"The fault search stopped after {MAX_ROUNDS} rounds; more links may be wrong."
+        rounds = examination.exhausted
+        text = f"The fault search stopped after {rounds} rounds; more links may be wrong."
         yield finding("suspect_link", text)

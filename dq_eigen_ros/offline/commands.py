@@ -102,7 +102,7 @@ def bag(args: Namespace) -> int:
             warn(f"The recorded clock goes back after {times}. The runs follow each other.")
         if log.worst is None:
             raise nothing_matches(source, settings)
-        for line in (*log.summary(replay.reading()), *replay.noise.lines()):
+        for line in (*log.summary(replay.reading()), *replay.noise.lines(settings)):
             say(line)
         if plot:
             with plot.output.writing() as scratch:

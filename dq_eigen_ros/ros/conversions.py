@@ -127,11 +127,17 @@ def outlook_message(report: Report, header: Header) -> Outlook:
 
 
 def poses_message(report: Report, header: Header, base_frames: Mapping[str, str]) -> TFMessage:
-    """Each fitted pose as a new leaf of the frame tree, under its component's first agent."""
+    """Each fitted pose as a new leaf of the frame tree, under its component's first agent.
+
+    tf has no way to say that a rotation is unknown, so only whole poses are sent.
+    """
     transforms = []
-    for group in report.components:
+    for members in report.components:
+        group = [name for name in members if name in report.poses]
+        if not group or math.isnan(report.poses[group[0]][1][3]):
+            continue
         parent = Header(stamp=header.stamp, frame_id=base_frames.get(group[0], group[0]))
-        for agent in group:
+        for agent in (name for name in group if not math.isnan(report.poses[name][1][3])):
             (x, y, z), (qx, qy, qz, qw) = report.poses[agent]
             pose = Transform(
                 translation=Vector3(x=x, y=y, z=z), rotation=Quaternion(x=qx, y=qy, z=qz, w=qw)

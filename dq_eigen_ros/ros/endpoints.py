@@ -1,9 +1,7 @@
 """Whether this machine can read what a publisher sends: its package, its layout and its QoS."""
 
-import importlib
 import json
-import re
-from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,22 +11,44 @@ from rclpy.node import Node
 from rclpy.qos import QoSCompatibility, QoSProfile, qos_check_compatible
 
 from ..fleet.messages.cdr import FOREIGN_TYPES
-from ..fleet.messages.definitions import change_in_fields
+from ..fleet.messages.definitions import change_in
+from ..fleet.messages.layout import Layout, check_row
+from ..fleet.messages.schema import Schema, installed_schema, is_foreign
+from ..fleet.messages.topics import Route, Router
 
 
-def message_class(type_name: str) -> Any:
-    """A ValueError if it is not installed, or not with the layout that is read."""
-    package, _, name = type_name.split("/")
-    found = _installed(package, name)
-    if type_name in FOREIGN_TYPES and (change := change_in_fields(_fields(found))):
+def installed_layout(route: Route) -> Layout | None:
+    """None if it has no row. A ValueError if its type is not installed as it is to be read."""
+    if route.row:
+        return Layout(route.row, installed_schema(route.type_name))
+    if route.type_name in FOREIGN_TYPES and (
+        change := change_in(installed_schema(route.type_name))
+    ):
+        package = route.type_name.partition("/")[0]
         raise ValueError(f"the installed {package} has another layout: {change}")
-    return found
+    return None
+
+
+def check_rows(router: Router) -> None:
+    """A ValueError if one of the user's rows does not fit its type.
+
+    One whose type is not installed is only a fault once a topic has that type.
+    """
+    for row in router.own_rows:
+        if schema := schema_if_installed(row.type_name):
+            check_row(row, schema)
+
+
+def schema_if_installed(type_name: str) -> Schema:
+    with suppress(ValueError):
+        return installed_schema(type_name)
+    return {}
 
 
 def check_layout(publisher: Any) -> None:
     """A ValueError if it was built from other fields than ours. Humble and PX4 do not say."""
     theirs = getattr(publisher, "topic_type_hash", None)
-    if publisher.topic_type in FOREIGN_TYPES and theirs and theirs.version > 0:
+    if is_foreign(publisher.topic_type) and theirs and theirs.version > 0:
         ours = _installed_hash(publisher.topic_type)
         if ours and ours != str(theirs):
             raise ValueError(f"{_node_of(publisher)} was built with another layout of this type")
@@ -58,24 +78,6 @@ def _node_of(publisher: Any) -> str:
 
 def _policies(qos: QoSProfile) -> str:
     return f"{qos.reliability.name} and {qos.durability.name}".lower()
-
-
-def _installed(package: str, name: str) -> Any:
-    try:
-        return getattr(importlib.import_module(f"{package}.msg"), name)
-    except (ModuleNotFoundError, AttributeError):
-        raise ValueError(
-            f"the package {package}, with {name}, is not installed where the monitor runs; "
-            "source a workspace that has it, and start the monitor again"
-        ) from None
-
-
-def _fields(message: Any) -> Iterator[tuple[str, dict[str, str]]]:
-    """Of a message class, and then of those in it."""
-    fields = message.get_fields_and_field_types()
-    yield message.__name__, fields
-    for package, name in re.findall(r"(\w+)/(\w+)", " ".join(fields.values())):
-        yield from _fields(_installed(package, name))
 
 
 @cache

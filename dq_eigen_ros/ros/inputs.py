@@ -25,10 +25,18 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from ..fleet.bulk import Batch
 from ..fleet.intake import Delivery
-from ..fleet.messages.cdr import FOREIGN_TYPES
+from ..fleet.messages.layout import Layout
+from ..fleet.messages.schema import installed_class, is_foreign
 from ..fleet.messages.topics import PLACING, TARGETS, Route, Router
 from ..formation.settings import Settings
-from .endpoints import check_layout, fleet_publishers, hears, message_class, qos_mismatch
+from .endpoints import (
+    check_layout,
+    fleet_publishers,
+    hears,
+    installed_layout,
+    qos_mismatch,
+    schema_if_installed,
+)
 from .parameters import overrides
 from .queues import CAPACITY, Queue, Taken
 
@@ -82,6 +90,7 @@ class _Span(NamedTuple):
 @dataclass
 class _Input:
     route: Route
+    layout: Layout | None
     queues: list[Queue]
     """One, and on a static topic another for each kind of publisher that it cannot hear."""
     overridden: bool
@@ -93,7 +102,7 @@ class _Input:
     @property
     def suits_any_publisher(self) -> bool:
         is_best_effort = not (self.overridden or self.route.static or self.route.setting == TARGETS)
-        return is_best_effort and self.route.type_name not in FOREIGN_TYPES
+        return is_best_effort and not is_foreign(self.route.type_name)
 
 
 class Inputs:
@@ -151,23 +160,24 @@ class Inputs:
         """Take everything that has arrived."""
         (before, wall_before), wall = self._last_poll, time.time_ns()
         self._last_poll = now, wall
-        static: list[tuple[Route, Taken]] = []
-        moving: list[tuple[Route, Taken]] = []
+        static: list[tuple[_Input, Taken]] = []
+        moving: list[tuple[_Input, Taken]] = []
         for held in self._inputs.values():
             for queue in held.queues:
                 if (wall - wall_before) * 1e-9 > STALL:
                     queue.note_stall()
                 if taken := queue.take_all():
-                    (static if held.route.static else moving).append((held.route, taken))
+                    (static if held.route.static else moving).append((held, taken))
         # Cyclone DDS notes when a message is taken, so no receipt of its precedes a poll.
         self._timed = self._timed or any(0 < each.receipts[0] < wall for _, each in moving)
         span = _Span(now, max(now - before, 0.0), wall_before, wall, self._timed)
         quota = _fair_quota([len(taken.messages) for _, taken in moving], MAX_BATCH)
 
         batches, overflow, unread = [], Counter[str](), set(self._unheard)
-        for route, (messages, receipts, lost) in static + moving:
+        for held, (messages, receipts, lost) in static + moving:
+            route, arrivals = held.route, span.arrivals(receipts)
             room = CAPACITY if route.static else quota  # static transforms are not sent again
-            batch, is_whole = _within(room, Batch(route, messages, span.arrivals(receipts)))
+            batch, is_whole = _within(room, Batch(route, messages, arrivals, held.layout))
             batches.append(batch)
             if dropped := lost + len(messages) - len(batch.messages):
                 overflow[route.topic] += dropped
@@ -186,7 +196,8 @@ class Inputs:
         for type_name in types:
             route = self.router.route(topic, type_name)
             if route is None:
-                yield from filter(None, [self.router.complaint(topic, type_name)])
+                schema = schema_if_installed(type_name)
+                yield from filter(None, [self.router.complaint(topic, type_name, schema)])
                 continue
             try:
                 yield from self._read(route, [p for p in publishers if p.topic_type == type_name])
@@ -233,6 +244,7 @@ class Inputs:
         limit = TOPICS_PER_AGENT * self._settings.max_agents
         if len(self._inputs) >= limit:
             raise ValueError(f"max_agents leaves room for {limit} topics")
+        layout = installed_layout(route)
         if route.static:
             qos = QoSProfile(depth=CAPACITY, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         elif route.setting == TARGETS:
@@ -245,12 +257,14 @@ class Inputs:
         queue = self._subscribe(route, qos, overridden)
         clock, patience = time.monotonic(), MATCHING + self._settings.timeout
         mute_at = clock + patience if route.sender and route.setting in PLACING else math.inf
-        self._inputs[route.topic] = held = _Input(route, [queue], overridden, clock, mute_at)
+        self._inputs[route.topic] = held = _Input(
+            route, layout, [queue], overridden, clock, mute_at
+        )
         return held
 
     def _subscribe(self, route: Route, qos: QoSProfile, overridden: bool) -> Queue:
         subscription = self._node.create_subscription(
-            message_class(route.type_name),
+            installed_class(route.type_name),
             route.topic,
             lambda _: None,
             qos,
@@ -278,13 +292,13 @@ def _surest_terms(publishers: list[Any]) -> QoSProfile:
 
 def _within(room: int, batch: Batch) -> tuple[Batch, bool]:
     """At most `room` of the messages, and whether they show all that the whole batch does."""
-    route, messages, arrivals = batch
+    route, messages, arrivals, layout = batch
     if len(messages) <= room:
         return batch, True
     if not route.latest_only:
-        return Batch(route, messages[-room:], arrivals[-room:]), False
+        return Batch(route, messages[-room:], arrivals[-room:], layout), False
     kept = [k * len(messages) // room - 1 for k in range(1, room + 1)]
-    thinned = Batch(route, [messages[k] for k in kept], [arrivals[k] for k in kept])
+    thinned = Batch(route, [messages[k] for k in kept], [arrivals[k] for k in kept], layout)
     return thinned, arrivals[-1] - arrivals[0] <= room * MAX_POSE_SPACING
 
 

@@ -37,7 +37,7 @@ from ..formation.measurement import BadInput
 from ..solver.standby import BackgroundLoad
 from ..solver.threads import keep_to_one_thread
 from .diagnostics import formation_status, input_status
-from .endpoints import fleet_publishers
+from .endpoints import check_rows, fleet_publishers, schema_if_installed
 from .inputs import HiddenFromExecutor, Inputs
 from .journal import Journal
 from .launch_plan import CONSOLE_BESIDE
@@ -76,7 +76,7 @@ class FormationMonitor(Node):
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_service(Trigger, "~/reset", self._reset)
 
-        router = Router(settings, self._pattern)
+        router = self._router(settings)
         self._inputs = Inputs(self, settings, router)
         self._pipeline = Pipeline(settings, router, self._warn_of_drop)
         self._worker = Worker(self._note_failure)
@@ -164,10 +164,12 @@ class FormationMonitor(Node):
         routes = (self._inputs.router.route(*entry) for entry in graph)
         if any(route and route.setting in PLACING for route in routes):
             return []
-        return advice(graph, self._settings, _as_arguments)
+        return advice(
+            graph, self._settings, _as_arguments, schema=lambda _, name: schema_if_installed(name)
+        )
 
     def _reconfigure(self, settings: Settings) -> None:
-        router = Router(settings, self._pattern)  # first, since it may still refuse a topic name
+        router = self._router(settings)  # first, since it may still refuse a topic or a row
         self._inputs.configure(settings, router)
         self._worker.queue(self._pipeline.configure, settings, router)
         self._settings = settings
@@ -190,6 +192,10 @@ class FormationMonitor(Node):
         self._worker.queue(self._pipeline.reset)
         response.success, response.message = True, "All agents and measurements are forgotten."
         return response
+
+    def _router(self, settings: Settings) -> Router:
+        check_rows(router := Router(settings, self._pattern))
+        return router
 
     def _pattern(self, text: str) -> TopicPattern:
         """A pattern in this node's namespace. A plain name follows remapping too."""

@@ -74,6 +74,12 @@ def unheard_topic():
     return feed.report()
 
 
+def facing_away():
+    """d faces backwards, and no measurement says so."""
+    own = [Measurement("d", m.target, np.negative(m.translation)) for m in links("da db dc")]
+    return analyze([*links("ab ac ad ba bc bd ca cb cd"), *own], Settings(planar=True))
+
+
 def stopped_stamp():
     feed = Feed(**POSES)
     feed.run(1, poses(a=1, b=2, c=3))
@@ -230,6 +236,11 @@ CASES = [
         "DEGRADED",
         "suspect_link:ab suspect_link:ac suspect_agent:a",
         lambda: judged(K5, "ba ca"),
+    ),
+    (
+        "DEGRADED",
+        "unfilled_orientation: suspect_link:ad suspect_link:bd suspect_link:cd suspect_agent:d",
+        facing_away,
     ),
     ("DEGRADED", "suspect_link:ab no_mount:a", lambda: sent(AB, sees("a/camera", "b", 2))),
     ("DEGRADED", "weak_connectivity:e", lambda: judged("ab bc ca ce", min_connectivity=2)),

@@ -79,7 +79,7 @@ def test_a_fix_with_no_altitude():
     ("fix", "cause"),
     [
         ((-1, 47, 8, 0), "no fix: its status is -1"),
-        ((-2, 47, 8, 0), "no fix: its status is -2"),
+        ((-2, 47, 8, 0), "left the status of its fix unset"),
         ((0, 0, 0, 0), "no fix: latitude and longitude are both 0"),
         ((0, 474e6, 85e6, 0), "no place on earth"),
         ((2, math.nan, 8, 0), "no place on earth"),

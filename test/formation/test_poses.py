@@ -80,7 +80,7 @@ def test_a_link_that_was_found_wrong_earlier_is_left_out():
         measurements = fleets.measure(poses, pairs)
         measurements[0] = fleets.corrupt(measurements[0], (shift, 0, 0))
         rows = zip(pairs, measurements, strict=True)
-        edges = Edges.of([(*pair, *m.translation, *m.rotation_xyzw, 1) for pair, m in rows])
+        edges = Edges.of([(*pair, *m.translation, *m.rotation_xyzw, 1, 2) for pair, m in rows])
         return examine(names, edges, Settings())
 
     (fault,), now = examined(1.0).faults, examined(0.15)

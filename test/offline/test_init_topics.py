@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from dq_eigen_ros.formation import Settings
 from dq_eigen_ros.offline.init.command_topics import command_topics
 
 TUTORIAL = Path(__file__).resolve().parents[2] / "docs" / "tutorial.md"
@@ -12,6 +13,7 @@ MEASURED = {
     "/{agent}/mavros/local_position/velocity_local": "TwistStamped",
     "/vrpn_mocap/{agent}/twist": "TwistStamped",
     "/{agent}/cmd_vel_legacy": "Twist",
+    "/{agent}/magnetic_field": "Vector3",
     "/{agent}/goal_pose": "PoseStamped",
 }
 
@@ -22,7 +24,7 @@ def found(patterns, given=()):
         for pattern, name in (MEASURED | patterns).items()
         for agent in ("uav1", "uav2", "uav3")
     ]
-    return command_topics(topics, given, "/")
+    return command_topics(topics, given, "/", Settings())
 
 
 @pytest.mark.parametrize(
@@ -34,10 +36,13 @@ def found(patterns, given=()):
         ("/{agent}/motion_reference/twist", "TwistStamped"),
         ("/ap/{agent}/cmd_vel", "TwistStamped"),
         ("/drive/{agent}", "Twist"),
+        ("/{agent}/cmd_hover", "crazyflie_interfaces/msg/Hover"),
+        ("/{agent}/cmd_velocity_world", "crazyflie_interfaces/msg/VelocityWorld"),
+        ("/{agent}/velocity", "Vector3"),
     ],
 )
 def test_the_only_commands_are_found_beside_measured_velocities(pattern, name):
-    assert found({pattern: name}) == ([pattern], name == "PoseStamped", "")
+    assert found({pattern: name})[:3] == ([pattern], name == "PoseStamped", "")
 
 
 def test_cmd_vel_goes_before_what_feeds_it():
@@ -56,7 +61,7 @@ def test_cmd_vel_goes_before_what_feeds_it():
         ),
         ({"/{agent}/cmd_a": "Twist"}, ["/{agent}/x"], "on /{agent}/x. Choose .*: /{agent}/cmd_a"),
         (
-            {"/{agent}/cmd_hover": "crazyflie_interfaces/msg/Hover"},
+            {"/{agent}/cmd_hover": "lab_msgs/msg/Hover"},
             (),
             "/uav1/cmd_hover.* are of other types",
         ),

@@ -140,7 +140,7 @@ def test_poses_over_the_quota_are_thinned_evenly(bench, monkeypatch, seconds, is
         publisher.publish(live.pose((k, 0, 0)))
     delivery = inputs.poll(seconds)
     node.destroy_node()
-    (route, messages, _), lost = delivery.batches[0], set() if is_whole else {"/a/pose"}
+    (route, messages, *_), lost = delivery.batches[0], set() if is_whole else {"/a/pose"}
     assert [read(route.type_name, data)[0].pose[0][0] for data in messages] == [*range(3, 100, 4)]
     assert (delivery.overflow, delivery.unread) == ({"/a/pose": 75}, lost)
 

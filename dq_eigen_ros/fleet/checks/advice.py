@@ -9,12 +9,15 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
+from ...formation.measurement import Detail
+from ...formation.message_fields import Row
 from ...formation.settings import Settings
 from ...formation.wording import listing
 from ..frames.names import is_base, is_fixed, is_sensor
 from ..messages.cdr import (
     FRAME_TYPES,
-    GPS_FIX,
+    GEO_POSE,
+    GPS_TYPES,
     NAMED_POSE_TYPES,
     ODOMETRY,
     OWN_POSE_TYPES,
@@ -23,7 +26,10 @@ from ..messages.cdr import (
     Transform,
 )
 from ..messages.fitted import without_fitted
-from ..messages.topics import POSES, RELATIVE, TopicPattern, leaf, prefix
+from ..messages.schema import Schema, is_foreign
+from ..messages.suggestion import suggested_row
+from ..messages.topics import POSES, RELATIVE, Router, TopicPattern, leaf, prefix
+from .pair_topics import pair_patterns
 
 # Where a robot is to go, or where it was told that it is.
 _NOT_A_ROBOT = re.compile(
@@ -32,6 +38,7 @@ _NOT_A_ROBOT = re.compile(
 
 Spell = Callable[[str, Sequence[str]], str]
 """A setting and its patterns, as the user would type them."""
+MAX_SUGGESTED_ROWS = 3
 
 
 def advice(
@@ -39,9 +46,36 @@ def advice(
     settings: Settings,
     spell: Spell,
     samples: Mapping[str, Sequence[Transform]] | None = None,
+    schema: Callable[[str, str], Schema] = lambda topic, type_name: {},
 ) -> list[str]:
-    """What to try, given the topics with their types. `samples` are transforms seen on each."""
-    return _advice(topics, settings, spell, samples)[1]
+    """What to try, given the topics with their types. `samples` are transforms seen on each.
+
+    `schema` gives the fields of a topic's type, if they are known.
+    """
+    topics = sorted(topics)
+    rows = [*_rows_to_try(topics, Router(settings), spell, schema)][:MAX_SUGGESTED_ROWS]
+    return [*_advice(topics, settings, spell, samples)[1], *rows]
+
+
+def _rows_to_try(
+    topics: Sequence[tuple[str, str]],
+    router: Router,
+    spell: Spell,
+    schema: Callable[[str, str], Schema],
+) -> Iterator[str]:
+    """For the types of other projects that cannot be read yet, and seem to name targets."""
+    by_type: dict[str, list[str]] = defaultdict(list)
+    for topic, type_name in topics:
+        if is_foreign(type_name) and not (router.knows(type_name) or _NOT_A_ROBOT.search(topic)):
+            by_type[type_name].append(topic)
+    for type_name, own in by_type.items():
+        row = suggested_row(type_name, schema(own[0], type_name), own[0].split("/")[1])
+        if " target=" in row:
+            patterns = [*_one_for_each_agent(own, dict(topics))] if own[1:] else own
+            yield (
+                f"If {listing(own, 3)} has what robots measure of each other, check this row and "
+                f"try {spell(RELATIVE, patterns)} {spell('message_fields', [row])}"
+            )
 
 
 def best_patterns(
@@ -64,14 +98,26 @@ def _advice(
     static = [
         each for t, seen in (samples or {}).items() if t.endswith("tf_static") for each in seen
     ]
-    for topic, type_name in types.items():
+    router, pairs = Router(settings), dict[str, list[str]]()
+    for pattern, detail, matched in pair_patterns(types, router, _NOT_A_ROBOT):
+        kind = "ranges" if detail == Detail.RANGE else "pairs"
+        pairs[kind] = [*pairs.get(kind, ()), pattern]
+        kinds[kind] += matched
+    for topic in sorted(types.keys() - {*kinds["ranges"], *kinds["pairs"]}):
         seen = (samples or {}).get(topic, ())
         if (inputs := without_fitted(seen)) or not seen:
-            kind = _kind(topic, type_name, inputs, settings)
+            kind = _kind(topic, types[topic], inputs, settings, router)
             is_joined = kind == "local" and _has_joined_origin(topic, inputs, static)
             kinds["own" if is_joined else kind].append(topic)
 
     def patterns(kind: str) -> tuple[str, list[str]]:
+        if kind in pairs:
+            return RELATIVE, pairs[kind]
+        if kind == "observers":  # A row's messages may have no frame that names their observer.
+            is_shared = len(kinds[kind]) == 1
+            return RELATIVE, kinds[kind] if is_shared else [
+                *_one_for_each_agent(kinds[kind], types)
+            ]
         if kind == "relative":
             return RELATIVE, _all_of(kinds[kind], types)
         if kind in ("named", "tf"):
@@ -83,13 +129,16 @@ def _advice(
     if any(prefix(topic) for topic in kinds["tf"]) or any("amcl" in t for t in kinds["own"]):
         order = ["relative", "named", "tf", "own", "transform", "gps", "point"]
     # Under MAVROS and ArduPilot, each vehicle has its own `map`.
-    if any("mavros" in topic or "/ap/" in topic for topic in kinds["gps"]):
+    if any("mavros" in topic or "/ap/" in topic for topic in (*kinds["gps"], *kinds["fused"])):
         order.insert(2, order.pop(order.index("gps")))
-    sure = [kind for kind in order if kinds[kind]]
+    order.insert(order.index("gps"), "fused")
+    sure = [kind for kind in ("observers", order[0], "pairs", *order[1:], "ranges") if kinds[kind]]
     best = dict(map(patterns, sure[:1]))
     lines = [f"Try {spell(*each)}" for each in best.items()]
-    if sure[1:]:
-        lines.append(f"There are also poses on {listing([t for k in sure[1:] for t in kinds[k]])}.")
+    if others := [topic for kind in sure[1:] if kind != "ranges" for topic in kinds[kind]]:
+        lines.append(f"There are also poses on {listing(others)}.")
+    if "ranges" in sure[1:]:
+        lines.append(f"There are also ranges: {spell(*patterns('ranges'))}")
     if kinds["local"] and not sure:
         lines.append(
             f"Each robot usually has its own origin on {listing(kinds['local'])}, and then the "
@@ -105,12 +154,17 @@ def _advice(
     return best, lines
 
 
-def _kind(topic: str, type_name: str, seen: Sequence[Transform], settings: Settings) -> str:
+def _kind(
+    topic: str, type_name: str, seen: Sequence[Transform], settings: Settings, router: Router
+) -> str:
     parents = {transform.parent.strip("/") for transform in seen}
+    if row := next((row for row in router.own_rows if row.type_name == type_name), None):
+        return _kind_by_row(row, parents, settings)
     if type_name in NAMED_POSE_TYPES:
         return "named"
-    if type_name in POSITION_TYPES:
-        return "" if _NOT_A_ROBOT.search(topic) else "gps" if type_name == GPS_FIX else "point"
+    if type_name in (*POSITION_TYPES, *GPS_TYPES):
+        kind = "fused" if type_name == GEO_POSE else "gps" if type_name in GPS_TYPES else "point"
+        return "" if _NOT_A_ROBOT.search(topic) else kind
     if type_name in OWN_POSE_TYPES:
         bare_odom = not parents.isdisjoint(("", "odom")) if seen else type_name == ODOMETRY
         local = bare_odom or "mavros" in topic or "local_position" in topic
@@ -127,6 +181,15 @@ def _kind(topic: str, type_name: str, seen: Sequence[Transform], settings: Setti
     if observers or (leaf(topic) != "tf" and parents & children):
         return "relative"
     return "unclear"
+
+
+def _kind_by_row(row: Row, parents: set[str], settings: Settings) -> str:
+    if row.detail is None or not row.target:
+        return "" if row.detail is None or row.is_relative else "own"
+    is_placed = any(
+        is_fixed(frame, settings.fixed_frames, settings.base_frames) for frame in parents
+    )
+    return "named" if is_placed and not row.is_relative else "observers"
 
 
 def _has_joined_origin(topic: str, seen: Sequence[Transform], static: Sequence[Transform]) -> bool:

@@ -27,7 +27,6 @@ from ...formation.settings import Settings
 from ...formation.wording import listing
 from ..frames.chains import ChainTable
 from ..frames.names import words
-from ..messages.cdr import NAMED_POSE_TYPES
 from ..messages.gps import GPS_FRAME
 from ..timing.instant import Instant
 from .memory import Memory
@@ -125,7 +124,7 @@ class OriginWatch:
         frames, self._table, self._reach = defaultdict(list), table, np.empty((len(keys), 2))
         for row, ((frame, _), stream) in enumerate(zip(keys, streams, strict=True)):
             frames[frame].append(row)
-            if table.roles.used[stream].route.type_name in NAMED_POSE_TYPES:  # one tracker
+            if table.roles.used[stream].route.is_named_poses:  # one tracker
                 self._reach[row] = ONE_SPOT
             elif frame == GPS_FRAME:
                 self._reach[row] = WANDER, BAROMETER

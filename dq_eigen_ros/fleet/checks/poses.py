@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 
+import numpy as np
+
 from ...algebra import length
 from ...formation.findings import finding
 from ...formation.neighbours import near_pairs
@@ -12,6 +14,7 @@ from ...formation.settings import Settings
 from ...formation.wording import MAX_LISTED, link_name, listing
 from ..frames.names import is_odometry
 from ..frames.roles import Roles
+from ..messages.cdr import GPS_FIX
 from ..messages.gps import GPS_FRAME
 from ..messages.topics import Route, TopicPattern, leaf
 from ..timing.instant import Instant
@@ -19,6 +22,9 @@ from ..timing.instant import Instant
 MILLIMETRES = 50  # times sensing_radius: a nearest pair further apart than this suggests them
 TOP_SPEED = 10.0  # m/s
 TWO_PLACES = 1.0  # m
+RAW_FIX_ERROR = 20.0  # m that a receiver's fix may be from the pose that is fused from it
+# In m. The sea lies up to 105 m from the ellipsoid, and further than this on most of the earth.
+LEAST_DATUM_GAP = 5.0
 
 Unusable = Mapping[tuple[Route, str, str], tuple[float, str]]
 
@@ -34,7 +40,9 @@ def in_two_places(instant: Instant) -> list[Finding]:
     found = {}
     for (agent, first, *_), (_, second, *_), chains in instant.rivals:
         distance = math.dist(*chains.product(instant.streams.poses).position)
-        if distance > TWO_PLACES + TOP_SPEED * abs(first.arrival - second.arrival):
+        is_raw_fix = second.route.type_name == GPS_FIX != first.route.type_name
+        allowed = RAW_FIX_ERROR if is_raw_fix else TWO_PLACES
+        if distance > allowed + TOP_SPEED * abs(first.arrival - second.arrival):
             topics = sorted(f"{s.route.topic} {s.child}".strip() for s in (first, second))
             found[agent] = (
                 f"{agent} is in two places, {distance:.3g} m apart, by {' and '.join(topics)}: "
@@ -70,6 +78,8 @@ def missing_links(instant: Instant, unusable: Unusable) -> Iterator[Finding]:
         listed = listing([f"{frame!r} ({listing(names)})" for frame, names in members.items()])
         text = f"Poses in different frames are not linked: {listed}."
         yield finding("separate_frames", text, chain(*(members[frame] for frame in frames[1:])))
+    if GPS_FRAME in members:
+        yield from _two_datums(instant)
     for frame, names in members.items():
         position = instant.poses[frame].position[instant.located[frame].linking]
         first, second = near_pairs(position, 1)
@@ -87,6 +97,26 @@ def missing_links(instant: Instant, unusable: Unusable) -> Iterator[Finding]:
             links = listing(list(map(link_name, pairs)))
             text = f"Longer than max_distance {settings.max_distance:g} m: {links}."
             yield finding("out_of_range", text, chain(*pairs))
+
+
+def _two_datums(instant: Instant) -> Iterator[Finding]:
+    """Whether the vehicles of one kind of GPS topic are all far above those of the other kinds."""
+    located, used = instant.located[GPS_FRAME], instant.table.roles.used
+    routes = [used[row].route for row in located.streams.tolist()]
+    kinds = [route.topic.replace(f"/{route.sender}/", "/{agent}/", 1) for route in routes]
+    heights = instant.poses[GPS_FRAME].position[:, 2]
+    order = heights.argsort().tolist()
+    steps = np.diff(heights[order])
+    if steps.max(initial=0) > LEAST_DATUM_GAP:
+        cut = int(steps.argmax()) + 1
+        low, high = ({kinds[row] for row in rows} for rows in (order[:cut], order[cut:]))
+        if low.isdisjoint(high):
+            yield finding(
+                "topic_advice",
+                f"The fixes on {listing(sorted(high))} are {steps.max():.0f} m above those on "
+                f"{listing(sorted(low))}. MAVROS gives altitudes over the ellipsoid and ArduPilot "
+                "over the sea, so read all vehicles through one of them.",
+            )
 
 
 def _failed_localiser(

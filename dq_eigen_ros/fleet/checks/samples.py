@@ -4,7 +4,8 @@
   which is no longer used. A stamp that was always the same, or is 0, is fine.
 - A pose jittered along and about all axes, or the others in its message do, and it has repeated to
   the last bit for `timeout`: the same, under new stamps. Wheel odometry and a simulator with no
-  noise may stand still. So may GPS, unless the vehicle was at speed when the fix began to repeat.
+  noise may stand still. A range that jittered counts like a pose. GPS may stand still too,
+  unless the vehicle was at speed when the fix began to repeat.
 - A stream's stamps have fallen `timeout` behind the others': its link is too slow. A clock that is
   set, and a simulator's pace, do not count.
 """
@@ -17,11 +18,11 @@ import numpy as np
 from ... import algebra
 from ...algebra import Floats, length
 from ...formation.graph import Flags, Ints
+from ...formation.measurement import Detail
 from ...formation.report import Finding
 from ..frames.chains import ChainTable
 from ..frames.names import is_sensor
 from ..frames.roles import MeasurementSource, Roles
-from ..messages.cdr import GPS_FIX, NAMED_POSE_TYPES
 from ..messages.stream import Stream
 from ..timing.buffer import SampleBuffer
 from .memory import Memory
@@ -31,6 +32,9 @@ from .streams import about
 SAME = 1e-12  # what reading a pose in two ways may change it by
 LEAST_JITTER = 2e-6  # m or rad; the rounding of a float32 is less
 JITTER_SAMPLES = 7, 24  # the least and the most that are looked at
+# A range jitters if its third differences are this many times the step to which it is rounded. That
+# is a noise of three steps, which repeats a value ten times in a row once in a hundred million.
+RANGE_JITTER = 10
 HOLD = 0.2  # s that a pose is repeated before its past is looked at
 LEAST_HOP, LEAST_HOPS = 0.3, 4  # m, and how many in the buffer
 HOP_TIME = 0.15  # s; slower hops may be a sampled controller's, and count as motion
@@ -89,6 +93,25 @@ def _is_at_speed(samples: Floats) -> bool:
     return bool(is_moving and last_step > LEAST_SPEED * np.diff(times).mean())
 
 
+def _range_jitters(samples: Floats) -> bool:
+    """Whether it has noise that is well over the steps to which a radio rounds it."""
+    ranges = samples[-JITTER_SAMPLES[1] :, 2]
+    if len(np.unique(ranges)) < JITTER_SAMPLES[0]:
+        return False
+    sizes, next_sizes = (np.median(np.abs(np.diff(ranges, order))) for order in (3, 4))
+    least = max(LEAST_JITTER, np.diff(np.unique(ranges)).min())
+    return bool(sizes > RANGE_JITTER * least and next_sizes > SMOOTH_SHRINKING * sizes)
+
+
+def _should_have_changed(stream: Stream, distinct: Floats) -> bool:
+    """Whether a stream with these last distinct samples cannot rightly repeat itself."""
+    if stream.route.is_gps:  # Many GPS receivers hold their position while they stand.
+        return _is_at_speed(distinct)
+    if stream.route.detail == Detail.RANGE:
+        return _range_jitters(distinct)
+    return _jitters(distinct, stream.oriented)
+
+
 def _repeating(table: ChainTable, buffer: SampleBuffer) -> tuple[Ints, Flags, Flags]:
     """The rows of the streams that track or measure an agent, and two flags for each.
 
@@ -142,16 +165,14 @@ class FreezeWatch:
             distinct = samples[np.append(True, _differ(samples[1:], samples[:-1]))]
             if stream in self._held or samples[-1, 0] - distinct[-1, 0] < HOLD:
                 continue
-            # Many GPS receivers hold their position while they stand.
-            is_gps = stream.route.type_name == GPS_FIX
-            if _is_at_speed(distinct) if is_gps else _jitters(distinct, stream.oriented):
+            if _should_have_changed(stream, distinct):
                 yield row, distinct[-1, 0]
 
         # A body that was lost from the start has the others in its message to go by.
         never = [
             row
             for row in (rows[repeats].tolist() if not repeats.all() else ())
-            if streams[row].route.type_name in NAMED_POSE_TYPES
+            if streams[row].route.is_named_poses
             if not (streams[row].changed or streams[row] in self._held)
         ]
         others = {streams[row].route: row for row in rows[~repeats].tolist()} if never else {}

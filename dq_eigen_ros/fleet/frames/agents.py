@@ -29,7 +29,6 @@ from collections.abc import Collection, Iterable, Iterator
 
 from ...formation.analysis import expected_agents
 from ...formation.settings import Settings, link_ends
-from ..messages.cdr import NAMED_POSE_TYPES, OWN_POSE_TYPES
 from ..messages.stream import Stream
 from ..messages.topics import POSES, RELATIVE, Route, leaf, prefix
 from .names import alike, is_base, is_fixed, is_odometry, is_part, is_sensor, is_trunk, is_wider
@@ -282,9 +281,9 @@ class AgentNames:
 
     def _tree_edge(self, stream: Stream) -> TreeEdge | None:
         route = stream.route
-        if route.type_name in OWN_POSE_TYPES or not stream.child:
+        if route.is_own_pose or not stream.child:
             return None
-        if route.type_name in NAMED_POSE_TYPES:
+        if route.is_named_poses:
             belongs = True
         elif route.tree:
             belongs = not self._is_measurement(stream)

@@ -13,7 +13,9 @@ import numpy as np
 from ... import algebra
 from ...algebra import Floats, conjugate, quaternion_product
 from ...formation.graph import Flags, Ints
+from ...formation.measurement import Detail
 from ...lazy import lazy
+from ..messages.cdr import GPS_FIX
 from .roles import Chain, PoseSource, Roles
 
 _COMMON = ("map", "odom")  # what a robot that is alone so far will have in common with the next
@@ -80,6 +82,12 @@ class Measured(NamedTuple):
     chains: Chains
     streams: Ints
     """The row of the stream that makes each measurement."""
+    detail: Ints
+    """As in `Detail`."""
+
+    @property
+    def has_rotation(self) -> Flags:
+        return self.detail == Detail.POSE
 
 
 class Located(NamedTuple):
@@ -113,6 +121,11 @@ RivalPoses = tuple[PoseSource, PoseSource, Chains]
 """The source of an agent's pose, a second one in the same frame, and the chains of the two."""
 
 
+def _preference(source: PoseSource) -> tuple[bool, bool, float]:
+    """A raw GPS fix is later and noisier than the pose that an autopilot fuses from it."""
+    return source.direct, source.stream.route.type_name != GPS_FIX, source.stream.arrival
+
+
 class ChainTable:
     def __init__(self, roles: Roles, has_measured: bool) -> None:
         """`has_measured` says that measurements have come, and have been forgotten since."""
@@ -125,6 +138,7 @@ class ChainTable:
             np.array(ends, dtype=np.intp).reshape(-1, 2).T,
             self._chains([source.chain for source in roles.measurements]),
             np.array([self.row[source.stream] for source in roles.measurements], dtype=np.intp),
+            np.array([source.detail for source in roles.measurements], dtype=np.intp),
         )
         self._sources = roles.poses
         self._poses = self._chains([source.chain for source in roles.poses])
@@ -168,12 +182,12 @@ class ChainTable:
         return Chains(steps)
 
     def measured(self, fresh: Flags) -> Measured:
-        ends, chains, streams = self._measured
+        ends, chains, streams, detail = self._measured
         rows = np.flatnonzero(chains.all(fresh))
-        return Measured(ends[:, rows], chains.take(rows), streams[rows])
+        return Measured(ends[:, rows], chains.take(rows), streams[rows], detail[rows])
 
     def located(self, fresh: Flags) -> tuple[dict[str, Located], list[RivalPoses]]:
-        """By frame, each agent's newest pose there; and the direct poses that were passed over.
+        """By frame, each agent's best pose there; and the direct poses that were passed over.
 
         A pose holds in the highest frame that fresh transforms lead to.
         """
@@ -182,7 +196,7 @@ class ChainTable:
         climbed = np.minimum(usable.sum(axis=1), self._length) - self._length + self._optional
         chains, rows = Chains(self._poses.steps * usable), np.flatnonzero(climbed >= 0).tolist()
         linking = self._linking.tolist()
-        rows.sort(key=lambda row: (linking[row], sources[row].direct, sources[row].stream.arrival))
+        rows.sort(key=lambda row: (linking[row], *_preference(sources[row])))
         chosen: dict[str, dict[int, int]] = defaultdict(dict)
         rivals = []
         for row in reversed(rows):

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from ...formation.measurement import BadInput
 from ...formation.wording import listing
 from ...lazy import lazy
-from ..messages.cdr import NAMED_POSE_TYPES
 from ..messages.stream import Stream
 from ..messages.topics import TF, Route, prefix
 from .agents import AgentNames
@@ -130,7 +129,7 @@ class AgentFrames:
                 continue
             if child.agent is None or edge.child in carrying:
                 continue
-            if parent.agent is None or edge.stream.route.type_name in NAMED_POSE_TYPES:
+            if parent.agent is None or edge.stream.route.is_named_poses:
                 if child.agent not in robots:
                     baseless[names.owner(edge.child)].append(edge)
             elif names.is_base(parent.frame) and parent.frame not in found.tracked:

@@ -14,10 +14,9 @@ from contextlib import suppress
 from itertools import filterfalse
 from typing import Any, NamedTuple
 
-from ...formation.measurement import BadInput, check_ends
+from ...formation.measurement import BadInput, Detail, check_ends
 from ...formation.settings import Settings
 from ...formation.wording import listing
-from ..messages.cdr import NAMED_POSE_TYPES, OWN_ORIGIN_TYPES, OWN_POSE_TYPES
 from ..messages.stream import Stream
 from ..messages.topics import POSES, RELATIVE, TF, Route, prefix
 from .agents import AgentNames
@@ -39,6 +38,7 @@ class MeasurementSource(NamedTuple):
     """From the target's base frame to the observer's."""
     bodies: tuple[str, str]
     """Those two frames, the observer's first."""
+    detail: Detail
 
 
 class PoseSource(NamedTuple):
@@ -209,7 +209,7 @@ class Roles:
             stream: (observer, target, chain, *[s.pose for s, _ in chain if s.route.static])
             if len(chain) > 1
             else (observer, target)
-            for observer, target, stream, chain, _ in self.measurements
+            for observer, target, stream, chain, *_ in self.measurements
         }
 
     def agents_using(self, streams: Iterable[Stream]) -> set[str]:
@@ -226,7 +226,7 @@ class Roles:
             return route.sender
         with suppress(BadInput):
             observer = self.frames.observer(route, parent).agent if parent else None
-            if child and (observer is None or route.type_name in NAMED_POSE_TYPES):
+            if child and (observer is None or route.is_named_poses):
                 return self.frames.mount(self.frames.find(route, child)).agent
             return observer
         return None
@@ -312,30 +312,43 @@ class Roles:
             if agent := self.agent_of_topic(route) or self._blind_observer(stream):
                 self._admit(stream, agent)
             return
+        forth: Chain = ((stream, False),)
+        detail = min(
+            route.detail, Detail.POSITION if self._settings.positions_only else Detail.POSE
+        )
         if route.names_agents:
             ends = stream.parent, stream.child
             self._admit(stream, *ends)
-            self.measurements.append(MeasurementSource(*ends, stream, ((stream, False),), ends))
+            self.measurements.append(MeasurementSource(*ends, stream, forth, ends, detail))
             return
         observer = self._end(True, route, stream.parent or str(route.sender))
         target = self._end(False, route, stream.child)
-        forth: Chain = ((stream, False),)
-        if target.streams or observer.streams:
-            forth = (*_down(target), *forth, *_up(observer.streams))
+        # The target's mount takes its rotation to apply, and the observer's takes a direction.
+        if target.streams and detail == Detail.POSE:
+            forth = (*_down(target), *forth)
+        if observer.streams and detail > Detail.RANGE:
+            forth = (*forth, *_up(observer.streams))
         if observer.agent and target.agent:
             check_ends(observer.agent, target.agent)
             self._admit(stream, observer.agent, target.agent)
-            self.measurements.append(
-                MeasurementSource(
-                    observer.agent, target.agent, stream, forth, (observer.frame, target.frame)
-                )
+            agents, bodies = (observer.agent, target.agent), (observer.frame, target.frame)
+            self.measurements.append(MeasurementSource(*agents, stream, forth, bodies, detail))
+        elif detail == Detail.RANGE or (observer.agent and detail == Detail.POSITION):
+            place = target.frame if observer.agent else observer.frame
+            raise BadInput(
+                f"{place} is a fixed place, and a {detail.name.lower()} to it is no pose", "name"
             )
         elif target.agent:
             self._add_pose(stream, target, forth, self.reference(route, stream.parent))
         elif observer.agent:
             self._add_pose(stream, observer, (*_down(observer), (stream, True)), target.frame)
         for agent, frame, _ in (observer, target):
-            if agent and is_sensor(frame) and not self.names.is_base(frame):
+            if (
+                agent
+                and detail > Detail.RANGE
+                and is_sensor(frame)
+                and not self.names.is_base(frame)
+            ):
                 self.unmounted.setdefault(self.tree.as_sent(frame), set()).add(agent)
 
     def _end(self, observes: bool, route: Route, frame: str) -> Mount:
@@ -355,7 +368,7 @@ class Roles:
         """The pose of the agent that the topic names."""
         route, frames = stream.route, self.frames
         reference = self.reference(route, stream.parent)
-        if route.type_name not in OWN_POSE_TYPES:  # a transform, which may as well be a measurement
+        if not route.is_own_pose:  # a transform, which may as well be a measurement
             agent = frames.mount(reference).agent
             on_a_robot = is_sensor(reference) or self.names.is_base(reference)
             if agent and (on_a_robot or self.names.is_known(agent)):
@@ -374,7 +387,7 @@ class Roles:
         found = self.frames.find(route, frame, anywhere=route.setting == RELATIVE)
         # No two robots share a base frame or a lidar's start. Some simulators do share `odom`.
         never_shared = (
-            route.type_name in OWN_ORIGIN_TYPES
+            route.has_own_origin
             or frame in self.names.base_frames
             or (frame == "camera_init" and frame not in self._settings.fixed_frames)
         )

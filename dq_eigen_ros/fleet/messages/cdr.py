@@ -1,8 +1,9 @@
 """The input messages, read from their serialised form (plain CDR, as ROS 2 sends and records it).
 
 rclpy takes over 50 microseconds to build the objects of a message with four poses, which would be
-most of the node's load. So the layouts are fixed here. Those of ROS and our own never change; those
-of other projects do, and are checked here by their bytes and in `definitions` by their fields.
+most of the node's load. So the layouts of the types that carry most poses are fixed here. Those of
+ROS and our own never change; those of other projects do, and are checked here by their bytes and
+in `definitions` by their fields. Every other type is read by its row: see `layout.py`.
 
 A message that cannot be decoded is a counted drop, not an exception in the executor. A body with no
 valid pose is dropped, and so is PX4 odometry with an unknown `pose_frame` or NaN in its position.
@@ -19,9 +20,9 @@ import struct
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from ...formation.measurement import MAX_COORDINATE, BadInput, Pose
+from ...formation.measurement import NO_ROTATION, BadInput, Pose
 from ...formation.wording import counted
 from .cursor import Cursor, StrictCursor, TracingCursor
 from .gps import GPS_FRAME, checked_fix
@@ -36,8 +37,7 @@ COVARIANT_POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 ODOMETRY = "nav_msgs/msg/Odometry"
 POINT = "geometry_msgs/msg/PointStamped"
 GPS_FIX = "sensor_msgs/msg/NavSatFix"
-TWIST = "geometry_msgs/msg/Twist"
-STAMPED_TWIST = "geometry_msgs/msg/TwistStamped"
+GEO_POSE = "geographic_msgs/msg/GeoPoseStamped"
 DETECTIONS = "vision_msgs/msg/Detection3DArray"
 NAMED_POSES = "motion_capture_tracking_interfaces/msg/NamedPoseArray"
 NAMED_POSES_V2 = f"{NAMED_POSES}V2"
@@ -49,12 +49,13 @@ RELATIVE_TYPES = (TRANSFORM, TF_MESSAGE, RELATIVE_POSES, DETECTIONS)
 FRAME_TYPES = (TRANSFORM, TF_MESSAGE)
 POSITION_TYPES = (POINT, GPS_FIX)
 """A position with no orientation."""
-OWN_POSE_TYPES = (POSE, COVARIANT_POSE, ODOMETRY, VEHICLE_ODOMETRY, *POSITION_TYPES)
+GPS_TYPES = (GPS_FIX, GEO_POSE)
+PAIR_TYPES = (POSE, COVARIANT_POSE, POINT)
+"""One measurement, of the pair that the topic names."""
+OWN_POSE_TYPES = (POSE, COVARIANT_POSE, ODOMETRY, VEHICLE_ODOMETRY, *POSITION_TYPES, GEO_POSE)
 """One pose, of the agent that the topic names."""
 NAMED_POSE_TYPES = (NAMED_POSES, NAMED_POSES_V2, RIGID_BODIES, OLD_RIGID_BODIES)
 """The poses of many agents, each under its name."""
-OWN_ORIGIN_TYPES = (VEHICLE_ODOMETRY,)
-"""Those of OWN_POSE_TYPES whose frame is the sender's own, and never shared."""
 FOREIGN_TYPES = frozenset((DETECTIONS, *NAMED_POSE_TYPES, VEHICLE_ODOMETRY))
 """Those whose layout may differ between releases."""
 
@@ -62,8 +63,8 @@ MAX_BYTES = 1_000_000
 # Rigid bodies may have more, for their markers, but no more poses than MAX_BYTES would hold.
 MAX_WITH_MARKERS, MAX_BODIES = 16 * MAX_BYTES, MAX_BYTES // 64
 _BYTE_ORDER = {b"\x00\x01": "<", b"\x00\x00": ">"}
-NO_ROTATION = (math.nan,) * 4
 _NO_POSE: Pose = (math.nan,) * 3, NO_ROTATION
+Decoded = TypeVar("Decoded")
 
 
 class Transform(NamedTuple):
@@ -75,6 +76,8 @@ class Transform(NamedTuple):
     weight: float = 1.0
     stamp: float = 0.0
     """When it was measured, in s on the sender's clock; 0 if the sender does not say."""
+    fault: BadInput | None = None
+    """Why it has to be dropped, if only its message could show that."""
 
 
 def _stamped(cursor: Cursor, has_child: bool, unused: int = 0) -> Transform:
@@ -88,11 +91,18 @@ def _point(cursor: Cursor) -> list[Transform]:
 
 
 def _gps_fix(cursor: Cursor) -> list[Transform]:
-    """Its position is still latitude, longitude and altitude, for `gps.LocalFrame` to convert."""
-    stamp, _ = cursor.header()  # the frame is the antenna's
+    """Its position is still latitude, longitude and altitude, and its child is the receiver."""
+    stamp, receiver = cursor.header()
     (status,), _, values = cursor.numbers("b"), cursor.numbers("H"), cursor.doubles(3 + 9)
     cursor.numbers("B")
-    return [Transform(GPS_FRAME, "", (checked_fix(status, *values[:3]), NO_ROTATION), 1.0, stamp)]
+    pose = checked_fix(status, *values[:3]), NO_ROTATION
+    return [Transform(GPS_FRAME, receiver, pose, 1.0, stamp)]
+
+
+def _geo_pose(cursor: Cursor) -> list[Transform]:
+    """As a fix. Its rotation is against east, north and up at its own place."""
+    (stamp, _), (place, rotation) = cursor.header(), cursor.pose()
+    return [Transform(GPS_FRAME, "", (checked_fix(0, *place), rotation), 1.0, stamp)]
 
 
 def _relative_poses(cursor: Cursor) -> list[Transform]:
@@ -180,6 +190,7 @@ _LAYOUTS: dict[str, Callable[[Cursor], list[Transform]]] = {
     ODOMETRY: lambda c: [_stamped(c, True, 36 + 6 + 36)],
     POINT: _point,
     GPS_FIX: _gps_fix,
+    GEO_POSE: _geo_pose,
 }
 _FOREIGN_LAYOUTS: dict[str, Callable[[StrictCursor], list[Transform]]] = {
     DETECTIONS: _detections,
@@ -191,36 +202,34 @@ _FOREIGN_LAYOUTS: dict[str, Callable[[StrictCursor], list[Transform]]] = {
 }
 
 
-def read(type_name: str, data: bytes) -> Sequence[Transform]:
-    """The transforms in a message of this type. Every failure is a BadInput."""
-    limit = MAX_WITH_MARKERS if type_name in (RIGID_BODIES, OLD_RIGID_BODIES) else MAX_BYTES
+def decode(
+    data: bytes, reader: Callable[[Any], Decoded], is_strict: bool, limit: int = MAX_BYTES
+) -> Decoded:
+    """What `reader` makes of a cursor on this message. Every failure is a BadInput.
+
+    With `is_strict`, the bytes must also show that the layout is the expected one.
+    """
     if len(data) > limit:
         raise BadInput(f"it has {len(data)} bytes, over the limit of {limit}")
     if data[:2] not in _BYTE_ORDER:
         raise BadInput(f"cannot be decoded: it begins with 0x{data[:2].hex()}, not as plain CDR")
     try:
-        if type_name in _LAYOUTS:
-            return _LAYOUTS[type_name](Cursor(data, _BYTE_ORDER[data[:2]]))
+        if not is_strict:
+            return reader(Cursor(data, _BYTE_ORDER[data[:2]]))
         cursor = StrictCursor(data, _BYTE_ORDER[data[:2]])
-        transforms = _FOREIGN_LAYOUTS[type_name](cursor)
+        decoded = reader(cursor)
         cursor.finish()
-        return transforms
+        return decoded
     except struct.error:
         raise BadInput(f"cannot be decoded: its {len(data)} bytes end too early") from None
 
 
-def read_twist(type_name: str, data: bytes) -> tuple[float, ...]:
-    """The linear velocity and the rate of turn about z. Every failure is a BadInput."""
-    try:
-        cursor = Cursor(data, _BYTE_ORDER[data[:2]])
-        if type_name == STAMPED_TWIST:
-            cursor.header()
-        values = cursor.doubles(6)
-    except (KeyError, struct.error):
-        raise BadInput(f"its {len(data)} bytes cannot be decoded") from None
-    if not math.hypot(*values) <= MAX_COORDINATE:
-        raise BadInput(f"the velocity must be finite, got {values}")
-    return *values[:3], values[5]
+def read(type_name: str, data: bytes) -> Sequence[Transform]:
+    """The transforms in a message of this type. Every failure is a BadInput."""
+    if type_name in _LAYOUTS:
+        return decode(data, _LAYOUTS[type_name], False)
+    limit = MAX_WITH_MARKERS if type_name in (RIGID_BODIES, OLD_RIGID_BODIES) else MAX_BYTES
+    return decode(data, _FOREIGN_LAYOUTS[type_name], True, limit)
 
 
 def observer_frame(type_name: str, data: bytes) -> str:
@@ -247,7 +256,8 @@ _shared_shape = lru_cache(maxsize=1000)(Shape)  # so that shapes can be compared
 
 def shape_of(type_name: str, data: bytes) -> Shape | None:
     """The shape of a readable message. None unless its transforms are copies of its numbers."""
-    if type_name not in _LAYOUTS or type_name in POSITION_TYPES or _BYTE_ORDER[data[:2]] != "<":
+    is_copied = type_name in _LAYOUTS and type_name not in (*POSITION_TYPES, *GPS_TYPES)
+    if not is_copied or _BYTE_ORDER[data[:2]] != "<":
         return None
     cursor = TracingCursor(data, "<")
     transforms = _LAYOUTS[type_name](cursor)

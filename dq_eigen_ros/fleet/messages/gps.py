@@ -5,22 +5,33 @@ east, north and up. The second step is a rigid motion, so distances are exact an
 
 A negative status, or a latitude and a longitude of 0, is no fix. A fix with no altitude gets that
 vehicle's last one, or else the others' mean.
+
+A vehicle may send the fixes of two receivers on one topic, under two frames. Their antennas are a
+metre apart, so only one is used at a time.
 """
 
 import math
 
+import numpy as np
+
+from ...algebra import quaternion_product
 from ...formation.measurement import BadInput, Pose
 
 GPS_FRAME = "WGS 84"
 SEMI_MAJOR_AXIS, FLATTENING = 6_378_137.0, 1 / 298.257223563
 MAX_ALTITUDE = 1e6  # m
 MAX_RECEIVERS = 10_000  # whose altitudes are remembered
+STATUS_UNKNOWN = -2  # what a NavSatStatus has by default since Jazzy
+MAX_BASELINE = 10.0  # m. Two receivers that are further apart are not on one vehicle.
 
 Vector = tuple[float, ...]
 
 
 def checked_fix(status: float, latitude: float, longitude: float, altitude: float) -> Vector:
     """The three coordinates, in degrees and m. The altitude may be NaN, as in a 2D fix."""
+    if status == STATUS_UNKNOWN:
+        cause = "the sender left the status of its fix unset (-2); have it send 0 for a valid fix"
+        raise BadInput(cause, "no_fix")
     if status < 0:
         raise BadInput(f"the receiver has no fix: its status is {status}", "no_fix")
     if latitude == longitude == 0:
@@ -50,6 +61,27 @@ def _earth_centred(latitude: float, longitude: float, altitude: float) -> Vector
     return (radius + altitude) * x, (radius + altitude) * y, (polar_radius + altitude) * z
 
 
+class Receivers:
+    """Which receiver of each topic is used: the first by name, for as long as it has a fix."""
+
+    def __init__(self) -> None:
+        self._used: dict[str, tuple[str, float, Vector]] = {}  # its name, its last time and fix
+
+    def is_spare(self, topic: str, receiver: str, fix: Vector, now: float, patience: float) -> bool:
+        """Whether this fix is to be passed over. After `patience` s of silence, a spare is used."""
+        used, heard, last = self._used.get(topic, (receiver, now, fix))
+        is_same_robot = used.rpartition("/")[0] == receiver.rpartition("/")[0]
+        if receiver > used and is_same_robot and 0 <= now - heard < patience:
+            here, there = (
+                _earth_centred(math.radians(f[0]), math.radians(f[1]), 0.0) for f in (fix, last)
+            )
+            if math.dist(here, there) < MAX_BASELINE:
+                return True
+        if topic in self._used or len(self._used) < MAX_RECEIVERS:
+            self._used[topic] = receiver, now, fix
+        return False
+
+
 class LocalFrame:
     """East, north and up at the first fix that it is given."""
 
@@ -57,8 +89,8 @@ class LocalFrame:
         self._origin: tuple[float, float, float] | None = None
         self._altitudes: dict[str, float] = {}
 
-    def pose(self, topic: str, fix: Vector) -> Pose:
-        """A receiver's pose, with the axes east, north and up at its own place.
+    def pose(self, topic: str, fix: Vector, turn_xyzw: Vector | None = None) -> Pose:
+        """A receiver's pose. Its axes are east, north and up at its own place, turned by so much.
 
         A fix with no altitude is put at the receiver's last one, or else at the others' mean.
         """
@@ -77,9 +109,13 @@ class LocalFrame:
         # Tilt the origin's axes until up is the earth's axis, turn about that, and tilt back.
         turn, tilt = (longitude - origin[1]) / 2, (origin[0] - latitude) / 2
         middle = (origin[0] + latitude) / 2
-        return position, (
+        axes = (
             math.cos(turn) * math.sin(tilt),
             math.sin(turn) * math.cos(middle),
             math.sin(turn) * math.sin(middle),
             math.cos(turn) * math.cos(tilt),
         )
+        if turn_xyzw is None:
+            return position, axes
+        w, x, y, z = quaternion_product(np.roll(axes, 1), np.roll(turn_xyzw, 1)).tolist()
+        return position, (x, y, z, w)

@@ -100,7 +100,7 @@ class Stream:
         self, arrival: float, message: int, transform: Transform, timeout: float, keep_from: float
     ) -> None:
         """Store a transform that has been checked, and drop the samples before `keep_from`."""
-        _, _, pose, self.weight, stamp = transform
+        _, _, pose, self.weight, stamp, _ = transform
         step, self.interval = stamp - self.stamp, arrival - self.heard if self.count else 0.0
         same = pose == (self._pose or self.pose)
         if not self.count:

@@ -52,10 +52,14 @@ class LeapWatch:
         before = after - has_jumped
         times = np.where(has_jumped, aligned.times[after] - aligned.common_time + now, -np.inf)
         sound = np.flatnonzero(~are_among(instant, suspects))
-        groups = [(each.agents[None], each.chains) for each in instant.located.values()]
-        for ends, chains in [*groups, (measured.ends[:, sound], measured.chains.take(sound))]:
+        groups = [
+            (each.agents[None], each.chains, each.oriented) for each in instant.located.values()
+        ]
+        links = measured.ends[:, sound], measured.chains.take(sound), measured.has_rotation[sound]
+        for ends, chains, has_rotation in [*groups, links]:
             start, end = (chains.product(aligned.poses_of(rows)) for rows in (before, after))
             sizes = length(start.change_to(end))
+            sizes[:, 0] *= has_rotation
             gaps = chains.each(aligned.times[after] - aligned.times[before], 0).max(axis=1)
             at = chains.each(times, -np.inf).max(axis=1)
             for row in np.flatnonzero((sizes > LEAST_LEAP + np.outer(gaps, SUDDEN_SPEED)).any(1)):

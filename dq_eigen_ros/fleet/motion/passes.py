@@ -65,12 +65,12 @@ class PassWatch:
         limit = instant.settings.min_separation
         if not (limit and len(instant.measured.streams)):
             return math.inf
-        members = examination.graph.components[0].members
+        members = examination.placed(examination.graph.components[0])
         names = tuple(instant.agents[k] for k in members.tolist())
         interval = time - self._fits[-1].time if self._fits else 0.0
         new = Fit(time, names, algebra.translation_of(examination.poses[members]))
         self._fits = fits = _recent_fits(self._fits, new)
-        if len(fits) < LEAST_SAMPLES:
+        if len(fits) < LEAST_SAMPLES or len(members) < 2:
             return math.inf
 
         a, b = pairs = near_pairs(new.position)

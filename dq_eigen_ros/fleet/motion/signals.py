@@ -179,13 +179,15 @@ def links_of(
         return if_it_shows(Kind.HEADING, way, settings.max_heading_oscillation)
 
     if tracks.measured:
-        (ends, chains, rows), (poses, jumped) = instant.measured, tracks.measured
+        (ends, chains, rows, _), (poses, jumped) = instant.measured, tracks.measured
+        has_rotation = instant.measured.has_rotation
         if len(rows) > MAX_LINKS:
             chosen, has_all = _spread_out(key(Kind.RANGE, *ends), watched, count), False
             ends, chains, rows = ends[:, chosen], chains.take(chosen), rows[chosen]
-            poses, jumped = poses.take(chosen), jumped[chosen]
+            poses, jumped, has_rotation = poses.take(chosen), jumped[chosen], has_rotation[chosen]
         noise = _noise(instant, tracks, chains, rows, np.nan_to_num(length(poses.position[:, -1])))
-        turned = _turned(poses.rotation, Z)
+        turned = np.full((len(rows), poses.position.shape[1] - 1), np.nan)
+        turned[has_rotation] = _turned(poses.rotation[has_rotation], Z)
         geometry = ends, poses.position, turned, Z, (Kind.RANGE, *heading_if_it_shows(turned))
         found.append(Links(*geometry, jumped, noise, period[rows], np.ones(len(rows), dtype=bool)))
     for frame, (agents, chains, rows, _, oriented) in instant.located.items():

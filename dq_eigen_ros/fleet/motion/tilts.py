@@ -46,6 +46,7 @@ class TiltWatch:
         self._tilted = {name: each for name, each in self._tilted.items() if name in agents}
         members = examination.graph.components[0].members.tolist()
         rows = [k for k in members if instant.agents[k] not in intent.unoriented]
+        rows = [k for k in rows if k not in examination.unoriented]
         if len(rows) < 2:
             return
         names, poses = [instant.agents[k] for k in rows], examination.poses[rows]

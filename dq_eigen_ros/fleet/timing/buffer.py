@@ -25,7 +25,6 @@ from ...formation.faults.calibration import CLOCK_SPAN
 from ...formation.graph import Flags, Ints
 from ...lazy import lazy
 from ..frames.chains import Poses
-from ..messages.cdr import GPS_FIX
 from ..messages.stream import JUMP, MAX_SAMPLES, ROW, TRIMMED, Stream
 
 ARRIVAL_NOISE = 0.03  # s, one standard deviation: how much latencies differ
@@ -33,6 +32,7 @@ PATIENCE = 0.3  # s that a report waits for a stream, or longer in a slow fleet
 NEAR = 0.002  # s from a sample, within which that sample will do
 SLACK = 0.02  # s by which a sample's time may move when the lags are measured again
 SHORT_GAP = 0.25  # s; a longer one is bridged only if the stream is always that slow
+MAX_BRIDGED_GAP = 6.5  # s. In a longer gap a robot may have done anything, such as a whole turn.
 BENDING = 0.7  # 1/s: a chord is off by about rate (t - t0) (t1 - t) times this
 TREND_SPAN, TREND_SAMPLES = 1.0, 11  # s and samples, from which a trend is taken
 SLOW_SAMPLES = 5  # that give a velocity however old they are, and of which two may be a jump
@@ -100,7 +100,7 @@ class SampleBuffer:
 
     @lazy
     def from_gps(self) -> Flags:
-        return np.array([stream.route.type_name == GPS_FIX for stream in self._streams], dtype=bool)
+        return np.array([stream.route.is_gps for stream in self._streams], dtype=bool)
 
     def paced(self, arrivals: Floats) -> Floats:
         """These times of arrival, with the time since each counted as the robots' clocks do."""
@@ -207,7 +207,7 @@ class AlignedBuffer:
         usual = np.divide(rest, others, out=np.full(len(rest), np.inf), where=others > 0)
         # Of two samples alone nothing is known, and the rest of the fleet has to say.
         usual = np.where(np.isinf(usual), self._usual_period, usual)
-        return np.maximum(SHORT_GAP, MAX_GAP_RATIO * usual)
+        return np.clip(MAX_GAP_RATIO * usual, SHORT_GAP, MAX_BRIDGED_GAP)
 
     def rates(self, streams: Ints, near: Ints) -> Floats:
         """Angular and linear velocities (k, 2, 3) of the streams, around their samples `near`.

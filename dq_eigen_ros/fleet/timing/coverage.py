@@ -112,7 +112,7 @@ class Coverage:
         if not (overdue := self._overdue(traffic)).any():
             return
         agents, timeout = traffic.instant.agents, traffic.instant.settings.timeout
-        ends, _, streams = traffic.instant.table.measured(traffic.sending)
+        ends, _, streams, _ = traffic.instant.table.measured(traffic.sending)
         rows = np.flatnonzero(overdue[streams])
         rows = rows[np.argsort(-traffic.periods[streams[rows]].round(1), kind="stable")]
         pairs = [(agents[a], agents[b]) for a, b in np.sort(ends[:, rows], axis=0).T.tolist()]

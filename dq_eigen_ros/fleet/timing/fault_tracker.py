@@ -20,6 +20,7 @@ from ...formation.faults.examination import Examination, Fault, examine, without
 from ...formation.faults.noise import limits_of, range_factor
 from ...formation.faults.search import misfits
 from ...formation.graph import build_graph
+from ...formation.partial.search import partial_misfits
 from ...formation.report import Finding
 from ...formation.settings import Settings
 from ...formation.verdict import severity
@@ -36,7 +37,8 @@ MAX_LAGS = (0.25, 1.0, -math.inf)
 RETRY = 1.0  # s between tries of the others, while no fault asks for one
 MAX_PROBES = 4  # searches per report at samples that stand out, and as many for slow links
 ROUGH = 0.15  # s that a new agent's links may be extrapolated by, or longer in a slow fleet
-LEAST_PACE = 1e-3  # of a robot's usual 1 m/s, which keeps that time finite in a fleet that stands
+# Of a robot's usual 1 m/s. It bounds that time at 1.5 s, since a robot that stood may have set off.
+LEAST_PACE = 0.1
 # Other clocks are tried once a link's error is this share of its limit. They are taken if they cut
 # the mean error, in limits, to a share of what it was and by LEAST_GAIN more. Arrival times allow
 # for more noise, and so have to cut it further. One wrong link counts for at most MAX_MISFIT.
@@ -49,7 +51,7 @@ MAX_URGENCY, HELD_URGENCY = 10, 0.3
 # The settings that excuse more of a link's error when they are raised.
 _TOLERANCES = (
     *("max_translation_error", "max_rotation_error"),
-    *("translation_noise", "rotation_noise", "clock_tolerance"),
+    *("translation_noise", "rotation_noise", "clock_tolerance", "positions_only"),
 )
 
 
@@ -163,7 +165,7 @@ class FaultTracker:
 
         Without it, a robot that joins with a gross fault would be STABLE for a report or two.
         """
-        (ends, _, rows), streams, agents = instant.measured, instant.streams, instant.agents
+        (ends, _, rows, _), streams, agents = instant.measured, instant.streams, instant.agents
         if streams.known.all():
             return []
         is_new = np.bincount(ends.ravel(), minlength=len(agents)) > 1
@@ -195,7 +197,8 @@ class FaultTracker:
 
         def misfit(candidate: Instant) -> float:
             edges = candidate.edges.take(np.flatnonzero(candidate.edges.checked))
-            errors = misfits(build_graph(len(candidate.agents), edges).components[0], settings)
+            component = build_graph(len(candidate.agents), edges).components[0]
+            errors = (misfits if edges.are_poses else partial_misfits)(component, settings)
             return float(np.minimum(errors, MAX_MISFIT).mean()) if errors.size else math.nan
 
         least, tried = misfit(instant), {instant.streams.aligned.synchronised.tobytes()}
@@ -221,7 +224,7 @@ class FaultTracker:
     def _jumps(self, instant: Instant) -> Iterator[float]:
         """The times of samples that stand out from their neighbours: new and worst first."""
         aligned, settings, agents = instant.streams.aligned, self._settings, instant.agents
-        (ends, _, measuring), least = instant.measured, limits_of(settings) / 2
+        (ends, _, measuring, _), least = instant.measured, limits_of(settings) / 2
         streams, distance, times = aligned.jumps(
             self._searched_until - SLACK, aligned.common_time + SLACK, least
         )

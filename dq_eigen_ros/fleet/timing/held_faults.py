@@ -184,6 +184,6 @@ def _measurements(fault: Fault, search: Search, instant: Instant) -> list[tuple[
     ]
     if own:
         return own
-    (ends, _, streams), pair = instant.measured, fault.links[0].agents
+    (ends, _, streams, _), pair = instant.measured, fault.links[0].agents
     near = streams[np.isin(ends, [instant.agents.index(name) for name in pair]).any(axis=0)]
     return [(pair, row) for row in near[search.loops[near] > NO_LOOP].tolist()]

@@ -11,7 +11,7 @@ from ...algebra import Floats, length
 from ...formation.faults.examination import at_origin
 from ...formation.faults.noise import MOMENT, TimingNoise
 from ...formation.graph import Edges, Flags, Ints
-from ...formation.measurement import Pose
+from ...formation.measurement import Detail, Pose
 from ...formation.memo import remembered
 from ...formation.neighbours import pairs_within
 from ...formation.settings import Settings, link_ends
@@ -118,18 +118,19 @@ class Instant:
     @lazy
     def edges(self) -> Edges:
         """The measurements, and then the links that are made from poses."""
-        (ends, chains, rows), streams = self.measured, self.streams
+        (ends, chains, rows, detail), streams = self.measured, self.streams
         parts = []
         if len(rows) or not self.located:
             pose, weight = (
                 algebra.join(*chains.product(streams.poses)),
                 streams.aligned.buffer.weight,
             )
-            parts.append(Edges.new(ends, pose, weight[rows], True, chains.all(streams.known)))
+            known = chains.all(streams.known)
+            parts.append(Edges.new(ends, pose, weight[rows], True, known, detail))
         for frame, (agents, chains, _, _, oriented) in self.located.items():
             pairs, mutual, _ = self.pose_links[frame]
-            # A measurement is in its robot's axes, which a position alone says nothing of.
-            known = (chains.all(streams.known) & (oriented | (len(rows) == 0)))[pairs]
+            # A direction is in its robot's axes, which a position alone says nothing of.
+            known = (chains.all(streams.known) & (oriented | (detail == Detail.RANGE).all()))[pairs]
             pose = _between(self.poses[frame], pairs)
             edges = Edges.new(agents[pairs], pose, np.ones(len(pose)), False, known[0] & known[1])
             parts.append(edges._replace(mutual=mutual))

@@ -65,7 +65,7 @@ def _kinds(n: int, first: Ints, second: Ints, known: Flags) -> Ints:
 
 def measuring(instant: Instant, links: Iterable[Link]) -> Flags:
     """The streams that measure these links, in either direction."""
-    (ends, _, streams), n = instant.measured, len(instant.agents)
+    (ends, _, streams, _), n = instant.measured, len(instant.agents)
     number = {name: k for k, name in enumerate(instant.agents)}
     wanted = [number[link.agents[0]] * n + number[link.agents[1]] for link in links]
     flags = np.zeros(len(instant.streams.known), dtype=bool)

@@ -21,6 +21,8 @@ class Subsystem(NamedTuple):
     poses: Floats
     spectrum: Spectrum
     settings: Settings
+    has_shape: bool
+    """Whether the links determine the positions in `poses`."""
 
     def check_size(self, rows_per_agent: int) -> None:
         """Refuse a component that is too large for a law that needs a dense matrix."""

@@ -63,7 +63,9 @@ def control(examination: Examination, spectra: Sequence[Spectrum], settings: Set
         members = component.members
         if component.size > 1 and not leaders[members].all():
             names, poses = [agents[k] for k in members.tolist()], examination.poses[members]
-            systems.append(Subsystem(component, names, leaders[members], poses, spectrum, settings))
+            has_shape = len(examination.placed(component)) == component.size
+            known = leaders[members], poses, spectrum, settings, has_shape
+            systems.append(Subsystem(component, names, *known))
     groups = list(map(LAWS[settings.control_law], systems))
     found = _position_loop(groups, _all_modes(groups, len(components)), settings)
     if not (loops := attitude_loops(settings)):

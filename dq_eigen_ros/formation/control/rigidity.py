@@ -23,6 +23,7 @@ from .law import Modes, Subsystem
 FLEX = 1e-4
 SLOW = 1e-2  # a mode under this settles a hundred times more slowly than one link would
 FLAT = 0.02  # of the formation's width
+ROUNDING = 1e-12  # of the highest mode
 
 
 def distance_modes(system: Subsystem) -> Modes:
@@ -37,7 +38,7 @@ def _modes(system: Subsystem, scale: Callable[[Floats], Floats]) -> Modes:
     """At the target formation, if every agent has a slot: that is where the fleet has to settle."""
     system.check_size(2 if system.settings.planar else 3)
     slots, poses = system.settings.target_formation or {}, system.poses
-    if all(name in slots for name in system.names):
+    if has_slots := all(name in slots for name in system.names):
         poses = algebra.from_pose(*zip(*(slots[name] for name in system.names), strict=True))
     position = algebra.translation_of(poses)
     position -= position.mean(axis=0)
@@ -48,7 +49,18 @@ def _modes(system: Subsystem, scale: Callable[[Floats], Floats]) -> Modes:
         anywhere = np.random.default_rng(0).normal(size=position.shape) * np.abs(position).max()
         other = _modes_at(anywhere, plane, system, scale)
         modes = modes._replace(slow=not other.flexing)
+    if not (has_slots or system.has_shape):
+        modes.values[-1:] = _highest_in_any_shape(system, scale)
     return modes
+
+
+def _highest_in_any_shape(system: Subsystem, scale: Callable[[Floats], Floats]) -> float:
+    """The top mode if all links lay along one line. No shape with these lengths has a higher."""
+    component, distance = system.component, np.maximum(system.component.edges.lengths, 1e-12)
+    laplacian = component.plain_laplacian(component.term_weight * (scale(distance) * distance) ** 2)
+    if system.settings.normalize:
+        laplacian /= np.sqrt(np.outer(component.degree, component.degree))
+    return float(np.linalg.eigvalsh(laplacian[~system.leaders][:, ~system.leaders])[-1])
 
 
 def _modes_at(
@@ -79,6 +91,7 @@ def _modes_at(
         return Modes(values, slow=bool(len(values) and values[0] < least * SLOW / FLEX))
     values[:flexes] = 0.0
     # Any one mixture of them shows all that can move. Inverse iteration filters one out.
+    least = max(least, ROUNDING * values[-1])  # Robots on one spot make it all but 0.
     stiffness[np.diag_indices_from(stiffness)] += least
     factors = scipy.linalg.lu_factor(stiffness, overwrite_a=True, check_finite=False)
     motion = np.cos(np.arange(len(factor)) ** 2)

@@ -5,12 +5,16 @@ multiplicative update: each variance is scaled by the misfit that it has over wh
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...algebra import Floats
 from ..graph import Component, build_graph
+from ..measurement import Detail
+from ..partial.search import squared_misfit
+from ..settings import Settings
 from .fit import PoseFit
 from .noise import Linearised, TimingNoise, WeightedFit, range_factor, times
 
@@ -19,6 +23,7 @@ CLOCK_SPAN = 3.0  # standard deviations of a robot's clock in `clock_tolerance`
 # The first rounds only find the variances' sizes, for which about so many instants do. The last
 # rounds take all.
 ROUGH_INSTANTS, FINE_ROUNDS = 6, 2
+FAULTY_INSTANT = 4  # times the median misfit
 # Roll and pitch, yaw, x and y, z. Apart, since ground robots may have no noise out of their plane.
 _AXES = np.repeat(np.eye(4), [2, 1, 2, 1], axis=1)
 _START = np.array([0.01, 0.01, 0.05, 0.05, 0.01]) ** 2  # and the clock
@@ -40,8 +45,9 @@ def rounded(value: float) -> str:
 
 
 def linearise(component: Component, timing: TimingNoise | None) -> Linearised | None:
-    """What `estimate` needs of one component. None if it has no loop."""
-    component = component.only(component.edges.checked & component.edges.measured)
+    """What `estimate` needs of one component. None if its full poses make no loop."""
+    edges = component.edges
+    component = component.only(edges.checked & edges.measured & (edges.detail == Detail.POSE))
     if component.size > MAX_AGENTS:
         component = _neighbourhood(component)
     if len(component.edges.first) < component.size:
@@ -70,6 +76,19 @@ def estimate(instants: Sequence[Linearised], rounds: int) -> NoiseModel:
     return NoiseModel(translation, rotation, noise_range, CLOCK_SPAN * float(np.sqrt(variances[4])))
 
 
+def estimate_translation_noise(components: Sequence[Component], settings: Settings) -> float:
+    """For positions and ranges, in m. It is 0 if no link is checked by others."""
+    # An even weight on all links leaves the estimate free of the noise that is declared so far.
+    even = replace(settings, translation_noise=0.0, noise_range=0.0)
+    squares, counts = np.reshape([squared_misfit(each, even) for each in components], (-1, 2)).T
+    if not (is_checked := counts > 0.5).any():
+        return 0.0
+    squares, counts = squares[is_checked], counts[is_checked]
+    # An instant that is far worse than the others holds a fault.
+    healthy = squares / counts <= FAULTY_INSTANT * np.median(squares / counts)
+    return max(float(np.sqrt(squares[healthy].sum() / counts[healthy].sum())), 1e-4)
+
+
 def _components(
     instants: Sequence[Linearised], noise_range: float, rounds: int
 ) -> tuple[Floats, float, float]:
@@ -87,7 +106,7 @@ def _components(
         found, expected, logarithm = terms[:, :5], terms[:, 5:10], terms[:, 10]
         # An instant that is far worse than the others holds a fault.
         misfit = (found @ variances) / (expected @ variances)
-        healthy = misfit <= 4 * np.median(misfit)
+        healthy = misfit <= FAULTY_INSTANT * np.median(misfit)
         likelihood = float(np.median(logarithm) * len(instants))
         ratio = found[healthy].sum(axis=0) / np.maximum(expected[healthy].sum(axis=0), 1e-300)
         variances = np.maximum(variances * ratio, _LEAST)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import algebra
 from ...algebra import Floats
-from ..graph import Component, Edges, Graph, build_graph
+from ..graph import Component, Edges, Graph, Ints, build_graph
+from ..partial.search import diagnose_partial
 from ..report import Link
 from ..settings import Settings
-from .search import Diagnosis, LazyTiming, diagnose
+from .search import Diagnosis, LazyTiming, diagnose_poses
 
 
 class Fault(NamedTuple):
@@ -32,10 +32,20 @@ class Examination(NamedTuple):
     """(n, 8). Each component has its own arbitrary frame."""
     links: list[Link]
     faults: list[Fault]
-    exhausted: bool
-    """Whether a search ran out of rounds."""
+    exhausted: int
+    """The number of its rounds if a search ran out of them, and else 0."""
     fits_suspects: bool
     """Whether `poses` also fits some suspect links: tied ones, or those of earlier faults."""
+    unplaced: frozenset[int] = frozenset()
+    """The agents whose positions in `poses` the links do not determine, so that they only serve a
+    drawing. That takes links with no rotation."""
+    unoriented: frozenset[int] = frozenset()
+    """The same for the attitudes. If that is all of a component, its mirror image fits as well."""
+
+    def placed(self, component: Component) -> Ints:
+        """The numbers of its agents that are not `unplaced`."""
+        members = component.members
+        return members[~np.isin(members, [*self.unplaced])] if self.unplaced else members
 
     def with_faults(self, earlier: Sequence[Fault]) -> "Examination":
         """Add faults that were found at other times, where their links exist and are unmarked.
@@ -77,26 +87,32 @@ def examine(
 ) -> Examination:
     """Fit the poses and search for faults. `agents` are two or more sorted names."""
     graph = build_graph(len(agents), edges.weighted(settings.weight_sigma))
-    poses, aligned, exhausted = at_origin(len(agents)), [], False
+    poses, aligned, exhausted = at_origin(len(agents)), [], 0
     links: list[Link] = []
     faults: list[Fault] = []
+    unplaced, unoriented = set[int](), set[int]()
     for component in graph.components:
         if component.size == 1:
             aligned.append(component.edges.pose)
             continue
-        diagnosis, pose = _diagnose(component, settings, timing)
+        diagnose = diagnose_poses if component.edges.are_poses else diagnose_partial
+        diagnosis, pose = diagnose(component, settings, timing)
+        if diagnosis.placed is not None and diagnosis.oriented is not None:
+            unplaced.update(component.members[~diagnosis.placed].tolist())
+            unoriented.update(component.members[~diagnosis.oriented].tolist())
         found = _links(component, [agents[k] for k in component.members.tolist()], diagnosis)
         tied = {pair for tie in diagnosis.ties for pair in tie.tolist()}
         faults += [Fault(tuple(found[pair] for pair in tie)) for tie in diagnosis.ties]
         faults += [Fault((found[k],)) for k in np.flatnonzero(diagnosis.suspect) if k not in tied]
         links += found
         aligned.append(pose)
-        exhausted |= diagnosis.exhausted
+        exhausted = max(exhausted, diagnosis.exhausted)
         poses[component.members] = diagnosis.poses
     if len(graph.components) > 1:
         links.sort(key=lambda link: link.agents)
     has_ties = any(len(fault.links) > 1 for fault in faults)
-    return Examination(agents, graph, aligned, poses, links, faults, exhausted, has_ties)
+    unknown = frozenset(unplaced), frozenset(unoriented)
+    return Examination(agents, graph, aligned, poses, links, faults, exhausted, has_ties, *unknown)
 
 
 def without_search(
@@ -107,45 +123,12 @@ def without_search(
     pairs = sorted({(min(pair), max(pair)) for pair in np.transpose(edges[:2]).tolist()})
     links = [_unverifiable(agents[a], agents[b]) for a, b in pairs]
     aligned = [None] * len(graph.components)
-    return Examination(agents, graph, aligned, poses, links, [], False, False)
+    return Examination(agents, graph, aligned, poses, links, [], 0, False)
 
 
 @lru_cache(maxsize=4096)
 def _unverifiable(first: str, second: str) -> Link:
     return Link((first, second), 0.0, 0.0, verifiable=False, suspect=False)
-
-
-def _diagnose(
-    component: Component, settings: Settings, timing: LazyTiming
-) -> tuple[Diagnosis, Floats]:
-    """The diagnosis, and each edge's pose for the Laplacian.
-
-    An edge that is not of this instant sits out, unless it alone joins two parts. It then enters
-    the Laplacian as the fit has it, so that it adds its weight and disturbs nothing.
-    """
-    edges = component.edges
-    if edges.checked.all():
-        diagnosis = diagnose(component, settings, timing)
-        return diagnosis, edges.pose * diagnosis.signs[:, None]
-    kept = component.spanning(edges.checked)
-    reduced = component.only(kept)
-    part = diagnose(reduced, settings, timing)
-    pose = algebra.product(algebra.conjugate(part.poses[edges.first]), part.poses[edges.second])
-    pose[kept] = reduced.edges.pose * part.signs[:, None]
-    pairs = np.flatnonzero(np.logical_or.reduceat(kept, component.starts))
-
-    def spread(values: np.ndarray) -> np.ndarray:
-        full = np.zeros((len(component.starts), *values.shape[1:]), values.dtype)
-        full[pairs] = values
-        return full
-
-    diagnosis = part._replace(
-        errors=spread(part.errors),
-        verifiable=spread(part.verifiable),
-        suspect=spread(part.suspect),
-        ties=[pairs[tie] for tie in part.ties],
-    )
-    return diagnosis, pose
 
 
 def _links(component: Component, names: Sequence[str], diagnosis: Diagnosis) -> list[Link]:

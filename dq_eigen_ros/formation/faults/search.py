@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import algebra
 from ...algebra import Floats, length
 from ..graph import Component, Flags, Ints
 from ..settings import Settings
@@ -43,12 +44,16 @@ class Diagnosis(NamedTuple):
     suspect: Flags
     ties: list[Ints]
     """Groups of pairs that hold a fault and cannot be told apart."""
-    exhausted: bool
-    """Whether errors were still over their limits after the last round."""
+    exhausted: int
+    """After how many rounds the search stopped with errors still over their limits, or else 0."""
     signs: Floats
     """Per measurement, aligned with the fit that the faults are left out of."""
     poses: Floats
     """(n, 8), in an arbitrary frame."""
+    placed: Flags | None = None
+    """The agents whose positions in `poses` the links determine. None if they determine all."""
+    oriented: Flags | None = None
+    """The same for their attitudes."""
 
 
 class _Outlier(NamedTuple):
@@ -84,10 +89,43 @@ def diagnose(component: Component, settings: Settings, timing: LazyTiming = None
         verifiable=verifiable,
         suspect=np.logical_or.reduceat(suspect, starts),
         ties=[pairs for pairs in pair_ties if len(pairs) > 1],
-        exhausted=exhausted,
+        exhausted=MAX_ROUNDS if exhausted else 0,
         signs=signs,
         poses=fit.poses(),
     )
+
+
+def diagnose_poses(
+    component: Component, settings: Settings, timing: LazyTiming
+) -> tuple[Diagnosis, Floats]:
+    """The diagnosis, and each edge's pose for the Laplacian.
+
+    An edge that is not of this instant sits out, unless it alone joins two parts. It then enters
+    the Laplacian as the fit has it, so that it adds its weight and disturbs nothing.
+    """
+    edges = component.edges
+    if edges.checked.all():
+        diagnosis = diagnose(component, settings, timing)
+        return diagnosis, edges.pose * diagnosis.signs[:, None]
+    kept = component.spanning(edges.checked)
+    reduced = component.only(kept)
+    part = diagnose(reduced, settings, timing)
+    pose = algebra.product(algebra.conjugate(part.poses[edges.first]), part.poses[edges.second])
+    pose[kept] = reduced.edges.pose * part.signs[:, None]
+    pairs = np.flatnonzero(np.logical_or.reduceat(kept, component.starts))
+
+    def spread(values: np.ndarray) -> np.ndarray:
+        full = np.zeros((len(component.starts), *values.shape[1:]), values.dtype)
+        full[pairs] = values
+        return full
+
+    diagnosis = part._replace(
+        errors=spread(part.errors),
+        verifiable=spread(part.verifiable),
+        suspect=spread(part.suspect),
+        ties=[pairs[tie] for tie in part.ties],
+    )
+    return diagnosis, pose
 
 
 def misfits(component: Component, settings: Settings) -> Floats:

@@ -9,7 +9,7 @@ LEAST_NOISE, or `translation_noise`, could have parted them. The report's `eigen
 own dual parts, which have nothing to do with time.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +18,10 @@ from ... import algebra
 from ...algebra import Floats
 from ...solver import eigh
 from ...solver.standby import method_at_hand
+from ..faults.examination import Examination
 from ..faults.noise import range_factor
-from ..graph import Component
+from ..graph import Component, Edges
+from ..measurement import Detail
 from ..settings import Settings
 from .eigenvalues import Spectrum
 
@@ -43,7 +45,9 @@ def split_outlook(size: int, components: Sequence[Component]) -> Outlook:
     return Outlook(0.0, vector / np.linalg.norm(vector), len(components), np.zeros((size, 3)))
 
 
-def outlook(spectrum: Spectrum, range_rate: Floats, settings: Settings) -> Outlook:
+def outlook(
+    spectrum: Spectrum, range_rate: Floats, settings: Settings, examination: Examination
+) -> Outlook:
     """The outlook of a connected graph. `range_rate` has one per edge, NaN if it is unknown."""
     component = spectrum.component
     edges, n, sigma = component.edges, component.size, settings.weight_sigma
@@ -80,12 +84,28 @@ def outlook(spectrum: Spectrum, range_rate: Floats, settings: Settings) -> Outlo
     gradient = np.zeros((n, 3))
     if sigma:
         pull = (stiffness * strain)[:, None]
-        for agents, pose in [
-            (edges.first, edges.pose),
-            (edges.second, algebra.conjugate(edges.pose)),
-        ]:
-            np.add.at(gradient, agents, pull * algebra.translation_of(pose))
+        for agents, offset in zip(edges[:2], _sightings(edges, examination), strict=True):
+            np.add.at(gradient, agents, pull * offset)
     return Outlook(rate, vector * np.sign(lean), k, gradient)
+
+
+def _sightings(edges: Edges, examination: Examination) -> Iterator[Floats]:
+    """Where each edge's first agent sees the second, and then the reverse. NaN if unknown."""
+    unoriented, unplaced = [*examination.unoriented], [*examination.unplaced]
+    for own, other, pose, observes in [
+        (edges.first, edges.second, edges.pose, edges.forward),
+        (edges.second, edges.first, algebra.conjugate(edges.pose), ~edges.forward),
+    ]:
+        offset = algebra.translation_of(pose)
+        if not edges.are_poses:
+            poses = examination.poses
+            fitted = algebra.translation_of(
+                algebra.product(algebra.conjugate(poses[own]), poses[other])
+            )
+            fitted[np.isin(own, unoriented) | np.isin(other, unplaced)] = np.nan
+            is_measured = edges.detail >= np.where(observes, Detail.POSITION, Detail.POSE)
+            offset = np.where(is_measured[:, None], offset, fitted)
+        yield offset
 
 
 def _cluster(spectrum: Spectrum, jitter: Floats) -> tuple[Floats, Floats]:

@@ -3,14 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import partial
 from itertools import groupby
 from operator import attrgetter
 
 from ...fleet.bulk import Batch
 from ...fleet.intake import Delivery
-from ...fleet.messages.definitions import change_in_text
-from ...fleet.messages.topics import PLACING, TYPES, Route, Router, TopicPattern
+from ...fleet.messages.layout import Layout
+from ...fleet.messages.topics import PLACING, Route, Router, TopicPattern
 from ...fleet.pipeline import Pipeline
 from ...fleet.reading import AgentReading, Reading
 from ...fleet.timing.instant import Instant
@@ -18,6 +18,7 @@ from ...formation import Settings
 from ...formation.conclusion import Conclusion
 from ...formation.measurement import BadInput
 from ...formation.wording import MAX_LISTED, counted, listing
+from .layouts import check_rows, layout_of, schema_of
 from .noise import NoiseSurvey
 from .reader import Bag, Record
 from .runs import Run
@@ -54,7 +55,7 @@ class Replay:
         self._bag, self._settings, self._listener = bag, settings, listener or Listener()
         self.resets: list[float] = []
         """The times at which a new run begins."""
-        self._waiting: list[tuple[Route, bytes, float]] = []
+        self._waiting: list[tuple[Route, bytes, float, Layout | None]] = []
         self._read: dict[str, AgentReading] = {}
         self._table: object = None
         self._last: Conclusion | None = None
@@ -65,7 +66,6 @@ class Replay:
         self._pipeline = Pipeline(settings, self._router, self._remember_cause)
         self._route = self._router.route
         self.noise = NoiseSurvey(self._pipeline.realigned)
-        self._change = cache(change_in_text)
 
     def conclusions(self) -> Iterator[tuple[float, Conclusion]]:
         """A report every 1 / `rate` s, with its time from the bag's start, run after run."""
@@ -106,10 +106,10 @@ class Replay:
                 is_first = False
             if route.setting in PLACING:
                 schedule.measured(now)
-            if change := self._change(record.type_name, bag.definitions.get(record.topic, "")):
-                self._unreadable[record.topic] = (
-                    f"{record.topic} ({record.type_name}) was recorded in another layout: {change}."
-                )
+            definition = bag.definitions.get(record.topic, "")
+            layout, problem = layout_of(route.row, record.type_name, definition)
+            if problem:
+                self._unreadable[record.topic] = f"{record.topic} ({record.type_name}) {problem}."
                 self._deliver(Delivery(now, unread=[record.topic]))
                 continue
             try:
@@ -118,7 +118,7 @@ class Replay:
                 cause = BadInput(f"cannot be decoded: {error}")
                 self._deliver(Delivery(now, undecodable=[(route, cause)]))
             else:
-                self._waiting.append((route, data, now))
+                self._waiting.append((route, data, now, layout))
                 if len(self._waiting) >= MAX_WAITING or now - self._waiting[0][2] > MAX_WAIT:
                     self._deliver(Delivery(now))
         if self._waiting:
@@ -127,10 +127,10 @@ class Replay:
 
     def _deliver(self, delivery: Delivery) -> None:
         """Give that to the pipeline with the messages that have gathered, as the node would."""
-        batches: dict[tuple[str, str], tuple[Route, list[bytes], list[float]]] = {}
-        for route, data, now in self._waiting:
-            _, messages, arrivals = batches.setdefault(
-                (route.topic, route.type_name), (route, [], [])
+        batches: dict[object, tuple[Route, list[bytes], list[float], Layout | None]] = {}
+        for route, data, now, layout in self._waiting:
+            _, messages, arrivals, _ = batches.setdefault(
+                (route.topic, route.type_name, layout), (route, [], [], layout)
             )
             messages.append(data)
             arrivals.append(now)
@@ -161,11 +161,12 @@ class Replay:
         return Reading([self._read[name] for name in sorted(self._read)], unused)
 
     def _note_unreadable(self) -> None:
+        check_rows(self._bag, self._router.own_rows)
         for topic, type_name in self._bag.topics - self._listed:
-            if not self._route(topic, type_name) and (
-                text := self._router.complaint(topic, type_name)
-            ):
-                self._unreadable[topic] = text
+            if self._router.watches(topic) and not self._route(topic, type_name):
+                schema = schema_of(self._bag, topic, type_name)
+                if text := self._router.complaint(topic, type_name, schema):
+                    self._unreadable[topic] = text
         self._listed = set(self._bag.topics)
 
     def _seconds(self, time: int) -> float:
@@ -188,7 +189,7 @@ class Replay:
         ]
         self._note_unreadable()
         yield from sorted(self._unreadable.values())[:MAX_LISTED]
-        types = Counter(name for _, name in unread if not any(name in t for t in TYPES.values()))
+        types = Counter(name for _, name in unread if not self._router.knows(name))
         if types:
             counts = [f"{name} ({count})" for name, count in sorted(types.items())]
             yield f"Skipped {counted(types.total(), 'topic')} of other types: {listing(counts)}."

@@ -137,6 +137,11 @@ def _check(
             f"The commands are for {listing(sorted(recording.commanded))}, and the agents are "
             f"{listing(agents)}. Give --command-topics a pattern whose {{agent}} is their name."
         )
+    if recording.lacks_poses and not recording.stretches:
+        raise CannotTell(
+            "Positions and ranges do not show how each robot answers its own commands. Record "
+            "one run with full poses, such as a tracker's or a simulator's."
+        )
     if settings.control_order != 1:
         raise CannotTell("With control_order 2 the commands are no velocities or positions.")
     if len(agents) > MAX_AGENTS:

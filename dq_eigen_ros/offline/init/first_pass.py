@@ -8,12 +8,11 @@ from functools import cache
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import pdist, squareform
 
-from ...fleet.messages.cdr import POSE, read, read_twist
 from ...fleet.messages.topics import TopicPattern
 from ...fleet.timing.instant import Instant
 from ...formation import Settings
 from ...formation.conclusion import Assessment
-from ...formation.measurement import MAX_COORDINATE, BadInput, Pose
+from ...formation.measurement import UNTURNED, Pose
 from ...formation.wording import listing
 from ..bags.reader import Bag, Record
 from ..bags.replay import Listener, Replay
@@ -26,22 +25,11 @@ MAY_HIDE_A_ROBOT = ("unused_stream", "missing_namespace", "unusable_data", "unre
 REPORT_STRIDE = 10
 
 
-def _command(type_name: str, data: bytes) -> tuple[float, ...]:
-    """A velocity and a rate of turn, or a position setpoint and 0."""
-    if type_name != POSE:
-        return read_twist(type_name, data)
-    (setpoint,) = read(type_name, data)
-    position = setpoint.pose[0]
-    if not math.hypot(*position) <= MAX_COORDINATE:
-        raise BadInput(f"the setpoint must be finite, got {position}")
-    return *position, 0.0
-
-
 class FirstPass(Listener):
     def __init__(
         self, bag: Bag, settings: Settings, namespace: str, commands: CommandTopics
     ) -> None:
-        self._bag, self._settings, self._command_types = bag, settings, commands.types
+        self._bag, self._settings, self._commands = bag, settings, commands
         patterns = [TopicPattern(text, namespace) for text in commands.patterns]
         self._sender = cache(lambda t: next(filter(None, (p.sender(t) for p in patterns)), None))
         self._topics: dict[str, str] = {}  # by agent, the one that its commands are taken from
@@ -70,14 +58,14 @@ class FirstPass(Listener):
                 self._shape = self.end, conclusion.assessment
 
     def wants(self, topic: str, type_name: str) -> bool:
-        return type_name in self._command_types and bool(self._sender(topic))
+        return self._commands.wants(topic, type_name) and bool(self._sender(topic))
 
     def message(self, record: Record, now: float) -> None:
         agent = str(self._sender(record.topic))
         if self._topics.setdefault(agent, record.topic) != record.topic:
             return
         try:
-            command = _command(record.type_name, self._bag.as_cdr(record))
+            command = self._commands.read(self._bag, record)
         except Exception:  # of the conversion from ROS 1, too
             self.bad_commands[record.topic] += 1
         else:
@@ -110,9 +98,13 @@ class FirstPass(Listener):
         found, (report, *_, anchors) = self._shape
         if anchors.keys() >= set(agents):
             return found, {name: anchors[name] for name in agents}
-        group = report.components[0] if report.links else ()
+        group = (
+            [name for name in report.components[0] if name in report.poses] if report.links else ()
+        )
         if missing := sorted(set(agents).difference(group or anchors)):
             raise ValueError(
                 f"--shape-at: at {found:g} s, nothing says where {listing(missing)} is"
             )
-        return found, {name: report.poses[name] for name in agents}
+        # A slot with no rotation is stored as one that is not turned.
+        poses = {name: report.poses[name] for name in agents}
+        return found, {n: (t, UNTURNED if math.isnan(r[3]) else r) for n, (t, r) in poses.items()}

@@ -69,6 +69,8 @@ class Recording:
         """By agent, the times between two commands."""
         self.changes: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=MAX_INTERVALS))
         """By agent, the times between two changes of its command."""
+        self.lacks_poses = False
+        """Whether there were times at which only positions or ranges joined some robots."""
         self._spans = np.zeros(2)  # that the poses have covered, by their arrivals and their stamps
         self._begin(math.inf)
 
@@ -106,6 +108,9 @@ class Recording:
     def add_instant(self, instant: Instant) -> None:
         self._since = min(self._since, instant.now)
         if instant.empty or not 1 < len(instant.agents) <= MAX_AGENTS:
+            return
+        if not (instant.measured.has_rotation.all() or _is_anchored(instant)):
+            self.lacks_poses = True
             return
         aligned = instant.streams.aligned
         end = math.floor(aligned.common_time / STEP) + 1
@@ -235,7 +240,7 @@ def _located(instant: Instant, streams: Poses) -> tuple[list[int], Poses] | None
 
 def _by_measurements(instant: Instant, streams: Poses) -> tuple[list[int], Poses]:
     """The poses in the first agent's frame, along the shortest ways through the measurements."""
-    ends, chains, _ = instant.measured
+    ends, chains, *_ = instant.measured
     steps = streams.position.shape[1]
     found = {int(ends.min(initial=len(instant.agents) - 1)): np.tile(np.eye(8)[0], (steps, 1))}
     seen = algebra.join(*chains.product(streams))
@@ -267,7 +272,7 @@ def _joined(chunks: deque[_Chunk], agents: tuple[str, ...], first: int, steps: i
 
 
 def _weights(instant: Instant, agents: tuple[str, ...]) -> Floats:
-    ends, _, rows = instant.measured
+    ends, _, rows, _ = instant.measured
     weights = np.zeros((len(instant.agents),) * 2)
     weights[tuple(ends)] = instant.streams.aligned.buffer.weight[rows]
     numbers = [instant.agents.index(name) for name in agents if name in instant.agents]

@@ -20,7 +20,7 @@ from ..bags.reader import Bag
 from ..bags.survey import nothing_matches, samples_of
 from ..errors import NothingToRead
 from ..text import MAX_AGENTS_SHOWN
-from .command_topics import command_topics
+from .command_topics import by_their_messages, command_topics
 from .controller import find_controller
 from .estimate import Draft, rounded
 from .files import as_yaml
@@ -61,7 +61,8 @@ class Setup:
         """The time that was asked for and the agents' poses then, or None and the law's slots."""
 
         self._find_topics()
-        self._commands = command_topics(self._unread_topics(), command_patterns, namespace)
+        commands = command_topics(self._unread_topics(), command_patterns, namespace, start)
+        self._commands = by_their_messages(commands, bag)
         self._note_other_poses()
         first = self._read(shape_at)
         if self._find_timeout(first):
@@ -90,7 +91,7 @@ class Setup:
 
     def _find_topics(self) -> None:
         """Keep the patterns if they match anything, and else take those of the advice."""
-        bag, samples = self._bag, samples_of(self._bag)
+        bag, samples = self._bag, samples_of(self._bag, self._start)
         router = Router(self._start, lambda text: TopicPattern(text, self._namespace))
         routes = [route for named in bag.topics if (route := router.route(*named))]
         if read := {route.setting for route in routes}.intersection(PLACING):
@@ -229,7 +230,7 @@ class Setup:
         return trial
 
     def _noise_models(self, first: FirstPass) -> Iterator[tuple[dict[str, float], str]]:
-        model = first.replay.noise.model()
+        model = first.replay.noise.model(self._settings())
         if model is None:
             self.draft.leave_out(
                 "the noise model", "No measured links form a loop, so it is not needed."
@@ -237,9 +238,9 @@ class Setup:
             yield {}, ""
             return
         how = "From how far the loops of links are from closing, if this recording is healthy."
-        values = {name: rounded(value, 2) for name, value in model._asdict().items()}
+        values = {name: rounded(value, 2) for name, value in model.items()}
         # Errors that come with motion pass for those of clocks, so the default goes first.
-        clocks = {"clock_tolerance": values.pop("clock_tolerance")}
+        clocks = {"clock_tolerance": values.pop("clock_tolerance", 0.0)}
         clocks = clocks if clocks["clock_tolerance"] > 2 * Settings.clock_tolerance else {}
         yield values, how
         yield values | clocks, how

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ...formation import Measurement
+from ...formation import Measurement, Range
 
 MAX_AGENTS = 50_000
 MAX_MEASUREMENTS = 500_000
@@ -16,7 +16,7 @@ class LineError(ValueError):
 
 @dataclass
 class Contents:
-    measurements: list[Measurement] = field(default_factory=list)
+    measurements: list[Measurement | Range] = field(default_factory=list)
     agents: set[str] = field(default_factory=set)
     """Those that the file declares or measures."""
     notes: list[str] = field(default_factory=list)
@@ -29,7 +29,7 @@ class Contents:
         if len(self.agents) > MAX_AGENTS:
             raise ValueError(f"more agents than the limit of {MAX_AGENTS}")
 
-    def add(self, measurement: Measurement) -> None:
+    def add(self, measurement: Measurement | Range) -> None:
         if len(self.measurements) == MAX_MEASUREMENTS:
             raise ValueError(f"more measurements than the limit of {MAX_MEASUREMENTS}")
         self.declare(measurement.observer, measurement.target)

@@ -5,12 +5,14 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ...formation import Measurement
+from ...formation import Measurement, Range
 from ...formation.wording import listing
 from .contents import Contents, LineError
 from .numbers import NumberReader
 
-COLUMNS = ("observer", "target", "x", "y", "z", "qx", "qy", "qz", "qw")
+ENDS, POSITION, ROTATION = ("observer", "target"), ("x", "y", "z"), ("qx", "qy", "qz", "qw")
+RANGE = "range"
+COLUMNS = (*ENDS, *POSITION, *ROTATION, RANGE)
 OPTIONAL = {"weight": "weight", "rangerate": "range_rate"}  # headers lose their underscores
 MAX_TITLE_LINES = 100
 _USUAL_MARK = {",": ".", ";": ",", "\t": ".", "|": "."}
@@ -67,22 +69,43 @@ def read_table(lines: Sequence[str], header: Header) -> Contents:
 
 def _check(header: Header, contents: Contents) -> None:
     known = (*COLUMNS, *OPTIONAL)
-    if missing := [name for name in COLUMNS if name not in header.names]:
+    others = [name[:40] for name in header.names if name and name not in known]
+    has_position, has_rotation = (bool({*part} & {*header.names}) for part in (POSITION, ROTATION))
+    needed = [
+        *ENDS,
+        *(POSITION if has_position or has_rotation or RANGE not in header.names else ()),
+    ]
+    # Beside columns that are not known, a quaternion that is missing may only be misspelt.
+    needed += ROTATION if has_rotation or (others and len(needed) > len(ENDS)) else ()
+    if missing := [name for name in needed if name not in header.names]:
         raise LineError(header.line, f"the header lacks {', '.join(missing)}")
     if twice := [name for name in known if header.names.count(name) > 1]:
         raise LineError(header.line, f"the header has {', '.join(twice)} more than once")
-    if others := [name[:40] for name in header.names if name and name not in known]:
+    if others:
         contents.notes.append(f"Ignored the columns {listing(others)}.")
 
 
-def _measurement(cells: list[str], header: Header, numbers: NumberReader, line: int) -> Measurement:
+def _measurement(
+    cells: list[str], header: Header, numbers: NumberReader, line: int
+) -> Measurement | Range:
     row = dict(zip(header.names, cells, strict=False))
     # Cells under no name at the end are what decimal commas make of a comma-separated row.
     named = max(column for column, name in enumerate(header.names, 1) if name)
-    if any(cells[named:]) or any(name not in row for name in COLUMNS):
+    if any(cells[named:]) or any(name in header.names and name not in row for name in COLUMNS[:-1]):
         raise ValueError(f"the header has {named} columns, and this row has {len(cells)}")
-    pose = [numbers.read(row[name], line, name) for name in COLUMNS[2:]]
+
+    def read(names: Sequence[str]) -> list[float] | None:
+        """None if all of these cells are blank."""
+        if not any(map(row.get, names)):
+            return None
+        return [numbers.read(row[name], line, name) for name in names]
+
+    position, rotation = read(POSITION), read(ROTATION)
     given = {
         name: numbers.read(row[key], line, name) for key, name in OPTIONAL.items() if row.get(key)
     }
-    return Measurement(row["observer"], row["target"], pose[:3], pose[3:], **given)
+    if position:  # A range beside it says nothing more.
+        return Measurement(row["observer"], row["target"], position, rotation, **given)
+    if rotation or not row.get(RANGE):
+        raise ValueError("the row needs x, y and z, or else a range and no quaternion")
+    return Range(row["observer"], row["target"], numbers.read(row[RANGE], line, RANGE), **given)

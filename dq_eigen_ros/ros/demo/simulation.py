@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from ...algebra import Complexes
 from ...formation import Measurement, Settings
+from ...formation.measurement import as_pose
 from ...formation.settings import CONSENSUS, has_response
 
 DURATION = 75.0  # s, after which the mishaps begin again
@@ -196,7 +197,7 @@ class Simulation:
             closing = self._velocity[j] - self._velocity[i]
             command += weight * (settings.gain * error + settings.velocity_gain * closing)
             total += weight
-            turn = _heading(tuple(measurement.rotation_xyzw))
+            turn = _heading(as_pose(measurement)[0][1])
             turn -= self._slot_heading[j] - self._slot_heading[i]
             turn_rate += HEADING_GAIN * np.angle(np.exp(1j * turn))
         command /= total if settings.normalize and total else 1

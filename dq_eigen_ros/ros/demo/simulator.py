@@ -11,6 +11,7 @@ from dq_eigen_ros.msg import RelativePoses
 
 from ...config import updated
 from ...formation import Settings
+from ...formation.measurement import as_pose
 from ..conversions import pose_message
 from ..parameters import given_settings
 from ..process import Finished
@@ -57,7 +58,7 @@ class FormationSimulator(Node):
             message = RelativePoses(
                 header=header,
                 targets=[f"{m.target}/base_link" for m in seen],
-                poses=[pose_message(m.translation, m.rotation_xyzw) for m in seen],
+                poses=[pose_message(*as_pose(m)[0]) for m in seen],
             )
             self._outputs[name].publish(message)
         for stamp, name, translation, rotation in self._fleet.targets_until(min(time, self._end)):

@@ -1,0 +1,3 @@
+uint8 id
+uint32 millimetres
+float32 rssi
