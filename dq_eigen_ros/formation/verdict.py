@@ -132,7 +132,8 @@ def _unfilled_orientations(examination: Examination, settings: Settings) -> Iter
     A simulated fleet may really face one way, so the fault must also vanish without the rotations.
     """
     edges = (component := examination.graph.components[0]).edges
-    if not (examination.faults and (rows := edges.measured & (edges.detail == Detail.POSE)).any()):
+    wrong = [link for fault in examination.faults if not fault.age for link in fault.links]
+    if not (len(wrong) > 1 and (rows := edges.measured & (edges.detail == Detail.POSE)).any()):
         return
     turns = np.where(edges.forward[:, None], edges.pose, conjugate(edges.pose))[rows, :4]
     observers = np.where(edges.forward, edges.first, edges.second)[rows]
@@ -142,7 +143,7 @@ def _unfilled_orientations(examination: Examination, settings: Settings) -> Iter
         return
     as_positions = edges._replace(detail=edges.detail.clip(0, Detail.POSITION))
     misfits = partial_misfits(replace(component, edges=as_positions), settings)
-    worst = max(severity(fault.links[0], settings) for fault in examination.faults)
+    worst = max(severity(link, settings) for link in wrong)
     if misfits.size and misfits.max() < MENDED * worst:
         yield finding(
             "unfilled_orientation",

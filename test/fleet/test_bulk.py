@@ -77,7 +77,7 @@ def test_the_same_streams_whatever_goes_wrong(kind, topic, stamped, monkeypatch)
                 messages.append(serialized(kind, stamp, f"r{k}", targets, numbers))
             batches.append(Batch(route, messages, arrivals.tolist()))
         at_once.receive(Delivery(now, batches))
-        each = [(t, b.route, m) for b in batches for m, t in zip(*b[1:], strict=True)]
+        each = [(t, b.route, m) for b in batches for m, t in zip(*b[1:3], strict=True)]
         for arrival, route, data in sorted(each, key=lambda message: message[0]):
             one_by_one.receive(Delivery(now, [Batch(route, [data], [arrival])]))
 

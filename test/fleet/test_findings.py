@@ -239,7 +239,7 @@ CASES = [
     ),
     (
         "DEGRADED",
-        "unfilled_orientation: suspect_link:ad suspect_link:bd suspect_link:cd suspect_agent:d",
+        "unfilled_orientation: suspect_link:bd suspect_link:ad suspect_link:cd suspect_agent:d",
         facing_away,
     ),
     ("DEGRADED", "suspect_link:ab no_mount:a", lambda: sent(AB, sees("a/camera", "b", 2))),

@@ -172,7 +172,7 @@ def rewritten(tmp_path, change, *flags, **traits):
 def test_poses_alone_give_no_controller(tmp_path):
     _, result = rewritten(tmp_path, lambda *m: [m] * m[1].endswith("pose"))
     assert (result.exit, result.values.keys() & CONTROLLER) == (0, {"control_law"})
-    assert "The bag has no Twist, TwistStamped or PoseStamped that looks like" in result.comments
+    assert "The bag has no velocity or setpoint that looks like" in result.comments
     assert (result.values["control_law"], "Gain margin" in result.output) == ("unknown", False)
 
 

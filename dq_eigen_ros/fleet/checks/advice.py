@@ -39,6 +39,8 @@ _NOT_A_ROBOT = re.compile(
 Spell = Callable[[str, Sequence[str]], str]
 """A setting and its patterns, as the user would type them."""
 MAX_SUGGESTED_ROWS = 3
+# Packages whose types have ids and poses, and are never what one robot measures of another.
+_OTHER_PURPOSES = ("visualization_msgs/", "gazebo_msgs/", "nav2_msgs/", "px4_msgs/", "mavros_msgs/")
 
 
 def advice(
@@ -66,7 +68,8 @@ def _rows_to_try(
     """For the types of other projects that cannot be read yet, and seem to name targets."""
     by_type: dict[str, list[str]] = defaultdict(list)
     for topic, type_name in topics:
-        if is_foreign(type_name) and not (router.knows(type_name) or _NOT_A_ROBOT.search(topic)):
+        is_likely = is_foreign(type_name) and not type_name.startswith(_OTHER_PURPOSES)
+        if is_likely and not (router.knows(type_name) or _NOT_A_ROBOT.search(topic)):
             by_type[type_name].append(topic)
     for type_name, own in by_type.items():
         row = suggested_row(type_name, schema(own[0], type_name), own[0].split("/")[1])

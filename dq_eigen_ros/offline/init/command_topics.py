@@ -62,8 +62,8 @@ def command_topics(
                 return CommandTopics(patterns, True, rows=setpoints)
             return CommandTopics(patterns, rows={t: r for t, r in found.items() if r.velocity})
 
-    problem = "The bag has no velocity or setpoint of a type that can be read"
-    problem += f" on {listing(given)}." if given else ", that looks like the robots' commands."
+    problem = "The bag has no velocity or setpoint"
+    problem += f" on {listing(given)}." if given else " that looks like the robots' commands."
     if candidates:
         problem = problem if given else "More than one set of topics may carry the commands."
         remedy = f"Choose one with --command-topics: {listing(candidates, len(candidates))}."
