@@ -21,6 +21,8 @@ import live
 import numpy as np
 import psutil
 import rclpy
+from dq_eigen_ros.msg import Stability
+from node_load import listen_raw
 from radio_msgs.msg import Peer, Peers
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Range
@@ -74,23 +76,22 @@ def main():
     parser.add_argument("--pair-topics", action="store_true")
     args = parser.parse_args()
     with live.Bench() as bench:
-        monitor = bench.monitor(
-            environment={"OPENBLAS_NUM_THREADS": "1"},
-            relative_pose_topics=["/{agent}/radio", "/{agent}/range/{target}"],
-            message_fields=[ROW],
-            translation_noise=NOISE,
-        )
-        monitor.process.wait_for_output("From now on solving by", live.COMPILE_PATIENCE)
+        command = [live.executable("formation_monitor"), "--ros-args"]
+        command += ["-p", "relative_pose_topics:=['/{agent}/radio', '/{agent}/range/{target}']"]
+        command += ["-p", f"message_fields:=['{ROW}']", "-p", f"translation_noise:={NOISE}"]
+        monitor = bench.start(command, OPENBLAS_NUM_THREADS="1")
+        monitor.wait_for_output("From now on solving by", live.COMPILE_PATIENCE)
+        received = listen_raw(bench, Stability, "/formation_monitor/stability")
         context = multiprocessing.get_context("spawn")
         work = args.agents, args.pair_topics, (ready := context.Event())
         (sender := context.Process(target=send, args=work, daemon=True)).start()
         if not ready.wait(330):
             sys.exit("The node did not subscribe to every topic.")
         time.sleep(5)
-        node, start = psutil.Process(monitor.process.popen.pid), time.monotonic()
+        node, start = psutil.Process(monitor.popen.pid), time.monotonic()
         cores = node.cpu_percent(args.seconds) / 100
-        reports = [report for arrival, report in list(monitor.reports) if arrival > start]
-        sender.terminate()
+        sender.kill()
+        reports = [report for _, report in received(start, start + args.seconds)]
     print(f"reports a second   {len(reports) / args.seconds:.2f}")
     print(f"statuses           {dict(Counter(Status(report.status).name for report in reports))}")
     print(f"fewest links       {min(len(report.links) for report in reports)}")

@@ -55,7 +55,7 @@ def _is_ordinary(example: Example) -> bool:
     may_change_role = route.tree and not all(stream.changed for stream in streams)
     has_one_stamp = len({stream.stamp for stream in streams}) == 1
     is_steady = all(stream.steady for stream in streams)
-    return has_one_stamp and is_steady and not (may_change_role or route.near_miss or route.row)
+    return has_one_stamp and is_steady and not (may_change_role or route.near_miss)
 
 
 class _Table:
@@ -104,7 +104,7 @@ class BulkReader:
             sizes[len(batch.messages[-1])] += len(batch.messages)
         for example in examples:
             route, data, streams = example
-            if sizes[len(data)] >= LEAST_MESSAGES and _is_ordinary(example):
+            if not route.row and sizes[len(data)] >= LEAST_MESSAGES and _is_ordinary(example):
                 shape = shape_of(route.type_name, data)
                 if shape and len(shape.stamps) == len(set(streams)):  # none dropped, none twice
                     self._examples[route.topic] = shape, example

@@ -46,7 +46,12 @@ from .parameters import declare_settings, warn_of_unknown
 from .worker import Worker
 
 POLL_PERIOD = 0.1  # s, unless the reports, which poll too, come as often
+# In report periods: an analysis that is quick, and a worker that has missed only this one tick.
+QUICK, JUST_LATE = 0.5, 1.5
 DISCOVERY_PERIOD = 0.25  # s
+# With hundreds of topics, looking for new ones is put off so that it takes at most this share of
+# the time, but for no longer than so many s.
+DISCOVERY_SHARE, MAX_DISCOVERY_PERIOD = 0.01, 1.0
 
 
 def _seconds(moment: Time) -> float:
@@ -116,14 +121,23 @@ class FormationMonitor(Node):
     # In the executor's thread.
 
     def _tick(self) -> None:
-        """Queue a report. Never queue a second one, since a later tick has newer data."""
+        """Queue a report, unless the last one is still being made: a later tick has newer data.
+
+        If the analysis is quick, the last one is only a moment late, and that skips no report.
+        """
         timeout = self._settings.timeout
         if self._worker.behind > timeout:
             reason = f"The analysis has been running for more than timeout {timeout:g} s."
             self._publish_no_data(finding("analysis_overdue", reason))
-        elif not self._reporting or self._reporting.done():
+        elif self._has_room_for_a_report():
             polled, now = time.monotonic(), self._poll()
             self._reporting = self._worker.queue(self._report, now, polled, self._advice)
+
+    def _has_room_for_a_report(self) -> bool:
+        if not self._reporting or self._reporting.done():
+            return True
+        period = 1 / self._settings.rate
+        return self._solve_time < QUICK * period and self._worker.behind < JUST_LATE * period
 
     def _poll_between_reports(self) -> None:
         """While the worker is busy, the messages wait in DDS, whose queues are bounded."""
@@ -133,10 +147,12 @@ class FormationMonitor(Node):
     def _poll(self) -> Time:
         """Queue what has arrived. Returns the time of that on the node's clock."""
         if time.monotonic() >= self._next_discovery:  # a timer would wake the executor again
-            self._next_discovery = time.monotonic() + DISCOVERY_PERIOD
+            start = time.monotonic()
             with self._guarded():
                 self._inputs.discover()
                 self._journal.found("Topics", self._inputs.topics)
+            pause = min((time.monotonic() - start) / DISCOVERY_SHARE, MAX_DISCOVERY_PERIOD)
+            self._next_discovery = start + max(DISCOVERY_PERIOD, pause)
         now = self.get_clock().now()
         if now != self._clock_moved[0]:
             self._clock_moved = (now, time.monotonic())

@@ -2,8 +2,21 @@
 
 import re
 import struct
+from functools import lru_cache
 
 from ...formation.measurement import BadInput, Pose
+
+_SIZES = {code: struct.calcsize(f"<{code}") for code in "?bBhHiIqQfd"}
+
+
+@lru_cache(maxsize=1024)
+def _aligned(order: str, codes: str, start: int) -> struct.Struct:
+    """The numbers with the padding that they have from this offset on."""
+    text = order
+    for code in codes:
+        padding = -start % _SIZES[code]
+        text, start = f"{text}{padding}x{code}", start + padding + _SIZES[code]
+    return struct.Struct(text)
 
 
 class Cursor:
@@ -37,10 +50,16 @@ class Cursor:
 
     def numbers(self, code: str, count: int = 1) -> tuple[float, ...]:
         """Of any type, by its code in `struct`."""
-        size = struct.calcsize(self.order + code)
+        size = _SIZES[code]
         start = self._at + size - 1 & -size
         self._at = start + size * count
         return struct.unpack_from(f"{self.order}{count}{code}", self._data, start)
+
+    def mixed(self, codes: str) -> tuple[float, ...]:
+        """One number for each code, which is quicker than one by one."""
+        layout = _aligned(self.order, codes, self._at & 7)
+        self._at += layout.size
+        return layout.unpack_from(self._data, self._at - layout.size)
 
     def header(self) -> tuple[float, str]:
         """The stamp and the frame."""

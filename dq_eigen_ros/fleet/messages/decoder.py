@@ -6,6 +6,7 @@ but the node has to run without it, and rclpy's needs the type to be installed.
 
 from collections.abc import Callable
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 from .cursor import Cursor
@@ -21,9 +22,6 @@ def decoder(kind: str, schema: Schema) -> Decoder:
 
 
 def _single(kind: str, schema: Schema, made: dict[str, Decoder], depth: int) -> Decoder:
-    if kind in NUMBERS:
-        code = NUMBERS[kind]
-        return lambda cursor: cursor.numbers(code)[0]
     if kind == "string":
         return lambda cursor: cursor.string()
     if kind == HEADER:  # whose definition in a ROS 1 bag has a `seq` that is gone by now
@@ -32,9 +30,25 @@ def _single(kind: str, schema: Schema, made: dict[str, Decoder], depth: int) -> 
         if kind not in schema or depth > MAX_DEPTH:
             raise ValueError(f"its definition does not say how to read a {kind}")
         fields = schema[kind] or (Field("", "uint8"),)  # ROS pads an empty message so
-        parts = [(field.name, _field(field, schema, made, depth + 1)) for field in fields]
-        made[kind] = lambda cursor: {name: part(cursor) for name, part in parts}
+        parts: list[tuple[list[str], str, Decoder | None]] = []
+        for is_number, run in groupby(fields, lambda f: f.size is None and f.kind in NUMBERS):
+            for group in [list(run)] if is_number else ([field] for field in run):
+                codes = "".join(NUMBERS[field.kind] for field in group) if is_number else ""
+                other = None if is_number else _field(group[0], schema, made, depth + 1)
+                parts.append(([field.name for field in group], codes, other))
+        made[kind] = partial(_message, parts)
     return made[kind]
+
+
+def _message(parts: list[tuple[list[str], str, Decoder | None]], cursor: Cursor) -> dict[str, Any]:
+    """Each part is a run of single numbers with their codes, or one field with its decoder."""
+    message: dict[str, Any] = {}
+    for names, codes, other in parts:
+        if other:
+            message[names[0]] = other(cursor)
+        else:
+            message.update(zip(names, cursor.mixed(codes), strict=False))
+    return message
 
 
 def _field(field: Field, schema: Schema, made: dict[str, Decoder], depth: int) -> Decoder:
@@ -57,5 +71,5 @@ def _items(item: Decoder, size: int, cursor: Cursor) -> list[Any]:
 
 
 def _header(cursor: Cursor) -> dict[str, Any]:
-    seconds, nanoseconds = cursor.numbers("i")[0], cursor.numbers("I")[0]
+    seconds, nanoseconds = cursor.mixed("iI")
     return {"stamp": {"sec": seconds, "nanosec": nanoseconds}, "frame_id": cursor.string()}

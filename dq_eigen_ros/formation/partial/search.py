@@ -6,7 +6,8 @@ the pair, and 0 where none does. A pair is wrong if its error against the others
 and if leaving it out would lower the cost by more than noise explains.
 """
 
-from functools import cache
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -206,6 +207,25 @@ def _is_redundant(model: Model) -> Flags:
     A flat or a straight shape seems to check more than that, since to first order it cannot leave
     its plane or its line. A fit may end in such a shape wherever the links leave it free.
     """
+    parts = model.observer, model.target, model.component.edges.detail, model.counts
+    return _redundant_pairs(
+        _Graph(b"".join(each.tobytes() for each in parts), model.dimensions, model)
+    )
+
+
+@dataclass(frozen=True)
+class _Graph:
+    """A model that equals any other with the same links, whatever they measure at present."""
+
+    links: bytes
+    dimensions: int
+    model: Model = field(compare=False)
+
+
+@lru_cache(maxsize=4)
+def _redundant_pairs(graph: _Graph) -> Flags:
+    """The result must not be changed."""
+    model = graph.model
     rows, is_row = _rows_by_pair(model)
     position = _anywhere(model.component.size) * np.median(model.distance)
     position[:, model.dimensions :] = 0
