@@ -35,8 +35,6 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <test_depend>ament_cmake_pytest</test_depend>
-  <!-- rosdep has no rule for this on RHEL; docs/launch.md says how to skip it. -->
-  <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-psutil</test_depend>
   <test_depend>rosgraph_msgs</test_depend>
 

@@ -46,7 +46,7 @@ install_packages() {
   [ "$flavour" = "$wheels" ] || options+=(--system-site-packages)
   rm -rf "$home"/{build,install,messages,demo_only.txt} "$home"/*.done
   if $demo; then
-    grep -Ev '^(hypothesis|matplotlib|plotly|pytest-xdist|rosbags)' "$common" >"$home/demo_only.txt"
+    grep -Ev '^(matplotlib|plotly|pytest-xdist|rosbags)' "$common" >"$home/demo_only.txt"
     common=$home/demo_only.txt
   fi
   step "Making a Python environment in $venv" "$python" -m venv "${options[@]}" "$venv"

@@ -24,9 +24,11 @@ from dq_eigen_ros.msg import (
     Summary,
 )
 
+from .. import algebra
 from ..display.series import Row
 from ..fleet.messages.fitted import FITTED_PREFIX
-from ..formation import Report
+from ..fleet.parents import Parent
+from ..formation import Report, measurement
 
 
 def with_figures(message: Any, source: object) -> Any:
@@ -126,28 +128,37 @@ def outlook_message(report: Report, header: Header) -> Outlook:
     return with_figures(message, report)
 
 
-def poses_message(report: Report, header: Header, base_frames: Mapping[str, str]) -> TFMessage:
-    """Each fitted pose as a new leaf of the frame tree, under its component's first agent.
+def poses_message(report: Report, header: Header, parents: Mapping[str, Parent]) -> TFMessage:
+    """Each fitted pose as a new leaf of the frame tree. `parents` is as `fleet.parents` gives it.
 
     tf has no way to say that a rotation is unknown, so only whole poses are sent.
     """
     transforms = []
     for members in report.components:
-        group = [name for name in members if name in report.poses]
-        if not group or math.isnan(report.poses[group[0]][1][3]):
+        first = next((name for name in members if name in report.poses), None)
+        if first is None or math.isnan(report.poses[first][1][3]):
             continue
-        parent = Header(stamp=header.stamp, frame_id=base_frames.get(group[0], group[0]))
-        for agent in (name for name in group if not math.isnan(report.poses[name][1][3])):
-            (x, y, z), (qx, qy, qz, qw) = report.poses[agent]
-            pose = Transform(
-                translation=Vector3(x=x, y=y, z=z), rotation=Quaternion(x=qx, y=qy, z=qz, w=qw)
-            )
-            transforms.append(
-                TransformStamped(
-                    header=parent, child_frame_id=FITTED_PREFIX + agent, transform=pose
+        frame, origin = parents[first]
+        parent = Header(stamp=header.stamp, frame_id=frame)
+        for agent in members:
+            if agent in report.poses and not math.isnan(report.poses[agent][1][3]):
+                (x, y, z), (qx, qy, qz, qw) = _composed(origin, report.poses[agent])
+                pose = Transform(
+                    translation=Vector3(x=x, y=y, z=z), rotation=Quaternion(x=qx, y=qy, z=qz, w=qw)
                 )
-            )
+                child = FITTED_PREFIX + agent
+                transforms.append(
+                    TransformStamped(header=parent, child_frame_id=child, transform=pose)
+                )
     return TFMessage(transforms=transforms)
+
+
+def _composed(origin: measurement.Pose | None, pose: measurement.Pose) -> measurement.Pose:
+    if origin is None:
+        return pose
+    product = algebra.product(algebra.from_pose(*origin), algebra.from_pose(*pose))
+    translation, rotation = algebra.to_pose(product)
+    return tuple(translation.tolist()), tuple(rotation.tolist())
 
 
 def summary_message(report: Report, header: Header) -> Summary:

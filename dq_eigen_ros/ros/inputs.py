@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSPolicyKind, QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from ..fleet.bulk import Batch
@@ -37,7 +37,7 @@ from .endpoints import (
     qos_mismatch,
     schema_if_installed,
 )
-from .parameters import overrides
+from .qos import overriding_options
 from .queues import CAPACITY, Queue, Taken
 
 try:
@@ -53,15 +53,6 @@ TOPICS_PER_AGENT = 4  # subscriptions allowed per agent of `max_agents`
 MAX_COMPLAINTS = 3  # about one topic
 LINGER = 10.0  # s that a subscription outlives its publishers, so that a restart loses nothing
 MATCHING = 2.0  # s that DDS may take to match a new subscription
-
-_OVERRIDABLE = QoSOverridingOptions(
-    [
-        QoSPolicyKind.HISTORY,
-        QoSPolicyKind.DEPTH,
-        QoSPolicyKind.RELIABILITY,
-        QoSPolicyKind.DURABILITY,
-    ]
-)
 
 
 class HiddenFromExecutor(ReentrantCallbackGroup):
@@ -234,7 +225,7 @@ class Inputs:
             (q for q in held.queues if all(getattr(q.qos, k) == v for k, v in terms.items())), None
         )
         if queue is None:
-            queue = self._subscribe(held.route, QoSProfile(depth=CAPACITY, **terms), False)
+            queue = self._subscribe(held.route, QoSProfile(depth=CAPACITY, **terms), None)
             held.queues.append(queue)
         if not queue.heard:
             mismatch = qos_mismatch(held.queues[0].qos, publisher)
@@ -251,25 +242,25 @@ class Inputs:
             qos = _surest_terms(publishers)
         else:
             qos = QoSProfile(depth=CAPACITY, reliability=ReliabilityPolicy.BEST_EFFORT)
-        # QoS parameters cannot be undeclared, so only topics with an override get them.
-        prefix = f"qos_overrides.{route.topic}.subscription."
-        overridden = any(name.startswith(prefix) for name in overrides(self._node))
-        queue = self._subscribe(route, qos, overridden)
+        options = overriding_options(self._node, route.topic, "subscription")
+        queue = self._subscribe(route, qos, options)
         clock, patience = time.monotonic(), MATCHING + self._settings.timeout
         mute_at = clock + patience if route.sender and route.setting in PLACING else math.inf
         self._inputs[route.topic] = held = _Input(
-            route, layout, [queue], overridden, clock, mute_at
+            route, layout, [queue], bool(options), clock, mute_at
         )
         return held
 
-    def _subscribe(self, route: Route, qos: QoSProfile, overridden: bool) -> Queue:
+    def _subscribe(
+        self, route: Route, qos: QoSProfile, options: QoSOverridingOptions | None
+    ) -> Queue:
         subscription = self._node.create_subscription(
             installed_class(route.type_name),
             route.topic,
             lambda _: None,
             qos,
             callback_group=self._group,
-            qos_overriding_options=_OVERRIDABLE if overridden else None,
+            qos_overriding_options=options,
             event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
             raw=True,
         )

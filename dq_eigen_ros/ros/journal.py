@@ -7,6 +7,7 @@ from dataclasses import fields
 from typing import Any
 
 from ..display.news import News
+from ..fleet.checks.unmatched import Unmatched
 from ..fleet.reading import Reading
 from ..formation import Report, Settings, Status
 from ..formation.verdict import cautions
@@ -33,6 +34,8 @@ class Journal:
         self._warned: dict[str, float] = {}  # by topic, oldest first
         self._read: set[object] = set()  # the layouts and the causes that have been said
         self._next_reading = -math.inf
+        self._unmatched: set[str] = set()
+        self._next_search = -math.inf
         self._unfollowed_clock = False
         self._news, self._said = News(), -math.inf
         self._status: Status | None = None
@@ -85,6 +88,14 @@ class Journal:
         if agents or unused:
             self._logger.info("\n  ".join(["Read as:", *Reading(agents, unused).lines(MAX_READ)]))
             self._next_reading += WARNING_PERIOD
+
+    def unmatched(self, find: Callable[[], Unmatched]) -> None:
+        """Name each pose topic once that matches no pattern, and may be a robot's."""
+        if time.monotonic() >= self._next_search:
+            self._next_search, topics = time.monotonic() + WARNING_PERIOD, find().of_others
+            for line in Unmatched(tuple(t for t in topics if t not in self._unmatched)).warning():
+                self._logger.info(line)
+            self._unmatched = set(topics)
 
     def clock(self, unfollowed: bool) -> None:
         if unfollowed and not self._unfollowed_clock:

@@ -25,6 +25,8 @@ GREY = ColorRGBA(r=0.55, g=0.55, b=0.55, a=1.0)
 BLUE = ColorRGBA(r=0.2, g=0.5, b=1.0, a=1.0)
 PURPLE = ColorRGBA(r=0.75, g=0.3, b=0.9, a=1.0)
 WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
+# In m: z is the letters' height, and x the width of a space, which RViz makes a metre if it is 0.
+TEXT_SIZE = Vector3(x=0.07, z=0.2)
 LABEL_HEIGHTS = {"closest": 0.5, "oscillation": 0.8, "heading": 1.1}  # m, so that none overlap
 
 
@@ -70,12 +72,12 @@ def marker_array(
         colour = RED if name not in main else AMBER if name in critical else WHITE
         size = Vector3(x=0.4, y=0.1, z=0.1)
         add("agents", number, type=Marker.ARROW, pose=body, scale=size, color=colour)
-        text = {"text": name, "scale": Vector3(z=0.2), "color": colour}
+        text = {"text": name, "scale": TEXT_SIZE, "color": colour}
         add("names", number, type=Marker.TEXT_VIEW_FACING, pose=above, **text)
         if label := _attitude_label(name, report):
             below = pose_message(pose[0], (0, 0, 0, 1))
             below.position.z -= 0.3
-            text = {"text": label, "scale": Vector3(z=0.2), "color": RED}
+            text = {"text": label, "scale": TEXT_SIZE, "color": RED}
             add("attitude", number, type=Marker.TEXT_VIEW_FACING, pose=below, **text)
         if name in settings.leaders:
             halo = {"scale": Vector3(x=0.6, y=0.6, z=0.02), "color": BLUE}
@@ -114,7 +116,7 @@ def marker_array(
                 color=colour,
             )
             middle.position.z += LABEL_HEIGHTS[namespace]
-            text = {"text": label, "scale": Vector3(z=0.2), "color": colour}
+            text = {"text": label, "scale": TEXT_SIZE, "color": colour}
             add(namespace, 1, type=Marker.TEXT_VIEW_FACING, pose=middle, **text)
     if report.links:
         add(

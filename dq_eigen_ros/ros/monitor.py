@@ -27,6 +27,7 @@ from std_srvs.srv import Trigger
 
 from ..deferred import import_now
 from ..fleet.checks.advice import advice
+from ..fleet.checks.unmatched import Unmatched, unmatched_poses
 from ..fleet.messages.cdr import TF_MESSAGE
 from ..fleet.messages.topics import PLACING, POSES, Router, TopicPattern
 from ..fleet.pipeline import Pipeline
@@ -43,6 +44,7 @@ from .journal import Journal
 from .launch_plan import CONSOLE_BESIDE
 from .outputs import Outputs
 from .parameters import declare_settings, warn_of_unknown
+from .qos import create_publisher
 from .worker import Worker
 
 POLL_PERIOD = 0.1  # s, unless the reports, which poll too, come as often
@@ -71,14 +73,14 @@ class FormationMonitor(Node):
         self._settings = settings = declare_settings(self, self._reconfigure)
         frame = ParameterDescriptor(description="frame_id of the markers")
         self.declare_parameter("marker_frame", "formation", frame)
-        warn_of_unknown(self)
         self._journal = Journal(self.get_logger())
         self._journal.settings(settings)
         self._method = "lapack"
         self._stopping = False
 
         self._outputs = Outputs(self)
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._diagnostics = create_publisher(self, DiagnosticArray, "/diagnostics", 10)
+        warn_of_unknown(self)
         self.create_service(Trigger, "~/reset", self._reset)
 
         router = self._router(settings)
@@ -164,6 +166,8 @@ class FormationMonitor(Node):
         sim_time = self.get_parameter("use_sim_time").value
         self._journal.clock(unfollowed=not sim_time and self.count_publishers("/clock") > 0)
         self._advice = self._advise() if self._outputs.last.brief.status == Status.NO_DATA else []
+        if self._outputs.last.brief.status != Status.NO_DATA:
+            self._journal.unmatched(self._unmatched)
         if (behind := self._worker.behind) > self._settings.timeout:
             self._publish_diagnostics(self._overdue(behind))
         else:
@@ -183,6 +187,14 @@ class FormationMonitor(Node):
         return advice(
             graph, self._settings, _as_arguments, schema=lambda _, name: schema_if_installed(name)
         )
+
+    def _unmatched(self) -> Unmatched:
+        graph = [
+            (topic, name) for topic, names in self.get_topic_names_and_types() for name in names
+        ]
+        linked = {name for link in self._outputs.last.brief.links for name in link.agents}
+        found = unmatched_poses(graph, self._inputs.router, linked).of_others
+        return Unmatched(tuple(topic for topic in found if fleet_publishers(self, topic)))
 
     def _reconfigure(self, settings: Settings) -> None:
         router = self._router(settings)  # first, since it may still refuse a topic or a row
@@ -238,7 +250,7 @@ class FormationMonitor(Node):
             self._publish(conclusion, header)
             if instant := self._pipeline.instant:
                 self._time_base = instant.time_base
-                self._outputs.publish_poses(conclusion, header, instant.table.roles)
+                self._outputs.publish_poses(conclusion, header, instant)
         except Exception as error:
             self._publish(no_data([], internal_error("Publishing", error)), header)
 

@@ -20,8 +20,8 @@ from dq_eigen_ros.msg import (
 )
 
 from ..display.layout import arrange
-from ..fleet.frames.roles import Roles
-from ..fleet.reading import base_frames
+from ..fleet.parents import parents
+from ..fleet.timing.instant import Instant
 from ..formation import Report, Settings
 from ..formation.conclusion import Conclusion, no_data
 from ..formation.findings import finding
@@ -38,6 +38,7 @@ from .conversions import (
 )
 from .follower import SpectrumFollower
 from .markers import marker_array
+from .qos import create_publisher
 
 LINGER = 0.3  # s that subscribers get to take the last report before the node ends
 
@@ -48,24 +49,28 @@ class Outputs:
         self.last = no_data([], finding("starting", "The monitor is starting."))
         """What was published last."""
         self._published = time.monotonic()
-        self._eigenvalues = node.create_publisher(Eigenvalues, "~/eigenvalues", 1)
-        self._stability = node.create_publisher(Stability, "~/stability", 1)
+        self._eigenvalues = create_publisher(node, Eigenvalues, "~/eigenvalues", 1)
+        self._stability = create_publisher(node, Stability, "~/stability", 1)
         self._extras = [  # each with whether it needs the whole report
-            (node.create_publisher(Findings, "~/findings", 1), findings_message, False),
-            (node.create_publisher(Summary, "~/summary", 1), summary_message, True),
-            (node.create_publisher(Modes, "~/modes", 1), modes_message, False),
-            (node.create_publisher(Motion, "~/motion", 1), motion_message, True),
-            (node.create_publisher(Attitude, "~/attitude", 1), attitude_message, True),
-            (node.create_publisher(Outlook, "~/outlook", 1), outlook_message, True),
+            (create_publisher(node, Findings, "~/findings", 1), findings_message, False),
+            (create_publisher(node, Summary, "~/summary", 1), summary_message, True),
+            (create_publisher(node, Modes, "~/modes", 1), modes_message, False),
+            (create_publisher(node, Motion, "~/motion", 1), motion_message, True),
+            (create_publisher(node, Attitude, "~/attitude", 1), attitude_message, True),
+            (create_publisher(node, Outlook, "~/outlook", 1), outlook_message, True),
         ]
-        self._poses = node.create_publisher(TFMessage, "~/poses", 1)
-        self._markers = node.create_publisher(MarkerArray, "~/markers", 1)
+        self._poses = create_publisher(node, TFMessage, "~/poses", 1)
+        self._markers = create_publisher(node, MarkerArray, "~/markers", 1)
         self._follower = SpectrumFollower(self._publish_spectrum, node.get_logger().warning)
 
     @property
     def age(self) -> float:
         """For how long nothing has been published, in s."""
         return time.monotonic() - self._published
+
+    @property
+    def _marker_frame(self) -> str:
+        return str(self._node.get_parameter_or("marker_frame").value)
 
     def publish(self, conclusion: Conclusion, header: Header, settings: Settings) -> None:
         report = conclusion.brief
@@ -81,14 +86,14 @@ class Outputs:
             if publisher.get_subscription_count():
                 publisher.publish(message(conclusion.report if needs_all else report, header))
         if self._markers.get_subscription_count():
-            frame = str(self._node.get_parameter_or("marker_frame").value)
-            header = Header(stamp=header.stamp, frame_id=frame)
+            header = Header(stamp=header.stamp, frame_id=self._marker_frame)
             assessment = conclusion.assessment
             self._markers.publish(marker_array(assessment, arrange(assessment), header, settings))
 
-    def publish_poses(self, conclusion: Conclusion, header: Header, roles: Roles) -> None:
+    def publish_poses(self, conclusion: Conclusion, header: Header, instant: Instant) -> None:
         if self._poses.get_subscription_count() and conclusion.report.poses:
-            self._poses.publish(poses_message(conclusion.report, header, base_frames(roles)))
+            frames = parents(instant, self._marker_frame)
+            self._poses.publish(poses_message(conclusion.report, header, frames))
 
     def close(self, header: Header, settings: Settings) -> None:
         """Publish that the monitor has stopped."""

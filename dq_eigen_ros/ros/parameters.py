@@ -62,7 +62,9 @@ def declare_settings(node: Node, on_change: Callable[[Settings], None]) -> Setti
 def warn_of_unknown(node: Node) -> None:
     """ROS ignores a misspelt parameter, and a misspelt `control_delay` would hide instability."""
     for name in overrides(node):
-        if not node.has_parameter(name) and not name.startswith("qos_overrides."):
+        # A subscription's overrides are declared when its topic appears.
+        is_for_later = name.startswith("qos_overrides.") and ".subscription." in name
+        if not (node.has_parameter(name) or is_for_later):
             hint = suggestion(name, PARAMETERS)
             node.get_logger().warning(f"Ignoring the unknown parameter {name!r}.{hint}")
 

@@ -17,8 +17,6 @@ from eigen_cases import (
     value_error,
     with_spectrum,
 )
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from dq_eigen_ros.algebra import conjugate, from_pose
 from dq_eigen_ros.solver import eigh, eigvalsh
@@ -241,11 +239,12 @@ def test_cluster_tol_zero_still_merges_rounding(options):
 
 
 @general
-@settings(derandomize=True, database=None, deadline=None, max_examples=150)
-@given(st.integers(1, 20), st.floats(0.02, 0.6), st.integers(0, 60), st.integers(0, 2**32))
-def test_sparse_matrices_with_entries_of_any_size(options, n, density, decades, seed):
-    rng = np.random.default_rng(seed)
-    sizes = 10.0 ** -(5 * rng.integers(0, decades + 1, (n, n, 1)) * (rng.random((n, n, 1)) < 0.5))
-    a = hermitian(rng.integers(-2, 3, (n, n, 8)) * (rng.random((n, n, 1)) < density) * sizes)
-    a /= np.repeat([np.abs(part).max() or 1.0 for part in np.split(a, 2, axis=-1)], 4)
-    assert_solved(a, eigh(a, **options))
+def test_sparse_matrices_with_entries_of_any_size(options):
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        n, density, decades = rng.integers(1, 21), rng.uniform(0.02, 0.6), rng.integers(0, 61)
+        powers = 5 * rng.integers(0, decades + 1, (n, n, 1)) * (rng.random((n, n, 1)) < 0.5)
+        is_filled = rng.random((n, n, 1)) < density
+        a = hermitian(rng.integers(-2, 3, (n, n, 8)) * is_filled * 10.0**-powers)
+        a /= np.repeat([np.abs(part).max() or 1.0 for part in np.split(a, 2, axis=-1)], 4)
+        assert_solved(a, eigh(a, **options))

@@ -32,7 +32,7 @@ from ..messages.topics import POSES, RELATIVE, Router, TopicPattern, leaf, prefi
 from .pair_topics import pair_patterns
 
 # Where a robot is to go, or where it was told that it is.
-_NOT_A_ROBOT = re.compile(
+NOT_A_ROBOT = re.compile(
     r"goal|initial|setpoint|target|desired|reference|cmd|command|plan|clicked|/in/"
 )
 
@@ -69,7 +69,7 @@ def _rows_to_try(
     by_type: dict[str, list[str]] = defaultdict(list)
     for topic, type_name in topics:
         is_likely = is_foreign(type_name) and not type_name.startswith(_OTHER_PURPOSES)
-        if is_likely and not (router.knows(type_name) or _NOT_A_ROBOT.search(topic)):
+        if is_likely and not (router.knows(type_name) or NOT_A_ROBOT.search(topic)):
             by_type[type_name].append(topic)
     for type_name, own in by_type.items():
         row = suggested_row(type_name, schema(own[0], type_name), own[0].split("/")[1])
@@ -102,7 +102,7 @@ def _advice(
         each for t, seen in (samples or {}).items() if t.endswith("tf_static") for each in seen
     ]
     router, pairs = Router(settings), dict[str, list[str]]()
-    for pattern, detail, matched in pair_patterns(types, router, _NOT_A_ROBOT):
+    for pattern, detail, matched in pair_patterns(types, router, NOT_A_ROBOT):
         kind = "ranges" if detail == Detail.RANGE else "pairs"
         pairs[kind] = [*pairs.get(kind, ()), pattern]
         kinds[kind] += matched
@@ -167,11 +167,11 @@ def _kind(
         return "named"
     if type_name in (*POSITION_TYPES, *GPS_TYPES):
         kind = "fused" if type_name == GEO_POSE else "gps" if type_name in GPS_TYPES else "point"
-        return "" if _NOT_A_ROBOT.search(topic) else kind
+        return "" if NOT_A_ROBOT.search(topic) else kind
     if type_name in OWN_POSE_TYPES:
         bare_odom = not parents.isdisjoint(("", "odom")) if seen else type_name == ODOMETRY
         local = bare_odom or "mavros" in topic or "local_position" in topic
-        return "" if _NOT_A_ROBOT.search(topic) else "local" if local else "own"
+        return "" if NOT_A_ROBOT.search(topic) else "local" if local else "own"
     if type_name not in FRAME_TYPES:
         return "relative" if type_name in RELATIVE_TYPES else ""
     bases = settings.base_frames

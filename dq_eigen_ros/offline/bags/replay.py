@@ -8,6 +8,7 @@ from itertools import groupby
 from operator import attrgetter
 
 from ...fleet.bulk import Batch
+from ...fleet.checks.unmatched import Unmatched, unmatched_poses
 from ...fleet.intake import Delivery
 from ...fleet.messages.layout import Layout
 from ...fleet.messages.topics import PLACING, Route, Router, TopicPattern
@@ -160,6 +161,14 @@ class Replay:
         self._read.update((each.agent, each) for each in agents)
         return Reading([self._read[name] for name in sorted(self._read)], unused)
 
+    def unmatched(self) -> Unmatched:
+        """After `conclusions`: the pose topics that no pattern matches."""
+        topics = [named for named in self._bag.topics if not self._listener.wants(*named)]
+        placed = [
+            each.agent for each in self.reading().agents if each.reference_frames or each.measured
+        ]
+        return unmatched_poses(topics, self._router, placed)
+
     def _note_unreadable(self) -> None:
         check_rows(self._bag, self._router.own_rows)
         for topic, type_name in self._bag.topics - self._listed:
@@ -189,6 +198,7 @@ class Replay:
         ]
         self._note_unreadable()
         yield from sorted(self._unreadable.values())[:MAX_LISTED]
+        yield from self.unmatched().note()
         types = Counter(name for _, name in unread if not self._router.knows(name))
         if types:
             counts = [f"{name} ({count})" for name, count in sorted(types.items())]
