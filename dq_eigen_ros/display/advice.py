@@ -65,3 +65,30 @@ WHAT_TO_DO = {
     "out_of_range": "Check the radius and the units",
     "topic_advice": "Set the one in the text",
 }
+
+# Where that speaks to someone who stands beside a running fleet, this is for a recording.
+_AFTERWARDS = {
+    "no_measurements": "Check that the topics were recorded, and come within `timeout`",
+    "starting": "Nothing, unless it comes often",
+    "split": (
+        "Check that `sensing_radius` is the range of your controller's links. If it is, see in the "
+        "picture how they left. List a robot that left on purpose in `inactive_agents`"
+    ),
+    "over_capacity": "Set `forget_after`, `only_agents` or more `max_agents`",
+    "stamp_stopped": "Check the tracker's coverage of that place",
+    "pose_frozen": "Check the tracker's coverage of that place",
+    "stale_mount": "Check why its publisher stopped",
+    "coming_split": "See in the picture which links were stretched, and why",
+    "out_of_position": "Check their targets. If they were on their way, raise `max_shape_error`",
+    "misaligned": "Check their targets and their compasses",
+    "missing_target": "Record the targets too, or correct `target_topics`",
+    "tipped_over": "To judge the rest of the fleet, list them in `inactive_agents`",
+    "too_close": "See in the picture how they met",
+    "silent": "Check that their topics were recorded and match a pattern, and then their network",
+    "sees_nobody": "Check the range and the view of their sensors",
+    "no_pose": "Record their localisation too, or set `base_frames`",
+}
+
+
+def what_to_do_about_a_bag(code: str) -> str:
+    return _AFTERWARDS.get(code, WHAT_TO_DO[code])

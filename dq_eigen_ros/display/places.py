@@ -1,5 +1,6 @@
 """Where the agents are drawn over a run, in a frame that holds still from report to report."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from operator import itemgetter
@@ -75,6 +76,41 @@ class Locator:
         return _laid({name: place + shift for name, place in group.items()}, self._last_seen)
 
 
+def headings(assessment: Assessment, places: Places) -> dict[str, float]:
+    """Where the x axis of each agent points among these places, in rad, if that is known."""
+    report, found = assessment.report, {}
+    forward = algebra.rotate(assessment.poses[:, :4], np.eye(3)[0])
+    own, axes = (
+        _positions(report.agents, assessment.poses),
+        dict(zip(report.agents, forward, strict=True)),
+    )
+    for group in report.components:
+        turn = _turn({name: own[name] for name in group}, places)
+        for name in set(group).difference(assessment.unoriented):
+            if name in assessment.anchors:
+                axis = algebra.rotate(np.roll(assessment.anchors[name][1], 1), np.eye(3)[0])
+            elif turn is not None:
+                axis = turn @ axes[name]
+            else:
+                continue
+            found[name] = math.atan2(axis[1], axis[0])
+    return found
+
+
+def target_places(assessment: Assessment, places: Places) -> Places:
+    """The targets, laid over the agents as one rigid shape. That is how the errors are judged."""
+    if (comparison := assessment.comparison) is None:
+        return {}
+    wanted = _positions(comparison.agents, comparison.wanted)
+    images = [wanted]
+    if not comparison.upright.any():  # Ranges fit the mirror image as well.
+        images.append({name: place * [1, -1, 1] for name, place in wanted.items()})
+    return min(
+        (_laid(image, places) for image in images),
+        key=lambda laid: sum(math.dist(laid[name], places[name]) for name in laid),
+    )
+
+
 def paths(samples: Sequence[Places]) -> dict[str, list[Floats]]:
     """By agent, its positions in turn, with one of NaN wherever it went missing in between."""
     found: dict[str, list[Floats]] = defaultdict(list)
@@ -93,12 +129,20 @@ def _positions(agents: Sequence[str], poses: Floats) -> Places:
     return dict(zip(agents, algebra.translation_of(poses), strict=True))
 
 
-def _laid(places: Places, onto: Places) -> Places:
-    """Turned and moved as one, to lie closest to `onto`. That takes two agents in common."""
+def _turn(places: Places, onto: Places) -> Floats | None:
+    """The matrix that turns them to lie closest to `onto`. That takes two agents in common."""
     if len(common := places.keys() & onto.keys()) < 2:
-        return places
+        return None
     new, old = (np.array([each[name] for name in common]) for each in (places, onto))
-    start, end = new.mean(axis=0), old.mean(axis=0)
-    turn = nearest_rotation((old - end).T @ (new - start) + np.diag([0, 0, 1e-3 * old.var()]))
+    spread = (old - old.mean(axis=0)).T @ (new - new.mean(axis=0))
+    return nearest_rotation(spread + np.diag([0, 0, 1e-3 * old.var(axis=0).sum()]))
+
+
+def _laid(places: Places, onto: Places) -> Places:
+    """Turned and moved as one, to lie closest to `onto`."""
+    if (turn := _turn(places, onto)) is None:
+        return places
+    common = places.keys() & onto.keys()
+    start, end = (np.mean([each[name] for name in common], axis=0) for each in (places, onto))
     moved = end + (np.array(list(places.values())) - start) @ turn.T
     return dict(zip(places, moved, strict=True))

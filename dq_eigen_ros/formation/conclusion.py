@@ -1,6 +1,6 @@
 """From a solved graph to its report: the verdict at once, and the rest when something reads it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from types import MappingProxyType
@@ -52,6 +52,10 @@ class Assessment(NamedTuple):
     lengths: Sequence[Lengths] | None = None
     anchors: Mapping[str, Pose] = MappingProxyType({})
     """By agent, its pose in the fixed frame that most agents use."""
+    comparison: Comparison | None = None
+    """The agents that have targets, with those."""
+    unoriented: Collection[str] = ()
+    """The agents whose attitudes in `poses` and `anchors` mean nothing."""
 
 
 @dataclass(frozen=True)
@@ -147,7 +151,9 @@ def conclude(
             attitude_errors=attitudes(),
         )
         lengths = motion.lengths if motion else None
-        return Assessment(report, examination.poses, spectra, lengths, anchors())
+        unoriented = {*intent.unoriented, *(examination.agents[k] for k in examination.unoriented)}
+        drawn = examination.poses, spectra, lengths, anchors(), comparison, unoriented
+        return Assessment(report, *drawn)
 
     conclusion = Conclusion(report, solution.eigenvalues, spectra, complete)
     return conclusion.with_findings(findings, settings.ignore)

@@ -81,7 +81,9 @@ def assumptions(
         yield "The links do not determine the whole shape, so some agents have no pose."
     if examination.unoriented:
         yield "The links do not determine every attitude, so some are not judged."
-    if not all(link.verifiable for link in examination.links):
+    # Nothing can check a link that is made from two poses, and nothing needs to.
+    is_measured = any(each.edges.measured.any() for each in examination.graph.components)
+    if is_measured and not all(link.verifiable for link in examination.links):
         some = any(link.verifiable for link in examination.links)
         yield f"{'Not every' if some else 'No'} link is checked against others."
     if not (settings.agents or settings.links or settings.target_formation):

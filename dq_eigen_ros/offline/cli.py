@@ -109,6 +109,9 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="default: fleet.yaml",
     )
+    init.add_argument(
+        "--report", type=Path, metavar="FILE", help="write the run and the fit as one HTML page"
+    )
     init.add_argument("--force", action="store_true", help="replace files that exist")
     init.add_argument(
         "--command-topics",

@@ -73,7 +73,7 @@ def bag(args: Namespace) -> int:
         if args.report:
             require("report")
             from .report.outcome import Outcome
-            from .report.page import write_page
+            from .report.page import write_page, write_page_without_verdict
             from .report.record import RunRecord
 
             page = outputs.add(args.report)
@@ -101,8 +101,15 @@ def bag(args: Namespace) -> int:
             times = listing([f"{time:.2f} s" for time in replay.resets])
             warn(f"The recorded clock goes back after {times}. The runs follow each other.")
         if log.worst is None:
-            raise nothing_matches(source, settings)
+            error = nothing_matches(source, settings)
+            if args.report:
+                with page.writing() as scratch:
+                    write_page_without_verdict(scratch, source, error.args[1:])
+                outputs.keep(page)
+            raise error
         for line in (*log.summary(replay.reading()), *replay.noise.lines(settings)):
+            say(line)
+        for line in replay.unmatched().warning():
             say(line)
         if plot:
             with plot.output.writing() as scratch:
@@ -110,7 +117,7 @@ def bag(args: Namespace) -> int:
         code = _exit_code(log.worst, bool(source.damage))
         if args.report:
             with page.writing() as scratch:
-                write_page(scratch, record, Outcome.of(args.path, source, replay, log, code))
+                write_page(scratch, record, Outcome.of(source, replay, log, code))
     return code
 
 
@@ -132,6 +139,11 @@ def init(args: Namespace) -> int:
             raise ValueError(f"{path}: exists already. Choose another --output, or add --force.")
     with Outputs(inputs) as outputs, until_it_pays():
         files = list(map(outputs.add, paths))
+        if args.report:
+            require("report")
+            from .report.trial import write_page_of_trial
+
+            page = outputs.add(args.report)
         patterns, given = args.command_topics or (), given_values(given, settings)
         is_pipe = args.output.exists() and not args.output.is_file()
         place = None if is_pipe else (formation, may_write_formation(formation, args.force))
@@ -144,10 +156,15 @@ def init(args: Namespace) -> int:
         for file, lines in zip(files, texts, strict=True):
             with file.writing() as scratch:
                 scratch.write_text("\n".join([*lines, ""]), encoding="utf-8")
+        if args.report:
+            with page.writing() as scratch:
+                write_page_of_trial(scratch, source, setup, namespace)
     for note in setup.notes:
         warn(note)
     for line in (*texts[0], "", *setup.lines(), f"Wrote {' and '.join(map(str, paths))}."):
         say(line)
+    if args.report:
+        say(f"The fit is drawn in {args.report}.")
     return INCOMPLETE if source.damage else GOOD
 
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .errors import naming
+from .text import warn
 
 
 class Output(NamedTuple):
@@ -37,15 +38,24 @@ class Outputs:
     def __enter__(self) -> "Outputs":
         return self
 
-    def __exit__(self, failure: object, *_: object) -> None:
+    def __exit__(self, failure: object, error: object, _: object) -> None:
         try:
-            for path, scratch in () if failure else self._files:
-                with naming(path):
-                    if path.exists():
-                        shutil.copymode(path, scratch)
-                    os.replace(scratch, path.resolve())
+            for output in self._files:
+                if not failure:
+                    _put_in_place(output)
+                elif isinstance(error, ValueError | ImportError) and output.path.exists():
+                    warn(f"{output.path} was left as it was, and is from an earlier run.")
         finally:
             for output in self._files:
+                output.scratch.unlink(missing_ok=True)
+
+    def keep(self, output: Output) -> None:
+        """Put this one in its place now, whatever becomes of the others."""
+        if output in self._files:
+            self._files.remove(output)
+            try:
+                _put_in_place(output)
+            finally:
                 output.scratch.unlink(missing_ok=True)
 
     def add(self, path: Path) -> Output:
@@ -63,6 +73,13 @@ class Outputs:
             scratch.touch(exist_ok=False)
             self._files.append(output)
         return output
+
+
+def _put_in_place(output: Output) -> None:
+    with naming(output.path):
+        if output.path.exists():
+            shutil.copymode(output.path, output.scratch)
+        os.replace(output.scratch, output.path.resolve())
 
 
 def _is_same_file(first: Path, second: Path) -> bool:

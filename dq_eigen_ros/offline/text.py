@@ -3,13 +3,14 @@
 import math
 import sys
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from tqdm import tqdm
 
 from ..display.news import News
 from ..fleet.reading import Reading
 from ..formation import Report, Settings, Status
+from ..formation.control.spare_delay import spare_delay
 from ..formation.settings import UNKNOWN
 from ..formation.verdict import severity
 from ..formation.wording import link_name, listing, metres
@@ -70,6 +71,10 @@ def report_lines(report: Report, settings: Settings) -> Iterator[str]:
         "critical links": listing([link_name(pair) for pair in report.critical_links]),
         "weakest cut": listing(report.weakest_cut),
     }
+    if judged and settings.control_period and report.links:
+        rows["delay margin"] += " with continuous control"
+        spare = spare_delay(report, settings)
+        rows["delay to spare"] = f"{spare:.3g} s at this period" if spare > 1e-9 else "none"
     if settings.weight_sigma:
         rows["connectivity rate"] = _figure(report.connectivity_rate, "1/s")
     if settings.sensing_radius:
@@ -103,8 +108,10 @@ def report_lines(report: Report, settings: Settings) -> Iterator[str]:
 class StatusLog:
     """Prints each change of status and each new kind of finding, and keeps the totals."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, write: Callable[[str], None] = say) -> None:
+        self._settings, self._write = settings, write
+        self.judged_from = 0.0
+        """The time of the first report that counts towards `worst`."""
         self._status: Status | None = None
         self._start = self._last = 0.0
         self._seconds: dict[Status, float] = defaultdict(float)
@@ -129,15 +136,19 @@ class StatusLog:
     def add(self, time: float, report: Report) -> None:
         if self._status is None:
             self._start = time
-            say("    time  status        connectivity")
+            self._write("    time  status        connectivity")
         else:
             self._seconds[self._status] += max(time - self._last, 0.0)
         if report.status != self._status:
-            say(f"{time:7.2f}s  {report.status.name:<12}  {report.algebraic_connectivity:.6f}")
+            self._write(
+                f"{time:7.2f}s  {report.status.name:<12}  {report.algebraic_connectivity:.6f}"
+            )
         since = "" if report.status != self._status else f"From {time:.2f} s: "
         for line in self._news.lines(report):
-            say(f"          {since}{line}")
+            self._write(f"          {since}{line}")
         gathering = self._worst is None and time - self._start < self._settings.timeout
+        if self._worst is None:
+            self.judged_from = time
         if not gathering or report.status > Status.DISCONNECTED:
             self._worst = report.status if self._worst is None else min(self._worst, report.status)
         if report.status != Status.NO_DATA:
@@ -180,7 +191,13 @@ class StatusLog:
                 f"rad, every {report.heading_oscillation_period:.2f} s, between "
                 f"{' and '.join(report.heading_oscillating_agents)} at {time:.2f} s."
             )
-        if self._closest:
-            time, report = self._closest
-            names = " and ".join(report.closest_pair)
-            yield f"Least separation: {metres(report.separation)}, between {names} at {time:.2f} s."
+        if self.closest:
+            yield self.closest
+
+    @property
+    def closest(self) -> str:
+        if not self._closest:
+            return ""
+        time, report = self._closest
+        names = " and ".join(report.closest_pair)
+        return f"Least separation: {metres(report.separation)}, between {names} at {time:.2f} s."

@@ -1,10 +1,15 @@
-"""The report in headless Chromium. It takes `--browser`, `chromium` on PATH, and playwright."""
+"""The report in headless Chromium. It takes `--browser`, `chromium`, playwright and pypdf."""
 
 import importlib
+import io
+import re
 import shutil
 from contextlib import contextmanager
+from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 QUIET = [
@@ -40,11 +45,11 @@ def opened(chromium, cli):
     """Opens run.html, after writing it if given a bag. It must not complain or load anything."""
 
     @contextmanager
-    def open_report(*arguments, width=1280):
+    def open_report(*arguments, width=1280, **options):
         if arguments:
             assert cli("bag", *arguments, "--report", "run.html").code != 2
         address, events = Path("run.html").resolve().as_uri(), []
-        page = chromium.new_page(viewport={"width": width, "height": 800}, offline=True)
+        page = chromium.new_page(viewport={"width": width, "height": 800}, offline=True, **options)
         page.on("console", lambda line: events.append(line.text) if line.type == "error" else None)
         page.on("pageerror", lambda error: events.append(str(error)))
         page.on("request", lambda request: events.append(request.url))
@@ -77,7 +82,7 @@ def tooltip(page, chart, trace):
 
 
 def test_the_slider_changes_the_graph_and_names_stay_text(opened, bags):
-    red, slate = "rgb(214, 39, 24)", "rgb(74, 107, 135)"
+    red, slate = "rgb(224, 54, 42)", "rgb(95, 134, 168)"
     with opened(*bags.hostile_bag()) as page:
         assert page.inner_text("#now").startswith("DEGRADED at 3.")
         assert (links_drawn(page, red), links_drawn(page, slate)) == (1, 14)
@@ -97,8 +102,6 @@ def test_the_slider_changes_the_graph_and_names_stay_text(opened, bags):
         page.click("#finding-suspect_link button")
         assert links_drawn(page, red) == 1
         chart = page.locator("#lengths .chart")
-        chart.hover(position={"x": 150, "y": 12})
-        page.locator("#lengths .hovertext").wait_for()
         chart.click(position={"x": 150, "y": 12})
         page.get_by_role("heading", name="STABLE at 0.60 s").wait_for(timeout=5000)
 
@@ -106,7 +109,7 @@ def test_the_slider_changes_the_graph_and_names_stay_text(opened, bags):
         assert page.locator("#graph .textpoint").all_text_contents() == names
         assert tooltip(page, "#graph", -1).startswith("%{x}x ")
         labels = page.locator("#lengths .key span").all_text_contents()[:6]
-        for trace, label in enumerate(labels, -6):
+        for trace, label in enumerate(labels[::-1], -6):
             assert label[1:] in tooltip(page, "#lengths .js-plotly-plot", trace)
         assert page.locator("#agents td:first-child").all_inner_texts() == names
         assert page.title() == f"{bags.HOSTILE_BAG}: DEGRADED"
@@ -140,3 +143,125 @@ def test_odd_runs_fit_a_phone(opened, bags, times, late):
         page.locator("#slider").press("Home")
         assert page.inner_text("#now-time") == "0.10 s"
         assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+LONG_NAMES = [
+    f"warehouse_north_wing_second_floor/unit_{k:02d}/differential_drive_base" for k in range(30)
+]
+EPISODES = [(20 + 40 * k, 25 + 40 * k) for k in range(6)]  # s, in which two links are suspect
+
+
+def thirty_robots(names=None):
+    """Four minutes of a ring of 30, whose first link swings by 0.5 m every 1.6 s."""
+    from test_report_size import collected, fleet, troubled, with_lengths, written
+
+    names = names or [f"robot{k:02d}" for k in range(30)]
+    good = fleet(30, [(k, (k + 1) % 30) for k in range(29)], names)
+    links = [
+        replace(link, suspect=k in (3, 4), translation_error=0.7)
+        for k, link in enumerate(good.report.links)
+    ]
+    bad = troubled(good, "suspect_link", names[3:6], links=tuple(links))
+
+    def at(tick):
+        values = np.full((29, 4), 3.0)
+        values[0] += 0.5 * np.sin(2 * np.pi / 1.6 * (tick / 10 - good.lengths[0].ages))
+        is_bad = any(start <= tick / 10 < end for start, end in EPISODES)
+        return tick, with_lengths(bad if is_bad else good, values)
+
+    written(collected(10, map(at, range(2400))), Path("run.html"), names)
+    return names
+
+
+def drawn_labels(page):
+    """The text and the box of each label in the picture of the formation."""
+    return page.evaluate(
+        """[...document.querySelectorAll("#graph .textpoint text")].map((text) => {
+            const { left, top, right, bottom } = text.getBoundingClientRect();
+            return [text.textContent, [left, top, right, bottom]];
+        })"""
+    )
+
+
+def overlapping(labels):
+    return [
+        (first, second)
+        for (first, a), (second, b) in combinations(labels, 2)
+        if all(min(a[k + 2], b[k + 2]) - max(a[k], b[k]) > 1 for k in (0, 1))
+    ]
+
+
+@pytest.mark.parametrize("theme", ["light", "dark"])
+def test_thirty_robots_print_whole(opened, bags, theme):
+    from pypdf import PdfReader
+
+    names = thirty_robots()
+    with opened(color_scheme=theme) as page:
+        page.click("#lengths [data-zoom-time=in]")
+        pages = PdfReader(io.BytesIO(page.pdf(format="A4"))).pages
+        assert page.evaluate("timeRange[1] - timeRange[0]") == pytest.approx(80)
+    text = " ".join(" ".join(each.extract_text() for each in pages).split())
+    assert [name for name in names if f"/{name}/pose" not in text] == []
+    assert "220.0 s to 225.0 s" in text.partition("Findings over time")[2]
+    # The last tick of the time axis shows that a chart is drawn to the end of the run.
+    strips, charts = 2, 1 + len(bags.Page().charts["panels"])
+    assert text.count(" 200 s") == strips + charts
+
+
+@pytest.mark.parametrize("width", [1280, 390])
+@pytest.mark.parametrize("names", [None, LONG_NAMES], ids=["short", "long"])
+def test_the_ends_of_a_suspect_link_are_always_named_and_no_labels_overlap(
+    opened, bags, names, width
+):
+    thirty_robots(names)
+    with opened(width=width) as page:
+        for _ in range(5):
+            assert page.inner_text("#now-status") == "DEGRADED"
+            labels = drawn_labels(page)
+            numbers = [int(re.search(r"\d\d", text)[0]) for text, _ in labels]
+            assert {3, 4, 5} <= set(numbers) and len(set(numbers)) == len(numbers)
+            assert overlapping(labels) == []
+            assert len(labels) == 30 or names or width < 1280
+            page.click("#later")
+
+
+def test_a_thinned_swing_is_a_band_and_buttons_zoom(opened, bags):
+    thirty_robots()
+    with opened(width=390, has_touch=True, is_mobile=True) as page:
+        swing = page.evaluate("timeCharts[0].plot.data.at(-1)")
+        heights = [y for y in swing["y"] if y is not None]
+        assert swing["fill"] == "toself"
+        assert (min(heights), max(heights)) == pytest.approx((2.5, 3.5), abs=0.01)
+
+        def shown():
+            return page.evaluate("timeCharts.map(({ plot }) => plot.layout.xaxis.range)")
+
+        whole = shown()
+        page.tap("#lengths [data-zoom-time=in]")
+        page.locator("#margins [data-zoom-time=in]").press("Enter")
+        assert shown() == [pytest.approx([20 - 40 / 3, 20 + 40 / 3])] * len(whole)
+        page.tap("#lengths [data-zoom-time=all]")
+        assert shown() == whole
+
+
+def test_a_drag_zooms_and_leaves_the_slider_alone(opened, bags):
+    thirty_robots()
+    with opened() as page:
+        chart, before = page.locator("#lengths .chart"), page.inner_text("#now")
+        chart.hover(position={"x": 400, "y": 100})
+        page.mouse.down()
+        box = chart.bounding_box()
+        page.mouse.move(box["x"] + 600, box["y"] + 100, steps=5)
+        page.mouse.up()
+        assert page.evaluate("timeRange[1] - timeRange[0]") < 50
+        assert page.inner_text("#now") == before
+
+
+def test_a_click_late_in_a_silence_lands_in_it(opened, bags):
+    times = [*np.arange(20) / 10, *np.arange(180, 200) / 10]
+    with opened(bags.pose_bag(times), *bags.FLAGS) as page:
+        strip = page.locator("#status-strip .strip")
+        strip.click(position={"x": 0.87 * strip.bounding_box()["width"], "y": 5})
+        assert page.inner_text("#now-status") == "NO_DATA"
+        page.locator("#slider").press("End")
+        assert page.inner_text("#next-change") == "Back to the start"

@@ -1,5 +1,6 @@
 """The page of an hour stays small and keeps its peaks. The reports are made up, to save time."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +21,7 @@ from dq_eigen_ros.formation.analysis import assess
 from dq_eigen_ros.formation.conclusion import Assessment
 from dq_eigen_ros.formation.findings import finding, with_findings
 from dq_eigen_ros.formation.motion import Lengths
-from dq_eigen_ros.offline.report import moments
+from dq_eigen_ros.offline.report import drawing, moments
 from dq_eigen_ros.offline.report.outcome import Outcome
 from dq_eigen_ros.offline.report.page import write_page
 from dq_eigen_ros.offline.report.record import RunRecord
@@ -128,7 +129,7 @@ def test_a_thousand_agents(tmp_path):
     assert not page.charts["lengths"]["complete"]
     assert sum(len(path["x"]) for path in page.charts["paths"]) <= 100_000
     assert page.at(1925)["links"]["suspect"] == [999, 2]
-    assert len(page.at(1925)["links"]["agrees"]) == 2 * (moments.MAX_LINKS - 1)
+    assert len(page.at(1925)["links"]["agrees"]) == 2 * (drawing.MAX_LINKS - 1)
 
 
 def test_ever_new_long_names_fill_neither_the_page_nor_memory(tmp_path):
@@ -143,7 +144,7 @@ def test_ever_new_long_names_fill_neither_the_page_nor_memory(tmp_path):
     page = written(record, tmp_path / "run.html", [n for k in range(HOUR // 2) for n in names(k)])
     assert len(set(page.moments[-1]["agents"])) == 8
     assert len(page.charts["paths"]) == 1000
-    assert "It also concerned other agents." in page.text("finding-too_close")
+    assert "It also concerned " in page.text("finding-too_close")
     assert " more.</td>" in page.part("agents")
     assert len(record.locator._last_seen) == 8
 
@@ -162,7 +163,7 @@ def test_a_finding_that_gets_worse_is_shown_at_its_worst(tmp_path):
     swings = [finding("oscillation", s.name, "ab", s) for s in (Status.DEGRADED, Status.UNSTABLE)]
     ticks = enumerate(good._replace(report=with_findings(good.report, [f], ())) for f in swings)
     text = written(collected(1, ticks), tmp_path / "run.html").text("finding-oscillation")
-    assert "UNSTABLE · 2 reports 1.00 s UNSTABLE More cases 0.00 s DEGRADED" in text
+    assert re.search("UNSTABLE · 1 episode 0.0 s to 2.0 s .* at 1.0 s UNSTABLE", text)
 
 
 def test_thinning_keeps_a_gap_open():

@@ -12,6 +12,7 @@ from ...formation.measurement import Pose
 from ...formation.settings import UNKNOWN
 from ...formation.wording import listing
 from .command_topics import CommandTopics
+from .comparison import Comparison, comparisons
 from .estimate import CannotTell, Draft, rounded
 from .identification import identify
 from .law import Law
@@ -48,6 +49,8 @@ class Controller(NamedTuple):
     """The target formation, if the law shows it."""
     rotation: Rotation | None = None
     """The attitude consensus, if the commands show one."""
+    comparisons: Sequence[Comparison] = ()
+    """Of the fitted response with the recording."""
 
 
 def find_controller(
@@ -87,7 +90,8 @@ def find_controller(
         _add_law(draft, law)
     normalize = draft.values.get("normalize", settings.normalize)
     found = found._replace(
-        rotation=_add_rotation(draft, told, replace(settings, normalize=normalize))
+        rotation=_add_rotation(draft, told, replace(settings, normalize=normalize)),
+        comparisons=comparisons(told, response) if response else (),
     )
     if not law:
         return found

@@ -95,7 +95,8 @@ class FirstPass(Listener):
             self._shape and math.isfinite(time) and 0 <= time <= self.end + 1 / self._settings.rate
         ):
             raise ValueError(f"--shape-at: expected a time from 0 to {self.end:g} s, got {time:g}")
-        found, (report, *_, anchors) = self._shape
+        found, assessment = self._shape
+        report, anchors = assessment.report, assessment.anchors
         if anchors.keys() >= set(agents):
             return found, {name: anchors[name] for name in agents}
         group = (

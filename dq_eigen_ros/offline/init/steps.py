@@ -81,6 +81,7 @@ class Setup:
             self.shape = first.shape(shape_at, agents)
         elif formation_file:
             self._add_target_formation(agents, *formation_file)
+        self.comparisons = self._controller.comparisons
         self.trial = self._find_noise(first)
         self._suggest_separation()
 
@@ -256,7 +257,7 @@ class Setup:
             yield self.draft.missing[LINKS]
             return
         yield from self.trial.lines()
-        yield from self._limit_lines()
+        yield from self.limit_lines()
         if self._controller.rotation:
             yield from self._controller.rotation.lines(self.trial.settings)
         if self.trial.suspect_share > MAX_SUSPECT:
@@ -266,7 +267,7 @@ class Setup:
                 "the noise model does not fit these sensors."
             )
 
-    def _limit_lines(self) -> Iterator[str]:
+    def limit_lines(self) -> Iterator[str]:
         controller, margin, settings = self._controller, self.trial.margin, self.trial.settings
         if controller.problem:
             yield f"This recording shows no gain limit. {controller.problem}"

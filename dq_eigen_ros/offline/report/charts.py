@@ -10,8 +10,10 @@ from ...algebra import Floats
 from ...display.curves import Panel
 from ...display.envelope import thinned
 from ...display.places import Places, paths
-from ...formation.wording import link_name
-from .markup import label, significant, thousandths
+from ..init.comparison import Comparison
+from .labels import Labels
+from .markup import significant, thousandths
+from .outcome import Outcome
 from .record import RunRecord
 
 MAX_PATHS, NAMED_LINKS = 1000, 6
@@ -19,7 +21,7 @@ MAX_POINTS = 4500  # of one curve
 MAX_OTHER_LENGTHS = 130_000  # points of all the links together that are not named
 
 
-def charts(record: RunRecord, resets: Sequence[float]) -> dict[str, Any]:
+def charts(record: RunRecord, outcome: Outcome) -> dict[str, Any]:
     timeline = record.timeline
     return {
         "start": timeline.start,
@@ -27,13 +29,16 @@ def charts(record: RunRecord, resets: Sequence[float]) -> dict[str, Any]:
         "statuses": [
             [status.name, thousandths(np.ravel(spans.kept))] for status, spans in timeline.layers()
         ],
-        "paths": _paths(record.places.kept, resets),
+        "paths": _paths(record.places.kept, outcome.resets, record.drawing.labels),
         "lengths": _lengths(record),
         "panels": [_panel(record, panel) for panel in _panels(record) if panel.curves],
+        "responses": [_response(each, record.drawing.labels) for each in outcome.comparisons],
     }
 
 
-def _paths(samples: list[tuple[float, Places]], resets: Sequence[float]) -> list[dict[str, Any]]:
+def _paths(
+    samples: list[tuple[float, Places]], resets: Sequence[float], labels: Labels
+) -> list[dict[str, Any]]:
     """The longest paths, by name. No line joins two runs."""
     places: list[Places] = []
     run = 0
@@ -43,7 +48,7 @@ def _paths(samples: list[tuple[float, Places]], resets: Sequence[float]) -> list
     longest = sorted(paths(places).items(), key=lambda item: -len(item[1]))[:MAX_PATHS]
     columns = {name: np.transpose(path) for name, path in longest}
     return [
-        {"name": label(name), "x": thousandths(x), "y": thousandths(y)}
+        {"name": labels.of([name])[0], "x": thousandths(x), "y": thousandths(y)}
         for name, (x, y, _) in sorted(columns.items())
     ]
 
@@ -59,8 +64,8 @@ def _lengths(record: RunRecord) -> dict[str, Any]:
         table = np.column_stack([values for _, values in links])
         times, table = thinned(record.lengths.times, table, limit)
         curves = [
-            {"label": link_name((label(first), label(second))), "values": thousandths(values)}
-            for ((first, second), _), values in zip(links, table.T, strict=True)
+            {"label": " - ".join(record.drawing.labels.of(pair)), "values": thousandths(values)}
+            for (pair, _), values in zip(links, table.T, strict=True)
         ]
         return {"times": thousandths(times), "curves": curves}
 
@@ -68,6 +73,15 @@ def _lengths(record: RunRecord) -> dict[str, Any]:
         "named": group(ranked[:NAMED_LINKS], MAX_POINTS),
         "others": group(others, min(MAX_POINTS, MAX_OTHER_LENGTHS // max(len(others), 1))),
         "complete": record.lengths.complete,
+    }
+
+
+def _response(comparison: Comparison, labels: Labels) -> dict[str, Any]:
+    agents, quantity, times, *curves = comparison
+    return {
+        "label": f"{' and '.join(labels.of(agents))}: {quantity}",
+        "times": thousandths(times),
+        **dict(zip(("commanded", "recorded", "fitted"), map(thousandths, curves), strict=True)),
     }
 
 

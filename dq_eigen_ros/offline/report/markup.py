@@ -10,7 +10,7 @@ import numpy as np
 
 from ..text import printable
 
-MAX_LABEL, MAX_TEXT = 48, 1000  # characters
+MAX_TEXT = 1000  # characters
 MAX_LINES = 30
 
 
@@ -18,10 +18,6 @@ def clipped(text: str, limit: int = MAX_TEXT) -> str:
     """Printable, and with its middle cut out if long: names tend to differ at their ends."""
     text = text if text.isprintable() else printable(text)
     return text if len(text) <= limit else f"{text[: limit // 2]}…{text[1 - limit // 2 :]}"
-
-
-def label(name: str) -> str:
-    return clipped(name, MAX_LABEL)
 
 
 def escaped(text: str) -> str:
@@ -51,4 +47,4 @@ def bullets(lines: Sequence[str]) -> str:
     """A list of sentences, cut short if long."""
     more = [f"And {len(lines) - MAX_LINES} more."] if len(lines) > MAX_LINES else []
     items = "".join(f"<li>{escaped(line)}</li>" for line in (*lines[:MAX_LINES], *more))
-    return f"<ul>{items}</ul>"
+    return f"<ul>{items}</ul>" if items else ""

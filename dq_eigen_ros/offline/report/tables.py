@@ -1,7 +1,7 @@
 """The HTML of the page's last part: how each agent was read, and the settings."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -35,6 +35,10 @@ def _agent(reading: AgentReading) -> tuple[str, ...]:
         f"{reading.age:.2f} s" if math.isfinite(reading.age) else "never heard",
         ", ".join(reading.guessed),
     )
+
+
+def topics(named: Iterable[tuple[str, str]]) -> str:
+    return _table(("Topic", "Type"), sorted(named))
 
 
 def changed_settings(settings: Settings) -> str:
@@ -72,7 +76,4 @@ def _table(columns: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
         lines.append(f"<tr>{line}</tr>")
         size += len(line.encode())
     head = "".join(f"<th>{name}</th>" for name in columns)
-    return (
-        f'<div class="scroll"><table><thead><tr>{head}</tr></thead>'
-        f"<tbody>{''.join(lines)}</tbody></table></div>"
-    )
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(lines)}</tbody></table>"
