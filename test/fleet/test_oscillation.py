@@ -2,6 +2,7 @@
 
 import pickle
 import re
+from itertools import groupby
 
 import closed_loops as loops
 import numpy as np
@@ -169,6 +170,18 @@ def test_unstable_lasts_as_long_as_the_swing():
     assert dying.oscillation_amplitude < 0.01 and "dying down" in dying.reasons[0]
     assert dying.status == Status.DEGRADED
     assert statuses(1.7) == {"DEGRADED", "STABLE"} and statuses(3) == {"STABLE"}
+
+
+def test_a_swing_that_has_died_down_is_not_unstable_again_when_another_robot_dodges():
+    def fleet(t):
+        size = 0.2 * np.exp(min(0.4 * (t - 10), 0.8 * (10 - t))) * np.sin(2 * np.pi * t / 1.25)
+        dodge = np.interp(t, 10 + 0.9 * np.arange(5), [0, 0.15, -0.3, 0.4, 0])
+        places = {"a": at(1), "b": at(4 + size), "c": at(-2 + dodge)}
+        return [pose(f"/{name}/pose", "map", place) for name, place in places.items()]
+
+    seen = Feed(**POSES).run(18, fleet, 20)[40:]
+    statuses = [status.name for status, _ in groupby(report.status for report in seen)]
+    assert statuses == ["STABLE", "UNSTABLE", "DEGRADED", "STABLE"]
 
 
 def test_a_patrol_does_not_keep_an_alarm_alive():

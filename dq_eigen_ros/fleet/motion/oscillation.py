@@ -43,6 +43,8 @@ class Alarm(NamedTuple):
     until: float
     confirmed: Oscillation
     """As it was last found by a fit, or as thrashing."""
+    has_calmed: bool = False
+    """Whether the whole fleet was seen to calm down, with no large swing since."""
 
 
 class OscillationWatch:
@@ -84,9 +86,10 @@ class OscillationWatch:
         size = history.present_swings().max(initial=0) if alarm else 0.0
         self._peak = max(self._peak, size) if alarm else 0.0
         if alarm and self.oscillation and self.oscillation.is_dying_down:
-            is_calming = size < CALMED * self._peak or is_fading(history)
+            is_calming = alarm.has_calmed or size < CALMED * self._peak or is_fading(history)
             if is_calming and not (thrashing and thrashing.status == Status.UNSTABLE):
                 self.oscillation = self.oscillation._replace(status=Status.DEGRADED)
+                alarm = alarm._replace(has_calmed=True)
         self._alarm, self.is_alert = alarm, bool(alarm) or may_be_alarm
 
     def release(self, agents: Collection[str]) -> None:
