@@ -177,7 +177,8 @@ def test_past_the_limit_there_is_a_verdict_and_a_note():
 def test_resistances_against_the_pseudo_inverse():
     rng = np.random.default_rng(0)
     pairs = rng.permutation(400)[np.array(grid(20) + grid(20)[::7])]
-    inverse, (i, j) = np.linalg.pinv(fleets.plain_laplacian(400, pairs)), pairs.T
+    # Rounding can put the zero eigenvalue over pinv's default cut-off.
+    inverse, (i, j) = np.linalg.pinv(fleets.plain_laplacian(400, pairs), 1e-10), pairs.T
     network = resistance.Network(400, i, j)
     assert np.allclose(network.resistance, inverse[i, i] + inverse[j, j] - 2 * inverse[i, j])
     currents = rng.normal(size=(400, 3))

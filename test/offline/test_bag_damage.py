@@ -389,7 +389,8 @@ def test_a_time_that_is_seconds_off_is_no_reset(play, form):
     time = stored_time(form, rows[7][0])[0]
     wrong = rows[7][0] + 2 * SECOND
     data = path.read_bytes()
-    at = next(p for p in places_of(path, time) if b"world" in data[p : p + 50])
+    # Some builds of SQLite leave a dead copy of the first rows behind, ahead of the live one.
+    at = max(p for p in places_of(path, time) if b"world" in data[p : p + 50])
     path.write_bytes(data[:at] + stored_time(form, wrong)[0] + data[at + 8 :])
     result = play(path)
     assert (result.code, result.story, "goes back" in result.err) == (3, ["STABLE"], False)
