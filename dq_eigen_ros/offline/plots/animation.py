@@ -35,7 +35,9 @@ class RunAnimation:
         with plain_text():
             pictures = list(self._pictures(name))
         # One palette for all, so that the file holds only what changes from frame to frame.
-        few = np.vstack([np.asarray(each) for each in pictures[:: 1 + len(pictures) // 12]])
+        # It is made from a picture of each status, so that even a brief one has its own colour.
+        statuses = (assessment.report.status for _, assessment in self._frames.kept)
+        few = np.vstack([*map(np.asarray, dict(zip(statuses, pictures, strict=True)).values())])
         palette = Image.fromarray(few).quantize(64, Image.MAXCOVERAGE)
         first, *rest = (picture.quantize(palette=palette, dither=0) for picture in pictures)
         first.save(path, "GIF", save_all=True, append_images=rest, duration=FRAME_TIME, loop=0)
@@ -82,7 +84,7 @@ class RunAnimation:
                 xlim=xlim, ylim=ylim, xticks=[], yticks=[], facecolor=SHADES[report.status.name]
             )
             heading.set_text(report.status.name)
-            reason.set_text(textwrap.fill(printable("".join(report.reasons[:1]))[:220], 115))
+            reason.set_text(textwrap.fill(printable("".join(report.reasons[:1])), 115, max_lines=2))
             for line, (*_, values) in zip(lines, curves, strict=True):
                 line.set_data(time[:count], values[:count])
             canvas.draw()
