@@ -12,6 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import crazyflow  # noqa: F401  # It sets SciPy up, and so has to be imported before it.
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test/support"))

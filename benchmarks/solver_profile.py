@@ -14,7 +14,7 @@ from dq_eigen_ros.solver.kernels.householder import tridiagonalise
 from dq_eigen_ros.solver.kernels.jobs import back_transform
 from dq_eigen_ros.solver.kernels.layout import normalise, read_parts
 from dq_eigen_ros.solver.kernels.matrices import room, shaped
-from dq_eigen_ros.solver.kernels.memory import SOLVER_SLOT, borrow, give_back
+from dq_eigen_ros.solver.kernels.memory import SOLVER_SLOT, borrow, give_back, stack_block
 from dq_eigen_ros.solver.kernels.products import multiply, multiply_hermitian
 from dq_eigen_ros.solver.kernels.tridiagonal import solve_tridiagonal
 
@@ -42,10 +42,10 @@ def first_stages(a, count, repeats):
         normalise(dual, dual_size)
         if count == 1:
             continue
-        diagonal, off_diagonal, phases = tridiagonalise(standard, 0)
+        diagonal, off_diagonal, phases = tridiagonalise(standard, 0, stack_block())
         if count == 2:
             continue
-        z = solve_tridiagonal(diagonal, off_diagonal, True)[1]
+        z = solve_tridiagonal(diagonal, off_diagonal, True, stack_block())[1]
         if count == 3:
             continue
         back_transform(basis, standard, phases, z, 0)

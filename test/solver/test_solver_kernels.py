@@ -116,7 +116,7 @@ def test_the_reduction_and_its_unitary_factor():
         a = random_matrix(n, np.random.default_rng(n))[..., :4]
         t, q = plain.tridiagonalise(a)
         reflectors = planar(a)
-        d, e, phases = compiled("householder.tridiagonalise")(reflectors, 0)
+        d, e, phases = compiled("householder.tridiagonalise")(reflectors, 0, np.empty(0))
         assert_allclose(plain.tridiagonal(d, e), t, rtol=0, atol=1e-9)
         z, v = planar(np.zeros((n + 1, (n + 3) // 4, 4))), compiled("matrices.zeros")(n, n)
         turn = z.reshape(n + 1, -1)[:n, :n] = np.linalg.eigh(t)[1]

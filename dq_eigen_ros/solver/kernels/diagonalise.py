@@ -13,7 +13,18 @@ from ..options import AUTO, TRIDIAGONAL, Options
 from .householder import tridiagonalise
 from .jit import kernel
 from .jobs import back_transform
-from .matrices import apply, block, clear, copy_lower, identity, off_diagonal_norm, paste, zeros
+from .matrices import (
+    apply,
+    block,
+    clear,
+    copy_lower,
+    identity,
+    off_diagonal_norm,
+    paste,
+    zeros,
+    zeros_in,
+)
+from .memory import stack_block
 from .products import product, projection
 from .rotations import annihilate, next_pivot, rotate_rows, rotation_limit, threshold_floor
 from .simd import conj, dot, get, put
@@ -30,11 +41,11 @@ ROUNDING = 1e-13
 
 @kernel
 def _tridiagonal_basis(
-    a: Floats, basis: Floats, reflectors: Floats, want_vectors: bool, team: int
+    a: Floats, basis: Floats, reflectors: Floats, want_vectors: bool, team: int, memory: Floats
 ) -> tuple[Floats, bool]:
     copy_lower(reflectors, a)
-    diagonal, off_diagonal, phases = tridiagonalise(reflectors, team)
-    values, z, converged = solve_tridiagonal(diagonal, off_diagonal, want_vectors)
+    diagonal, off_diagonal, phases = tridiagonalise(reflectors, team, memory)
+    values, z, converged = solve_tridiagonal(diagonal, off_diagonal, want_vectors, stack_block())
     if want_vectors and converged:
         back_transform(basis, reflectors, phases, z, team)
     return values, converged
@@ -44,7 +55,7 @@ def _tridiagonal_basis(
 def residual_estimate(a: Floats, values: Floats, basis: Floats) -> float:
     """About `|A V - V diag(values)|` in the Frobenius norm, from its action on one vector."""
     n = len(a)
-    vectors = zeros(5, n)
+    vectors = zeros_in(stack_block(), 5, n)
     for k in range(n):
         # Irregular weights with both signs, between 0.5 and 1.5 in size.
         weight = (k * k * 40503 + k * 25717) % 65521 / 32760.5 - 1.0
@@ -94,15 +105,17 @@ def diagonalise(
     options: Options,
     want_vectors: bool,
     team: int,
+    memory: Floats,
 ) -> tuple[Floats, int, bool, float]:
     """Ascending eigenvalues, rotations, convergence and the off-diagonal norm left.
 
-    The eigenvectors go to `basis`. Thresholds are relative to `scale`. `a` is not changed.
+    The eigenvectors go to `basis`, and the eigenvalues may lie within `memory`. Thresholds are
+    relative to `scale`. `a` is not changed.
     """
     n = len(a)
     started = False
     if options.start == TRIDIAGONAL or (options.start == AUTO and n >= CROSSOVER):
-        values, started = _tridiagonal_basis(a, basis, scratch, want_vectors, team)
+        values, started = _tridiagonal_basis(a, basis, scratch, want_vectors, team, memory)
         accepted = (options.tol or ROUNDING) * scale
         if started and (not want_vectors or residual_estimate(a, values, basis) <= accepted):
             return values, 0, True, 0.0

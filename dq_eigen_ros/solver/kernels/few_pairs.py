@@ -16,7 +16,7 @@ from .householder import tridiagonalise
 from .jit import entry_point, kernel, leaf
 from .layout import normalise, read_parts
 from .matrices import as_reals, block, copy_lower, empty, room, shaped, zeros
-from .memory import SOLVER_SLOT, borrow, give_back
+from .memory import SOLVER_SLOT, borrow, give_back, stack_block
 from .products import direct_product
 from .simd import LANES, conj, dot, get, lanes, load, mul_add, put, real
 from .tridiagonal import solve_tridiagonal
@@ -100,8 +100,9 @@ def _solve(
     (standard, dual, reflectors), (least, most, highest), nothing = parts, request, empty(0, 0)
     n = len(standard)
     copy_lower(reflectors, standard)
-    diagonal, off_diagonal, phases = tridiagonalise(reflectors, team)
-    values, z, converged = solve_tridiagonal(diagonal, off_diagonal, True)
+    # The eigenvalues outlive this call, and so cannot lie on its stack.
+    diagonal, off_diagonal, phases = tridiagonalise(reflectors, team, np.empty(0))
+    values, z, converged = solve_tridiagonal(diagonal, off_diagonal, True, stack_block())
     bounds = cluster_bounds(values, tol, 0.0)
     first, count = _wanted(bounds, least, highest)
     if not converged or count > most:

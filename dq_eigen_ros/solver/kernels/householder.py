@@ -12,7 +12,8 @@ import numpy as np
 
 from ...algebra import Floats
 from .jit import kernel, leaf
-from .matrices import zeros
+from .matrices import zeros_in
+from .memory import stack_block
 from .simd import LANES, Quaternion, conj, dot, get, head, lanes, load, mul_add, put, real, total
 from .team import Share, claim, finish, is_own, post, size_of, wait_for_all
 
@@ -91,11 +92,15 @@ def _shared_sweep(a: Floats, k: int, work: Floats, team: int) -> int:
 
 
 @kernel
-def tridiagonalise(a: Floats, team: int) -> tuple[Floats, Floats, Floats]:
-    """The diagonal and off-diagonal of T, and P as a row. Row k of `a` becomes the u of H(k)."""
+def tridiagonalise(a: Floats, team: int, memory: Floats) -> tuple[Floats, Floats, Floats]:
+    """The diagonal and off-diagonal of T, and P as a row. Row k of `a` becomes the u of H(k).
+
+    The results lie within `memory`, if that has room.
+    """
     n = len(a)
-    diagonal, off_diagonal = np.zeros(n), np.zeros(n)
-    work, phases = zeros(1 + 2 * size_of(team), n), zeros(1, n)
+    results = zeros_in(memory, 2, n)
+    phases, diagonal, off_diagonal = results[:1], results[1, 0, :n], results[1, 1, :n]
+    work = zeros_in(stack_block(), 1 + 2 * size_of(team), n)
     phase = real(1.0)
     pending = False
     for k in range(n - 1, -1, -1):

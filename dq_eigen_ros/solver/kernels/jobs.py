@@ -3,8 +3,6 @@
 A share allocates nothing, so it cannot fail and leave the others waiting.
 """
 
-import numpy as np
-
 from ...algebra import Floats
 from .back_transform import (
     STRIP_SIZE,
@@ -17,7 +15,7 @@ from .eight_products import Factors, dense_product, product_room
 from .householder import SWEEP, sweep
 from .jit import kernel
 from .matrices import carved, empty, room
-from .memory import PRODUCT_SLOT, address_of, borrow, give_back, view
+from .memory import PRODUCT_SLOT, address_of, at_least, borrow, give_back, stack_block, view
 from .simd import LANES
 from .team import Job, Share, claim, finish, is_over, pause, post, posted, size_of, wait_for_all
 
@@ -86,6 +84,6 @@ def back_transform(v: Floats, reflectors: Floats, phases: Floats, z: Floats, tea
         share_out(_UNITARY_FACTOR, (q, reflectors, phases, z), n, team)
         share_out(_TIMES_REAL, (v, q, z, z), n, team)
     else:  # At small n, a job takes as long to set up as to do.
-        q, memory = carved(np.empty(room(n, n) + room(n, LANES)), n, n)
+        q, memory = carved(at_least(stack_block(), room(n, n) + room(n, LANES)), n, n)
         unitary_factor(q, reflectors, phases, (0, 1), memory)
         times_real(v, q, z, (0, 1))

@@ -5,7 +5,8 @@ import math
 from ...algebra import Floats
 from ..limits import HERMITIAN_TOL, MAX_EXPONENT
 from .jit import kernel, leaf
-from .matrices import empty
+from .matrices import shaped
+from .memory import stack_block
 from .simd import LANES, conj, dot, dot_add, head, lanes, larger, largest, load, put, real
 from .transposes import flip, join, split
 
@@ -37,7 +38,7 @@ def normalise(part: Floats, size: float) -> tuple[int, float, bool]:
     n = len(part)
     exponent = min(max(math.frexp(size)[1], -MAX_EXPONENT), MAX_EXPONENT)
     half = math.ldexp(0.5, -exponent)
-    block = empty(LANES, LANES)
+    block = shaped(stack_block(), LANES, LANES)
     defects = squares = lanes(0.0)
     for i in range(0, n, LANES):
         for j in range(0, i + 1, LANES):

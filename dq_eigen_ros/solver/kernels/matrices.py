@@ -8,7 +8,7 @@ import numpy as np
 
 from ...algebra import Floats
 from .jit import kernel, leaf
-from .memory import address_of, prefer_huge_pages, view
+from .memory import address_of, at_least, prefer_huge_pages, stack_block, view
 from .simd import LANES, blend, conj, dot, get, head, lanes, load, mul_add, put, total
 from .transposes import flip
 
@@ -67,6 +67,14 @@ def clear(a: Floats) -> None:
 @kernel
 def zeros(rows: int, columns: int) -> Floats:
     result = empty(rows, columns)
+    clear(result)
+    return result
+
+
+@kernel
+def zeros_in(memory: Floats, rows: int, columns: int) -> Floats:
+    """As `zeros`, but within `memory` if that has room."""
+    result = shaped(at_least(memory, room(rows, columns)), rows, columns)
     clear(result)
     return result
 
@@ -131,7 +139,7 @@ def off_diagonal_norm(a: Floats) -> float:
 def mirror(a: Floats) -> None:
     """Complete a Hermitian matrix from its lower triangle."""
     n = len(a)
-    flipped = empty(LANES, LANES)
+    flipped = shaped(stack_block(), LANES, LANES)
     for i in range(0, n, LANES):
         for j in range(0, i + 1, LANES):
             flip(flipped, a, i, j)

@@ -2,11 +2,15 @@
 
 The allocator hands large blocks back to the system, and each page then faults again. So a kernel
 *borrows* its block, and the one last given back waits in a slot for the next call.
+
+For a small matrix, allocating and counting references would take a quarter of the time. So scratch
+that does not outlive its kernel lies on the stack, where it fits.
 """
 
 import sys
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -20,6 +24,7 @@ from .simd import operation
 
 SOLVER_SLOT, PRODUCT_SLOT = range(2)
 KEPT = 48 * 2**20  # A block of more bytes is freed.
+STACK_BLOCK = 512  # numbers. That holds the scratch of a matrix of up to 7 rows, in one page.
 
 _MADV_HUGEPAGE = 14
 _HUGE_PAGE = 2**21
@@ -67,6 +72,19 @@ def _type_view(typing: Any, owner: Any, address: Any, shape: Any) -> tuple[Any, 
 view: Any = intrinsic(_type_view)
 
 
+def _emit_stack_block(context: Any, builder: ir.IRBuilder, signature: Any, _: Any) -> ir.Value:
+    start = cgutils.alloca_once(builder, ir.DoubleType(), size=STACK_BLOCK)
+    address = builder.ptrtoint(start, cgutils.intp_t)
+    shape = cgutils.pack_array(builder, [address.type(STACK_BLOCK)])
+    as_view = signature.return_type(types.none, types.intp, types.UniTuple(types.intp, 1))
+    return _emit_view(context, builder, as_view, (None, address, shape))
+
+
+# `stack_block()`: STACK_BLOCK unset numbers on the stack of the kernel that calls it. No view of
+# them may outlive that call.
+stack_block: Any = intrinsic(lambda _: (types.float64[::1](), _emit_stack_block))
+
+
 @operation(types.Array, result=types.intp)
 def address_of(builder: ir.IRBuilder, a: Any) -> ir.Value:
     return builder.ptrtoint(a.data, cgutils.intp_t)
@@ -85,6 +103,12 @@ def _leave(flat: Floats) -> None:
 
 
 prefer_huge_pages = leaf(_advise if sys.platform == "linux" else _leave)
+
+
+@kernel
+def at_least(block: Floats, size: int) -> Floats:
+    """`block` if it has so many numbers, and otherwise a new one."""
+    return block if size <= len(block) else np.empty(size)
 
 
 @kernel

@@ -20,8 +20,8 @@ from .diagonalise import diagonalise
 from .jit import entry_point, kernel, leaf
 from .jobs import help_out
 from .layout import normalise, read_parts, write_parts
-from .matrices import block, clear, empty, off_diagonal_norm, paste, room, shaped, zeros
-from .memory import SOLVER_SLOT, borrow, give_back
+from .matrices import block, clear, empty, off_diagonal_norm, paste, room, shaped, zeros_in
+from .memory import SOLVER_SLOT, borrow, give_back, stack_block
 from .products import multiply, multiply_hermitian, product, projection
 from .rotations import rotation_limit
 from .simd import LANES, conj, dot_add, get, head, load, over_real, put, real
@@ -33,7 +33,7 @@ INVALID, UNCONVERGED, CONVERGED = -1, 0, 1
 def _over_gaps(x: Floats, g: Floats, values: Floats) -> None:
     """X: entry (i, j) of G over `values[j] - values[i]`, and 0 inside clusters."""
     n = len(g)
-    row = zeros(1, n)
+    row = zeros_in(stack_block(), 1, n)
     for j in range(n):
         row[0, 0, j] = values[j]
     for i in range(n):
@@ -69,7 +69,7 @@ def _separate_clusters(
 def _cluster_blocks(g: Floats, basis: Floats, image: Floats, bounds: NDArray[np.int64]) -> None:
     """The part of `G = basis^H image` that eigenvalues depend on: one block for each cluster."""
     n = len(basis)
-    diagonal = zeros(1, n)
+    diagonal = zeros_in(stack_block(), 1, n)
     for i in range(n):
         for k in range(0, n, LANES):
             put(diagonal, 0, k, dot_add(load(diagonal, 0, k), load(basis, i, k), load(image, i, k)))
@@ -96,6 +96,7 @@ def _nearest_scalar(a: Floats) -> tuple[float, float]:
 
 @kernel
 def _split_clusters(
+    duals: Floats,
     g: Floats,
     bounds: NDArray[np.int64],
     scale: float,
@@ -103,13 +104,12 @@ def _split_clusters(
     rotations: int,
     basis: Floats,
     correction: Floats,
-) -> tuple[Floats, int, bool]:
-    """Step 3; returns the dual eigenvalues, the rotations so far and whether it converged.
+) -> tuple[int, bool]:
+    """Step 3; fills `duals`, and returns the rotations so far and whether it converged.
 
     Both parts of the eigenvectors are turned in place, unless `correction` has no rows.
     """
-    n = len(g)
-    duals, converged = np.zeros(n), True
+    n, converged = len(g), True
     want_vectors = len(correction) > 0
     tol, cluster_tol, start, delta, rho, repeats, max_iterations = options
     for cluster in range(len(bounds) - 1):
@@ -128,7 +128,7 @@ def _split_clusters(
         rest = Options(tol, cluster_tol, start, delta, rho, repeats, left)
         turn = empty(size, size)
         values, count, done, _ = diagonalise(
-            inner, turn, empty(size, size), scale, rest, want_vectors, 0
+            inner, turn, empty(size, size), scale, rest, want_vectors, 0, stack_block()
         )
         rotations += count
         converged &= done
@@ -137,7 +137,7 @@ def _split_clusters(
         if want_vectors:
             paste(basis, first, size, product(block(basis, first, size), turn, size))
             paste(correction, first, size, product(block(correction, first, size), turn, size))
-    return duals, rotations, converged
+    return rotations, converged
 
 
 @kernel
@@ -161,8 +161,9 @@ def _solve(
         return INVALID, 0
 
     # Step 1: diagonalise the standard part.
+    want_basis = want_vectors or dual_norm > 0.0
     values, rotations, converged, remainder = diagonalise(
-        standard, basis, scratch, standard_norm, options, want_vectors or dual_norm > 0.0, team
+        standard, basis, scratch, standard_norm, options, want_basis, team, stack_block()
     )
     if remainder <= 4 * EPS * standard_norm or not converged:
         remainder, repeats = 0.0, 0
@@ -172,7 +173,7 @@ def _solve(
     for k in range(1, n):  # Clusters closer than the remainder have not been told apart.
         converged &= not 0.0 < values[k] - values[k - 1] < uncertainty
 
-    duals = np.zeros(n)
+    duals = zeros_in(stack_block(), 1, n)[0, 0, :n]
     if dual_norm == 0.0:
         clear(correction)
     else:
@@ -188,14 +189,14 @@ def _solve(
             _cluster_blocks(g, basis, scratch, bounds)
 
         # Step 3: diagonalise the dual part inside each cluster.
-        duals, rotations, split = _split_clusters(
-            g, bounds, dual_norm, options, rotations, basis, correction
+        rotations, split = _split_clusters(
+            duals, g, bounds, dual_norm, options, rotations, basis, correction
         )
         converged &= split
 
+    standard_scale, dual_scale = math.ldexp(1.0, standard_exponent), math.ldexp(1.0, dual_exponent)
     for k in range(n):
-        eigenvalues[k, 0] = math.ldexp(values[k], standard_exponent)
-        eigenvalues[k, 1] = math.ldexp(duals[k], dual_exponent)
+        eigenvalues[k, 0], eigenvalues[k, 1] = standard_scale * values[k], dual_scale * duals[k]
         converged &= math.isfinite(eigenvalues[k, 0]) and math.isfinite(eigenvalues[k, 1])
     converged &= write_parts(eigenvectors, basis, correction, dual_exponent - standard_exponent)
     return CONVERGED if converged else UNCONVERGED, rotations

@@ -6,7 +6,7 @@ from ...algebra import Floats
 from ..clusters import EPS
 from .fortran import stedc
 from .jit import kernel, leaf
-from .matrices import as_reals, clear, zeros
+from .matrices import as_reals, clear, zeros_in
 from .ql import ql
 from .simd import LANES, load, put
 from .twisted import LEAST_GAP, twisted_vectors
@@ -44,13 +44,16 @@ def _splits(d: Floats, e: Floats) -> bool:
 
 
 @kernel
-def solve_tridiagonal(d: Floats, e: Floats, want_vectors: bool) -> tuple[Floats, Floats, bool]:
+def solve_tridiagonal(
+    d: Floats, e: Floats, want_vectors: bool, memory: Floats
+) -> tuple[Floats, Floats, bool]:
     """The ascending eigenvalues, the eigenvectors as columns of `reals`, and whether all went well.
 
     d is the diagonal, and e has one spare number after the off-diagonal. Both are spoilt.
+    The eigenvectors lie within `memory`, if that has room.
     """
     n = len(d)
-    z = zeros(n + 1 if want_vectors else 0, (n + 3) // 4)
+    z = zeros_in(memory, n + 1 if want_vectors else 0, (n + 3) // 4)
     if not want_vectors or (n > TWISTED_SIZE and not _splits(d, e)):
         values, spare = np.empty(n), np.empty(n)
         for i in range(n):
