@@ -65,7 +65,16 @@ def stability_message(report: Report, header: Header) -> Stability:
         reasons=list(report.reasons),
         agents=list(report.agents),
         components=_groups(report.components),
-        links=[Link(**vars(link) | {"agents": list(link.agents)}) for link in report.links],
+        links=[
+            Link(
+                agents=list(link.agents),
+                translation_error=link.translation_error,
+                rotation_error=link.rotation_error,
+                verifiable=link.verifiable,
+                suspect=link.suspect,
+            )
+            for link in report.links
+        ],
         critical_agents=list(report.critical_agents),
         critical_links=_groups(report.critical_links),
         weakest_cut=list(report.weakest_cut),

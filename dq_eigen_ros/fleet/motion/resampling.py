@@ -48,8 +48,13 @@ def no_noise_sums(streams: int) -> Floats:
     return np.zeros((streams, 2, 4))
 
 
-def resample(aligned: AlignedBuffer, times: Floats, ranging: Ints, noise_sums: Floats) -> Resampled:
-    """`times[0]` was the last time of the call before. `ranging` are the streams that measure."""
+def resample(
+    aligned: AlignedBuffer, times: Floats, ranging: Ints, noise_sums: Floats, learns: bool = True
+) -> Resampled:
+    """`times[0]` was the last time of the call before. `ranging` are the streams that measure.
+
+    Unless it `learns`, the noise stays as `noise_sums` has it.
+    """
     first, last, passed = aligned.first[:, None], aligned.last[:, None], aligned.passed(times)
     before, after = np.maximum(passed - 1, first), np.minimum(passed, last)
     since, gap = times - aligned.times[before], aligned.times[after] - aligned.times[before]
@@ -69,12 +74,17 @@ def resample(aligned: AlignedBuffer, times: Floats, ranging: Ints, noise_sums: F
     position[ranging] *= (wanted / np.maximum(length(position[ranging]), 1e-9))[..., None]
     position[~known] = np.nan
 
-    found = _jumps_and_noise(aligned, before, after, ranging, noise_sums)
+    found = _jumps_and_noise(aligned, before, after, ranging, noise_sums, learns)
     return Resampled(Poses(position, rotation), *found)
 
 
 def _jumps_and_noise(
-    aligned: AlignedBuffer, before: Ints, after: Ints, ranging: Ints, noise_sums: Floats
+    aligned: AlignedBuffer,
+    before: Ints,
+    after: Ints,
+    ranging: Ints,
+    noise_sums: Floats,
+    learns: bool,
 ) -> tuple[Flags, Ints, Floats, Floats]:
     """The fields of `Resampled` after its poses.
 
@@ -84,7 +94,7 @@ def _jumps_and_noise(
     rows = after[:, -1:] + np.arange(-width, 1)
     steps, spans, exists = _steps(aligned, np.maximum(rows, aligned.first[:, None]), ranging)
     sizes = length(steps)
-    jumps = _jumps(sizes, spans, exists, _noise(noise_sums, aligned))
+    jumps = _jumps(sizes, spans, exists, noise := _noise(noise_sums, aligned))
     new = ((rows[:, 1:] > before[:, :1]) & (rows[:, 1:] <= before[:, -2:-1]))[:, None]
 
     jumped, largest = np.zeros((len(rows), 2, after.shape[1]), bool), np.full(len(rows), -1)
@@ -96,6 +106,8 @@ def _jumps_and_noise(
         reach = LEVER[::-1] @ (sizes * (jumps & new))
         jumped = now > then
         largest = np.where(reach.any(axis=1), rows[:, 1] + reach.argmax(axis=1), -1)
+    if not learns:
+        return jumped, largest, noise, noise_sums
 
     sums = _noise_sums(steps / spans[..., None], exists & ~jumps, new[..., 3:])
     sums[ranging, SHIFT, :3] *= NOISY_AXES

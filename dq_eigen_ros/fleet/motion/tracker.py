@@ -298,7 +298,7 @@ def _search(
     """Look for close approaches in the `_stretches`."""
     aligned = instant.streams.aligned
     for _, times in _stretches(aligned, time, done):
-        streams = resample(aligned, times, instant.measured.streams, noise_sums)
+        streams = resample(aligned, times, instant.measured.streams, noise_sums, learns=False)
         watch.search(instant, tracks_of(instant, streams, suspects))
 
 
