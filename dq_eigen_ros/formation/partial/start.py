@@ -51,7 +51,7 @@ def _turn(here: Floats, there: Floats, dimensions: int, heading: float = 0.0) ->
 
 
 def _stitched(
-    bodies: Bodies, frames: Frames, dimensions: int, rng: np.random.Generator | None
+    bodies: Bodies, frames: Frames, dimensions: int, rng: "np.random.Generator | None"
 ) -> tuple[Shape, int] | None:
     """Also the fewest points by which a body was joined. None unless that places every agent."""
     owns, has, points = bodies
@@ -107,7 +107,7 @@ def _scaled(distances: Floats, dimensions: int) -> Floats:
 
 
 def _unfolded(
-    scaled: Floats, distances: Floats, dimensions: int, rng: np.random.Generator
+    scaled: Floats, distances: Floats, dimensions: int, rng: "np.random.Generator"
 ) -> Floats:
     """(BEST_UNFOLDINGS, n, dimensions)."""
     known = np.isfinite(distances) & ~np.eye(len(distances), dtype=bool)
