@@ -3,8 +3,7 @@
 OPENBLAS_NUM_THREADS=1 scripts/run python benchmarks/scale.py
 
 A new link has the frames worked out again for all, and l2 certified again. Where noise puts
-links over their limits, the noise test on 1,000 randomly linked agents adds 1.6 s on the machine of
-docs/performance.md.
+links over their limits, the noise test on 1,000 randomly linked agents adds a second or two.
 """
 
 import gc

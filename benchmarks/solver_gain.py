@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from baseline import random_hermitian
 from revisions import solver_of
-from solver_report import hardware, parse_arguments, publish, table, turns
+from solver_report import hardware, table, turns
 from solver_speed import POOL_SPIN, own_core
 from threadpoolctl import threadpool_limits
 
@@ -31,7 +31,7 @@ def ratio(first, second, threads, rounds, pause=0.0):
 
 
 def main():
-    write, theirs = parse_arguments(__doc__).write, solver_of(RELEASE).eigh
+    theirs = solver_of(RELEASE).eigh
     matrices = [random_hermitian(n, np.random.default_rng(n)).copy() for n in SIZES]
     rows = [
         [name, *(ratio(partial(theirs, a), partial(eigh, a), *how) for a in matrices)]
@@ -43,12 +43,11 @@ def main():
     ]
     a = matrices[SIZES.index(300)]
     shares = [ratio(partial(eigsh, a, 1), partial(eigh, a), threads, 60) for threads in (1, 2)]
-    text = (
+    print(
         f"{table([f'gain on {RELEASE}', *(f'n = {n}' for n in SIZES)], rows)}\n\n"
         f"At n = 300, one eigenpair by `eigsh` takes {shares[0]} of the time of `eigh` on one "
         f"thread, and {shares[1]} on two.\n\n{hardware()}"
     )
-    publish("performance.md", "solver gain", text, write)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from multiprocessing import get_context
 import numpy as np
 from baseline import random_hermitian
 from solver_matrices import grid, laplacian
-from solver_report import hardware, parse_arguments, publish, table
+from solver_report import parse_arguments, publish, table
 from threadpoolctl import threadpool_limits
 
 from dq_eigen_ros.solver import eigh, eigvalsh
@@ -64,7 +64,7 @@ def main():
         cold, *warm = (first_result(cache) for _ in range(6))
     rows = [["empty", f"{cold:.0f} s"], ["warm", f"{np.median(warm):.1f} s"]]
     text = table(["cache", "from starting Python to the first result"], rows)
-    publish("performance.md", "solver start-up", f"{text}\n\n{hardware()}", write)
+    publish("performance.md", "solver start-up", text, write)
 
     default_method()  # Or the first process would count the compiler's memory.
     rows = []

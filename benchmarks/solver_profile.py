@@ -5,7 +5,7 @@ from functools import partial
 import numba
 import numpy as np
 from baseline import random_hermitian
-from solver_report import digits, hardware, interleaved, parse_arguments, publish, table
+from solver_report import digits, interleaved, parse_arguments, publish, table
 from threadpoolctl import threadpool_limits
 
 from dq_eigen_ros.solver import eigh
@@ -75,7 +75,7 @@ def main():
         ]
         rows = zip([*STAGES, "the rest"], *columns, strict=True)
         text = table(["stage", *(f"n = {n}" for n in SIZES)], rows)
-        publish("performance.md", "solver stages", f"{text}\n\n{hardware()}", write)
+        publish("performance.md", "solver stages", text, write)
 
         sizes, starts, columns = (2, 3, 4, 5, 10, 20, 100), ("identity", "tridiagonal"), []
         for n in sizes:

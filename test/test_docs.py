@@ -153,3 +153,13 @@ def test_anchors_exist(page):
 def test_the_index_lists_every_page():
     listed = re.findall(r"\]\(([^)#]+)", PAGES["README.md"].read_text(encoding="utf-8"))
     assert {path.name for path in ROOT.glob("docs/*.md")} - set(listed) == {"README.md"}
+
+
+@pytest.mark.parametrize("page", sorted(PAGES.keys() - {"architecture.md"}))
+def test_a_users_page_names_no_module_and_no_commit(page):
+    text = PAGES[page].read_text(encoding="utf-8")
+    modules = {
+        path.relative_to(ROOT / "dq_eigen_ros") for path in ROOT.glob("dq_eigen_ros/*/**/*.py")
+    }
+    assert [module for module in modules if module.as_posix() in text] == []
+    assert re.findall(r"\b(?=[a-f]*\d)(?=\d*[a-f])[0-9a-f]{7}\b", text) == []

@@ -1,4 +1,7 @@
-"""MCAP files, as specified at https://mcap.dev/spec."""
+"""MCAP files, as specified at https://mcap.dev/spec.
+
+The `mcap` library is not used, since it stops at the first hole in a damaged file.
+"""
 
 import re
 import struct
