@@ -148,7 +148,9 @@ def test_the_summary(bench):
     assert (summary.agents, summary.components, summary.suspect_links) == (4, 1, 3)
     assert summary.worst_translation_error == pytest.approx(0.5)
     assert summary.gain_margin == pytest.approx(np.pi / 0.8)
-    assert monitor.spectrum(summary).standard[1] == summary.algebraic_connectivity
+    # Until the kernels are loaded, the two come from different solvers, and differ by rounding.
+    connectivities = summary.algebraic_connectivity, monitor.spectrum(summary).standard[1]
+    assert connectivities == pytest.approx((1, 1), abs=1e-13)
     texts = {"time", "weakest_cut", "reasons", "findings"}
     assert set(Row._fields) - texts >= set(Summary.get_fields_and_field_types()) - {
         "header",
