@@ -1,4 +1,4 @@
-"""A property that is worked out when it is first read, and then kept.
+"""A property, or a function's result, that is worked out when it is first read, and then kept.
 
 Before Python 3.12, `functools.cached_property` takes one lock for all instances of a class. A
 thread that solves a large spectrum then holds up every other thread that reads the same property of
@@ -26,3 +26,15 @@ class lazy(Generic[Value]):
             return self
         value = instance.__dict__[self._name] = self._function(instance)
         return value
+
+
+def once(function: Callable[[], Value]) -> Callable[[], Value]:
+    """As `functools.cache`, which is too slow to set up anew for every report."""
+    results: list[Value] = []
+
+    def result() -> Value:
+        if not results:
+            results.append(function())
+        return results[0]
+
+    return result

@@ -12,6 +12,7 @@ table, and are checked and decoded column by column.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ import numpy as np
 from ..algebra import Floats, length
 from ..formation.graph import Flags
 from ..formation.measurement import MAX_COORDINATE, MAX_WEIGHT, MIN_WEIGHT, NORM_TOLERANCE
-from .messages.cdr import Shape, shape_of
+from .messages.cdr import MAX_SHAPES, Shape, shape_of
 from .messages.layout import Layout
 from .messages.stream import JUMP, ROW, SPACING, Stream
 from .messages.topics import RELATIVE, Route
@@ -58,6 +59,14 @@ def _is_ordinary(example: Example) -> bool:
     return has_one_stamp and is_steady and not (may_change_role or route.near_miss)
 
 
+@lru_cache(maxsize=MAX_SHAPES)
+def _fixed_bytes(shape: Shape) -> np.ndarray:
+    """A mask for the bytes that all messages of a topic have in common."""
+    mask = np.zeros(shape.size, np.uint8)
+    mask[list(shape.fixed)] = 0xFF
+    return mask
+
+
 class _Table:
     """The messages of several topics that have one shape, a row for each, topic after topic."""
 
@@ -73,10 +82,8 @@ class _Table:
         size = self._shape.size
         messages = np.frombuffer(self._data, np.uint8).reshape(-1, size)
         examples = np.frombuffer(b"".join([each.data for each in self._examples]), np.uint8)
-        mask = np.zeros(size, np.uint8)
-        mask[list(self._shape.fixed)] = 0xFF
-        differences = messages ^ np.repeat(examples.reshape(-1, size), self.counts, axis=0)
-        return np.logical_not((differences & mask).any(axis=1))
+        differences = messages ^ examples.reshape(-1, size).repeat(self.counts, axis=0)
+        return np.logical_not((differences & _fixed_bytes(self._shape)).any(axis=1))
 
     def numbers(self, offsets: Sequence[int], dtype: str) -> np.ndarray:
         """(messages, offsets): the numbers at these offsets from the end of the CDR header."""

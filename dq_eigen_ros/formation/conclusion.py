@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
 from ..algebra import Floats
-from ..lazy import lazy
+from ..lazy import lazy, once
 from ..solver.limits import MAX_SIZE
 from .attitude import attitude_errors
 from .control.model import model_name
@@ -115,9 +114,9 @@ def conclude(
     anchors: Callable[[], Mapping[str, Pose]] = dict,
 ) -> Conclusion:
     """Judge a solved graph. `kinematics` and `anchors` are called only if they are needed."""
-    kinematics, spectra = cache(kinematics), solution.spectra
+    kinematics, spectra = once(kinematics), solution.spectra
     comparison = compare(examination, intent.targets, intent.unoriented)
-    attitudes = cache(lambda: attitude_errors(comparison))
+    attitudes = once(lambda: attitude_errors(comparison))
     report = _figures(examination, solution, settings, motion, intent, comparison)
     if settings.max_attitude_error:
         report = replace(report, attitude_errors=attitudes())

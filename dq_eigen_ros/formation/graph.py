@@ -88,10 +88,12 @@ class Edges(NamedTuple):
     def ordered(self) -> "Edges":
         """Each pointing from the lower number to the higher, and sorted by pair."""
         low, high = np.minimum(self.first, self.second), np.maximum(self.first, self.second)
-        kept = self.first == low
+        kept, order = self.first == low, np.lexsort((high, low))
+        if kept.all() and (order[:-1] < order[1:]).all():  # as links from poses mostly are
+            return self
         pose = np.where(kept[:, None], self.pose, algebra.conjugate(self.pose))
         turned = self._replace(first=low, second=high, pose=pose, forward=self.forward == kept)
-        return turned.take(np.lexsort((high, low)))
+        return turned.take(order)
 
 
 def _pair_starts(first: Ints, second: Ints) -> Ints:

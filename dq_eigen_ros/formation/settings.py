@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields
 from itertools import dropwhile
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ LAWS = (CONSENSUS, *DISTANCE_LAWS, UNKNOWN)
 # The highest power of s in a response. No recording supports more, and higher powers overflow.
 MAX_RESPONSE_ORDER = 8
 MAX_COEFFICIENT = 1e12  # A coefficient that is not 0 lies between its inverse and this.
-_CONTROLLER = (
+_controller_of = attrgetter(
     *("gain", "control_law", "control_order", "response_time"),
     *("response_numerator", "response_denominator", "velocity_gain", "integral_gain", "slot_gain"),
     *("directed", "leaders", "normalize", "weight_sigma"),
@@ -281,7 +282,7 @@ class Settings:
 
 def declares_controller(settings: Settings) -> bool:
     """Whether any setting of the position loop's law differs from its default."""
-    return any(getattr(settings, name) != getattr(Settings, name) for name in _CONTROLLER)
+    return _controller_of(settings) != _controller_of(Settings)
 
 
 def active_leaders(settings: Settings) -> list[str]:

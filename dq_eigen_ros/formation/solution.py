@@ -1,12 +1,12 @@
 """The eigenvalues of an examined graph, and the margins of the declared controller on it."""
 
 from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..algebra import Floats
+from ..lazy import once
 from .control.model import Control, control
 from .faults.examination import Examination
 from .settings import DISTANCE_LAWS, Settings
@@ -47,7 +47,7 @@ def solve(
         return earlier._replace(spectra=spectra)
     return Solution(
         spectra,
-        cache(lambda: np.zeros((0, 2)) if spectra[0].sparse else merge(spectra)),
+        once(lambda: np.zeros((0, 2)) if spectra[0].sparse else merge(spectra)),
         max(float(spectra[0].standard[1]), 0.0) if len(spectra) == 1 else 0.0,
         max(float(each.standard[-1]) for each in spectra),
         max(0.0, *(float(each.standard[0]) for each in spectra)),

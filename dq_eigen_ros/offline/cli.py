@@ -1,6 +1,7 @@
 """The `dq-eigen` command line."""
 
 import argparse
+import atexit
 import gc
 import io
 import os
@@ -12,6 +13,8 @@ from contextlib import contextmanager
 from dataclasses import fields
 from itertools import zip_longest
 from pathlib import Path
+
+from tqdm import tqdm
 
 from ..config import TRUTHS
 from ..formation import Settings
@@ -145,6 +148,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     gc.set_threshold(*COLLECTION_THRESHOLDS)
+    atexit.register(gc.freeze)  # or Python would walk every object several times as it exits
+    tqdm.set_lock(threading.RLock())  # Its own lock spans processes, and is slow to set up.
     try:
         with _cleaning_up_on_signals():
             code: int = args.run(args)

@@ -4,11 +4,12 @@ from dataclasses import fields
 
 import numpy as np
 import pytest
-from layouts import LAYOUTS, Feed, anywhere, at, tf
+from layouts import LAYOUTS, Feed, anywhere, at, pose, tf
 from scipy.spatial.distance import pdist, squareform
 from scipy.special import stdtrit
 
 from dq_eigen_ros.fleet.frames.roles import Roles
+from dq_eigen_ros.fleet.messages.cdr import Transform
 from dq_eigen_ros.fleet.timing import velocities
 from dq_eigen_ros.fleet.timing.instant import Instant
 from dq_eigen_ros.formation import Report
@@ -63,8 +64,35 @@ def test_links_from_poses_give_the_same_report_without_a_fit(controller, monkeyp
     for field in fields(Report):
         if isinstance(value := getattr(ours, field.name), float | np.ndarray):
             assert value == pytest.approx(getattr(fitted, field.name), abs=1e-9), field.name
-    for name, pose in ours.poses.items():
-        assert np.hstack(pose) == pytest.approx(np.hstack(fitted.poses[name]), abs=1e-9)
+    for name, place in ours.poses.items():
+        assert np.hstack(place) == pytest.approx(np.hstack(fitted.poses[name]), abs=1e-9)
+
+
+@pytest.mark.parametrize("change", ["silence", "a second tracker", "a lost orientation"])
+def test_the_agents_are_located_anew_when_that_may_have_changed(change):
+    feed = Feed(pose_topics=["/{agent}/pose", "/{agent}/second"], sensing_radius=3)
+    a, b = pose("/a/pose", "map", at()), pose("/b/pose", "map", at(1))
+    second = pose("/b/second", "map", at(1))
+    feed.run(0.5, [a, second, b] if change == "a second tracker" else [a, b])
+    before = feed.pipeline.instant
+    if change == "a lost orientation":
+        position = Transform("map", "", ((1.0, 0.0, 0.0), (np.nan,) * 4), 1.0, feed.now)
+        feed.pipeline.take(feed.pipeline.router.route(*b[:2]), [position], feed.now)
+        feed.report()
+    else:
+        feed.run(*((1.2, [a]) if change == "silence" else (0.1, [a, second])))
+    after = feed.pipeline.instant
+    assert after.table is before.table
+    located = after.located["map"]
+    topics = [after.table.roles.used[row].route.topic for row in located.streams]
+    assert (
+        dict(zip(topics, located.oriented, strict=True))
+        == {
+            "silence": {"/a/pose": True},
+            "a second tracker": {"/a/pose": True, "/b/second": True},
+            "a lost orientation": {"/a/pose": True, "/b/pose": False},
+        }[change]
+    )
 
 
 @pytest.mark.parametrize("count", [1, 2, 32, 33])

@@ -57,6 +57,25 @@ def test_a_fault_is_held_past_a_new_link_but_not_past_a_new_mount():
     assert verdict(feed.report()) == STABLE
 
 
+def test_a_fault_is_held_for_a_while_when_only_poses_are_left():
+    feed, poses = Feed(**POSES), [pose("/a/pose", "map", at()), pose("/b/pose", "map", at(1))]
+    assert verdict(feed.run(0.5, [TRIANGLE, WRONG])[-1]) == SUSPECT
+    feed.pipeline.reset()
+    reports = feed.run(1.5, poses)
+    assert (verdict(reports[0]), verdict(reports[-1])) == (SUSPECT, STABLE)
+
+
+def test_a_fault_between_the_poses_of_two_frames_is_held_too():
+    def poses(x):
+        in_map = [pose("/a/pose", "map", at()), pose("/b/pose", "map", at(1))]
+        return [*in_map, pose("/a/second", "mocap", at()), pose("/b/second", "mocap", at(x))]
+
+    feed = Feed(pose_topics=["/{agent}/pose", "/{agent}/second"], sensing_radius=3)
+    assert verdict(feed.run(0.5, poses(2))[-1]) == SUSPECT
+    reports = feed.run(1.5, poses(1))
+    assert (verdict(reports[3]), verdict(reports[-1])) == (SUSPECT, STABLE)
+
+
 def test_a_reset_ends_the_doubt_about_origins():
     def poses(t):
         return [pose(f"/{name}/pose", "map", at(0.2 * k * t)) for k, name in enumerate("abc")]

@@ -4,7 +4,7 @@ A stream's row is its place in `Roles.used`, and an agent's number its place in 
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import compress
 from typing import NamedTuple
 
@@ -37,7 +37,8 @@ class Poses(NamedTuple):
 
     def change_to(self, other: "Poses") -> Floats:
         turn = algebra.rotation_vector(quaternion_product(other.rotation, conjugate(self.rotation)))
-        return np.stack([turn, other.position - self.position], axis=-2)
+        change = np.concatenate([turn, other.position - self.position], axis=-1)
+        return change.reshape(*turn.shape[:-1], 2, 3)
 
 
 class Chains(NamedTuple):
@@ -53,6 +54,8 @@ class Chains(NamedTuple):
         return np.concatenate([padding, values])[np.abs(self.steps)]
 
     def all(self, flags: Flags) -> Flags:
+        if flags.all():
+            return np.ones(len(self.steps), dtype=bool)
         return self.each(flags, True).min(axis=1)
 
     def any(self, flags: Flags) -> Flags:
@@ -120,6 +123,9 @@ class Origins(NamedTuple):
 RivalPoses = tuple[PoseSource, PoseSource, Chains]
 """The source of an agent's pose, a second one in the same frame, and the chains of the two."""
 
+Placement = tuple[Mapping[str, Located], Sequence[RivalPoses]]
+"""By frame, each agent's best pose there; and the direct poses that were passed over."""
+
 
 def _preference(source: PoseSource) -> tuple[bool, bool, float]:
     """A raw GPS fix is later and noisier than the pose that an autopilot fuses from it."""
@@ -148,6 +154,9 @@ class ChainTable:
         self._linking = np.array([s.stream.route.gives_poses for s in roles.poses], dtype=bool)
         if not (self._linking.all() or has_measured or roles.measurements or roles.has_tags):
             self._linking[:] = True
+        sources_of = Counter(source.agent for source in roles.poses)
+        self._competing = [s.stream for s in roles.poses if sources_of[s.agent] > 1]
+        self._last_located: tuple[object, Placement] = None, ({}, [])
 
     @lazy
     def source_rows(self) -> Ints:
@@ -182,15 +191,27 @@ class ChainTable:
         return Chains(steps)
 
     def measured(self, fresh: Flags) -> Measured:
+        if fresh.all():
+            return self._measured
         ends, chains, streams, detail = self._measured
         rows = np.flatnonzero(chains.all(fresh))
         return Measured(ends[:, rows], chains.take(rows), streams[rows], detail[rows])
 
-    def located(self, fresh: Flags) -> tuple[dict[str, Located], list[RivalPoses]]:
-        """By frame, each agent's best pose there; and the direct poses that were passed over.
+    def located(self, fresh: Flags) -> Placement:
+        """A pose holds in the highest frame that fresh transforms lead to.
 
-        A pose holds in the highest frame that fresh transforms lead to.
+        The result seldom changes from one report to the next, and is then shared between them.
         """
+        depends_on = (
+            fresh.tobytes(),
+            [source.stream.oriented for source in self._sources],
+            [stream.arrival for stream in self._competing],  # The newest of an agent's poses wins.
+        )
+        if depends_on != self._last_located[0]:
+            self._last_located = depends_on, self._locate(fresh)
+        return self._last_located[1]
+
+    def _locate(self, fresh: Flags) -> Placement:
         sources = self._sources
         usable = np.logical_and.accumulate(self._poses.each(fresh, True), axis=1)
         climbed = np.minimum(usable.sum(axis=1), self._length) - self._length + self._optional

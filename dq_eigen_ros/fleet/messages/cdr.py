@@ -251,7 +251,8 @@ class Shape:
     """None, or one for each transform."""
 
 
-_shared_shape = lru_cache(maxsize=1000)(Shape)  # so that shapes can be compared by identity
+MAX_SHAPES = 1000  # that are remembered. A fleet has a few, unless its frames' names keep changing.
+_shared_shape = lru_cache(MAX_SHAPES)(Shape)  # so that shapes can be compared by identity
 
 
 def shape_of(type_name: str, data: bytes) -> Shape | None:

@@ -114,7 +114,7 @@ class FaultTracker:
         sent_once = overdue and buffer.counts.max(initial=0) == 1
         return _all_known(streams) if sent_once else streams
 
-    def examine(self, instant: Instant) -> tuple[Examination, Instant, tuple[Finding, ...]]:
+    def examine(self, instant: Instant) -> tuple[Examination, Instant, list[Finding]]:
         """Search this instant, and the other recent times that it leaves in doubt.
 
         Returns the links with the held faults marked, the instant on the clock that was used, and
@@ -124,20 +124,28 @@ class FaultTracker:
         if (better := self._on_a_better_clock(instant, examination, now)) is not instant:
             instant, examination = better, _examine(better)
 
-        elapsed = self._advance(now, instant.streams.aligned.covered)
+        aligned = instant.streams.aligned
+        elapsed, findings = self._advance(now, aligned.covered), list[Finding]()
+        if instant.table.roles.measurements or examination.faults or self._held.pairs:
+            examination, findings = self._search_and_hold(instant, examination, elapsed)
+        else:  # Links that are made from poses leave no measurement to keep track of.
+            self._coverage = Coverage()
+        self._searched_until = aligned.common_time
+        self._period = float(aligned.period.max()) or self._period
+        return examination, instant, findings
+
+    def _search_and_hold(
+        self, instant: Instant, examination: Examination, elapsed: float
+    ) -> tuple[Examination, list[Finding]]:
+        now = instant.now
         traffic = self._coverage.begin(instant, now, elapsed)
         for search in self._searches(traffic, examination):
             self._coverage.note(search, traffic)
             self._held.note(search, instant, now)
         self._held.expire(traffic, now, elapsed)
-        aligned = instant.streams.aligned
-        self._searched_until = aligned.common_time
-        self._period = float(aligned.period.max()) or self._period
-
         faults = self._held.faults(instant, now) or self._faults_of_newcomers(instant)
         examination = examination.with_faults(faults)
-        findings = *self._held.findings(examination), *self._coverage.findings(traffic)
-        return examination, instant, findings
+        return examination, [*self._held.findings(examination), *self._coverage.findings(traffic)]
 
     def _advance(self, now: float, covered: float) -> float:
         """The time since the last report. A jump of the clock counts for PATIENCE.

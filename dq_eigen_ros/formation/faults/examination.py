@@ -9,6 +9,7 @@ import numpy as np
 
 from ...algebra import Floats
 from ..graph import Component, Edges, Graph, Ints, build_graph
+from ..memo import remembered
 from ..partial.search import diagnose_partial
 from ..report import Link
 from ..settings import Settings
@@ -120,10 +121,15 @@ def without_search(
 ) -> Examination:
     """As `examine`, for edges that were worked out from these poses, and so agree with them."""
     graph = build_graph(len(agents), edges.weighted(settings.weight_sigma))
-    pairs = sorted({(min(pair), max(pair)) for pair in np.transpose(edges[:2]).tolist()})
-    links = [_unverifiable(agents[a], agents[b]) for a, b in pairs]
+    links = [_unverifiable(agents[a], agents[b]) for a, b in _pairs(edges.first, edges.second)]
     aligned = [None] * len(graph.components)
     return Examination(agents, graph, aligned, poses, links, [], 0, False)
+
+
+@remembered
+def _pairs(first: Ints, second: Ints) -> list[tuple[int, int]]:
+    """Each linked pair once, sorted, with the lower number first."""
+    return sorted({(min(pair), max(pair)) for pair in np.transpose([first, second]).tolist()})
 
 
 @lru_cache(maxsize=4096)
