@@ -8,6 +8,7 @@ import logging
 import threading
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -31,16 +32,26 @@ def three_step_kernel() -> Callable[..., Any]:
 @cache
 def few_pairs_kernel() -> Callable[..., Any] | None:
     """As `three_step_kernel`, for the ends of a dense spectrum. None if it cannot be loaded."""
+    return _optional_kernel("few_pairs", "eigsh finds all eigenpairs")
+
+
+@cache
+def many_small_kernel() -> Callable[..., Any] | None:
+    """As `few_pairs_kernel`, for a long stack of small matrices."""
+    return _optional_kernel("many_small", "the matrices of a stack are solved one by one")
+
+
+def _optional_kernel(name: str, consequence: str) -> Callable[..., Any] | None:
+    """The entry point of this name, in the module of the same name."""
     if default_method() != "three_step":
         return None
     try:
-        from .kernels.few_pairs import few_pairs
+        return getattr(import_module(f".kernels.{name}", __package__), name)
     except Exception as error:
         logging.getLogger("dq_eigen_ros").warning(
-            "A numba kernel cannot be loaded (%s), so eigsh finds all eigenpairs.", _cause(error)
+            "A numba kernel cannot be loaded (%s), so %s.", _cause(error), consequence
         )
         return None
-    return few_pairs
 
 
 def _cause(error: Exception) -> str:

@@ -12,6 +12,11 @@ from ..algebra import Floats
 EPS = 2.0**-52
 
 
+def cluster_span(n: int, radius: float, cluster_tol: float) -> float:
+    """How far apart the members of a cluster may be, among n values of this spectral radius."""
+    return max(cluster_tol, (n + 32) * EPS) * radius
+
+
 def cluster_bounds(values: Floats, cluster_tol: float, uncertainty: float) -> NDArray[np.int64]:
     """Cut ascending `values` so that cluster k is `values[bounds[k]:bounds[k + 1]]`.
 
@@ -20,8 +25,7 @@ def cluster_bounds(values: Floats, cluster_tol: float, uncertainty: float) -> ND
     cut at its widest gaps, so merging never moves a value by more than that span.
     """
     n = len(values)
-    span = max(cluster_tol, (n + 32) * EPS) * max(-values[0], values[n - 1])
-    span = max(span, uncertainty)
+    span = max(cluster_span(n, max(-values[0], values[n - 1]), cluster_tol), uncertainty)
     bounds = np.empty(n + 1, np.int64)
     bounds[0] = count = start = 0
     while start < n:

@@ -1,12 +1,13 @@
 """The numba kernels. Importing an entry point compiles it, or loads it from disk.
 
-Start at `three_step`. The other entry points are `few_pairs` and `comparison/dual_jacobi`. Each
-file names its algorithm.
+Start at `three_step`. The other entry points are `few_pairs`, `many_small` and
+`comparison/dual_jacobi`. Each file names its algorithm.
 
 - `diagonalise` is steps 1 and 3: `householder`, `tridiagonal` (by `ql`, `twisted` or LAPACK),
   `back_transform`, and Jacobi `rotations` if need be.
 - `products` multiplies matrices: directly, sparsely, or by `eight_products` of `planes` on the
   register `tile`.
+- `abreast` and `diagonalise_abreast` serve `many_small`, with one matrix in each vector lane.
 - `jobs` are the stages that the threads of a `team` share.
 - `simd`, `reals` and `transposes` are vector operations: 8 lanes with AVX-512, else 4.
 - `layout`, `matrices`, `memory` and `fortran` are input and output, the matrix layout, working

@@ -8,7 +8,7 @@ ROUNDING, Jacobi rotations finish the job.
 import numpy as np
 
 from ...algebra import Floats
-from ..clusters import cluster_bounds, merge
+from ..clusters import cluster_bounds, cluster_span, merge
 from ..options import AUTO, TRIDIAGONAL, Options
 from .householder import tridiagonalise
 from .jit import kernel
@@ -30,6 +30,7 @@ from .rotations import annihilate, next_pivot, rotate_rows, rotation_limit, thre
 from .simd import conj, dot, get, put
 from .tridiagonal import solve_tridiagonal, sort_rows
 
+kernel(cluster_span)
 kernel(cluster_bounds)
 kernel(merge)
 

@@ -18,7 +18,7 @@ from .simd import LANES, Quaternion, conj, dot, get, head, lanes, load, mul_add,
 from .team import Share, claim, finish, is_own, post, size_of, wait_for_all
 
 # Squares below this count as zero. The matrices here have norms between 1e-40 and 1e12.
-_NEGLIGIBLE = 1e-130
+NEGLIGIBLE = 1e-130
 # Rows of the work array: w; and for each thread, its parts of p from the columns and from the rows
 # of the triangle.
 _W, _P, _P_ROWS = range(3)
@@ -35,11 +35,11 @@ def _reflector(a: Floats, k: int) -> tuple[Quaternion, bool]:
         q = head(load(a, k, j), k - 1 - j)
         put(a, k, j, q)
         others += dot(q, q)
-    if others < _NEGLIGIBLE:
+    if others < NEGLIGIBLE:
         return last, False
     square = dot(last, last)
     size, length = np.sqrt(square), np.sqrt(others + square)
-    phase = (1.0 / size) * last if square > _NEGLIGIBLE**2 else real(1.0)
+    phase = (1.0 / size) * last if square > NEGLIGIBLE**2 else real(1.0)
     scale = 1.0 / np.sqrt(length * (length + size))
     for j in range(0, k, LANES):
         put(a, k, j, scale * load(a, k, j))
@@ -114,7 +114,7 @@ def tridiagonalise(a: Floats, team: int, memory: Floats) -> tuple[Floats, Floats
         if k == 0:
             break
         entry, reflects = _reflector(a, k)
-        if dot(entry, entry) > _NEGLIGIBLE:
+        if dot(entry, entry) > NEGLIGIBLE:
             phase = conj(entry) * phase
             off_diagonal[k - 1] = np.sqrt(dot(phase, phase))
             phase = (1.0 / off_diagonal[k - 1]) * phase
