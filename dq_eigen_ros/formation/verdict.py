@@ -22,6 +22,9 @@ from .wording import MAX_LISTED, counted, link_name, listing
 
 A_LITTLE = 3.0  # times its limit
 MENDED = 0.3  # of the worst error. If positions alone leave less, the rotations were to blame.
+# Agents up to which a faulty fleet is fitted again without its rotations. That takes about 10 ms a
+# report at this size and up to a second at 100, and an alarm must not wait for a hint.
+MAX_REFITTED = 30
 
 
 def cautions(settings: Settings) -> Iterator[str]:
@@ -134,6 +137,8 @@ def _unfilled_orientations(examination: Examination, settings: Settings) -> Iter
     A simulated fleet may really face one way, so the fault must also vanish without the rotations.
     """
     edges = (component := examination.graph.components[0]).edges
+    if component.size > MAX_REFITTED:
+        return
     wrong = [link for fault in examination.faults if not fault.age for link in fault.links]
     if not (len(wrong) > 1 and (rows := edges.measured & (edges.detail == Detail.POSE)).any()):
         return

@@ -145,6 +145,20 @@ def test_orientations_that_were_never_filled_in():
     assert codes(analyze(seen, Settings(positions_only=True))) == ("STABLE", [])
 
 
+@pytest.mark.parametrize(("size", "is_hinted"), [(30, True), (31, False)])
+def test_a_large_fleet_gets_its_alarm_without_waiting_for_that_hint(size, is_hinted):
+    rng = np.random.default_rng(0)
+    places = rng.uniform(-5, 5, (size, 3)) * [1, 1, 0]
+    turns = Rotation.from_euler("z", rng.uniform(-3, 3, (size, 1)))
+    pairs = [(i, (i + step) % size) for i in range(size) for step in (-3, -2, -1, 1, 2, 3)]
+    report = analyze(
+        [Measurement(f"r{i}", f"r{j}", turns[i].apply(places[j] - places[i])) for i, j in pairs]
+    )
+    found = {each.code for each in report.findings}
+    assert report.status.name == "DEGRADED" and "suspect_link" in found
+    assert ("unfilled_orientation" in found) == is_hinted
+
+
 @pytest.mark.parametrize("distance", [0, -1, np.inf, np.nan, "3", None])
 def test_a_range_is_a_distance(distance):
     with pytest.raises(ValueError, match="a range must be a finite distance over 0"):
