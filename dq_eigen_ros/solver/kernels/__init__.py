@@ -31,4 +31,7 @@ sides of it. The edit recompiles the kernels by itself.
 - `products.DIRECT_SIZE`, `DIRECT_DENSITY`: above them, eight real products.
 - `eight_products.HEIGHT`, `DEPTH`, `PAIRED_SIZE`: the blocks of a factor, and from where on terms
   are paired.
+
+`compiled.SMALL_SIZES` and `LONG_STACK` choose which stacks go to `many_small`. Retune them with
+`benchmarks/solver_stacks.py`.
 """

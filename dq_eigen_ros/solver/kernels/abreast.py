@@ -10,6 +10,7 @@ from numba.core import cgutils
 
 from ...algebra import Floats
 from .jit import leaf
+from .reals import every, if_less
 from .simd import LANES, VECTOR, Q, Quaternion, conj, dot_add, lanes, load, mul_add, operation, put
 
 
@@ -45,6 +46,12 @@ def store(a: Floats, i: int, j: int, q: Quaternion) -> None:
 def inner(p: Quaternion, q: Quaternion) -> Quaternion:
     """The real part of `conj(p) * q`."""
     return real_part(dot_add(lanes(0.0), p, q))
+
+
+@leaf
+def is_less(low: Quaternion, high: Quaternion) -> Quaternion:
+    """1 in each lane where the real `low` is less than `high`, and 0 elsewhere or for a NaN."""
+    return if_less(low, high, every(1.0), every(0.0))
 
 
 @leaf

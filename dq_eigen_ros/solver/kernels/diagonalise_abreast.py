@@ -6,7 +6,7 @@ matrix that would need another path ends with a wrong result, and the caller che
 
 from ...algebra import Floats
 from ..clusters import EPS
-from .abreast import entry, inner, real_entry, root, store
+from .abreast import entry, inner, is_less, real_entry, root, store
 from .householder import NEGLIGIBLE
 from .jit import leaf
 from .matrices import clear
@@ -131,8 +131,7 @@ def finish_abreast(basis: Floats, reflectors: Floats, work: Floats, norm: Quater
     for top in range(len(basis) - 1):
         for _ in range(MOST_SWEEPS):
             joint = real_entry(work, OFF_DIAGONAL, top)
-            squares = times(negligible, negligible), times(joint, joint)
-            active = if_less(squares[0], squares[1], every(1.0), every(0.0))
+            active = is_less(times(negligible, negligible), times(joint, joint))
             if not occupied(active):
                 break
             _sweep(work, top, active, basis)

@@ -16,6 +16,7 @@ from ..limits import HERMITIAN_TOL
 from .abreast import (
     entry,
     inner,
+    is_less,
     multiply_abreast,
     multiply_hermitian_abreast,
     real_entry,
@@ -32,7 +33,7 @@ from .diagonalise_abreast import (
 )
 from .jit import entry_point, leaf
 from .matrices import zeros
-from .reals import every, if_less, times
+from .reals import every, times
 from .simd import LANES, Quaternion, conj, get_packed, occupied, over_real, put
 
 # Nothing is scaled here. Between these sizes of a part, no square or quotient leaves the range.
@@ -47,7 +48,7 @@ ALL_LANES = 2**LANES - 1
 @leaf
 def _below(low: Quaternion, high: Quaternion) -> int:
     """A bit for each lane in which the real `low` is less than `high`, and neither is NaN."""
-    return occupied(if_less(low, high, every(1.0), every(0.0)))
+    return occupied(is_less(low, high))
 
 
 @leaf
