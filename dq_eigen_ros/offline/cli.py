@@ -5,11 +5,9 @@ import atexit
 import gc
 import io
 import os
-import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import fields
 from itertools import zip_longest
 from pathlib import Path
@@ -22,6 +20,7 @@ from ..solver.backend import METHODS
 from ..version import VERSION
 from . import commands
 from .errors import STANDARD_OUTPUT, NothingToRead, naming
+from .stopping import stopping_on_signals
 from .text import flag, warn
 
 # Over the objects of a large fleet's report, or its links would be walked many times in each.
@@ -151,7 +150,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     atexit.register(gc.freeze)  # or Python would walk every object several times as it exits
     tqdm.set_lock(threading.RLock())  # Its own lock spans processes, and is slow to set up.
     try:
-        with _cleaning_up_on_signals():
+        with stopping_on_signals():
             code: int = args.run(args)
         with naming(STANDARD_OUTPUT):
             sys.stdout.flush()
@@ -182,25 +181,3 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _abandon_standard_output() -> None:
     """Python would try once more to write what is left as it exits, and change the exit code."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-@contextmanager
-def _cleaning_up_on_signals() -> Iterator[None]:
-    """Let `kill` and a closed terminal unwind the command as Ctrl-C does, so no scratch file stays.
-
-    A signal that is ignored, as under `nohup`, or that a calling program handles, is left alone.
-    """
-
-    def stop(number: int, _: object) -> None:
-        raise SystemExit(128 + number)
-
-    is_allowed = threading.current_thread() is threading.main_thread()
-    numbers = [signal.SIGTERM, signal.SIGHUP] if is_allowed else []
-    numbers = [each for each in numbers if signal.getsignal(each) == signal.SIG_DFL]
-    for number in numbers:
-        signal.signal(number, stop)
-    try:
-        yield
-    finally:
-        for number in numbers:
-            signal.signal(number, signal.SIG_DFL)

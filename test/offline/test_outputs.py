@@ -13,6 +13,8 @@ pytest.importorskip("rosbags")
 
 import recordings
 
+from dq_eigen_ros.offline.stopping import RETRY_PERIOD, stopping_on_signals
+
 FLAGS = ["--pose-topics", "/{agent}/pose", "--sensing-radius", "5"]
 MAIN = [sys.executable, "-c", "import sys, dq_eigen_ros.offline.cli as c; sys.exit(c.main())"]
 
@@ -76,7 +78,12 @@ def test_a_full_standard_output_is_no_verdict(cli):
     assert run.returncode == 2 and b"standard output: cannot be written" in run.stderr
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP], ids=["TERM", "HUP"])
+each_signal = pytest.mark.parametrize(
+    "number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP], ids=["INT", "TERM", "HUP"]
+)
+
+
+@each_signal
 def test_a_signal_leaves_no_scratch_file_and_the_old_output(cli, number):
     record(60)
     Path("run.csv").write_text("old")
@@ -88,3 +95,58 @@ def test_a_signal_leaves_no_scratch_file_and_the_old_output(cli, number):
         run.send_signal(number)
     assert run.returncode == 128 + number
     assert files() == before
+
+
+# The signal comes at the first report, in a place that discards its exception as NumPy may.
+DISCARDING_MAIN = """
+import contextlib, signal, sys
+from dq_eigen_ros.offline import cli, commands
+
+add = commands.StatusLog.add
+
+def add_after_a_signal(*arguments):
+    commands.StatusLog.add = add
+    with contextlib.suppress(BaseException):
+        signal.raise_signal(int(sys.argv[1]))
+    add(*arguments)
+
+commands.StatusLog.add = add_after_a_signal
+sys.exit(cli.main(sys.argv[2:]))
+"""
+
+
+@each_signal
+def test_a_signal_whose_exception_is_discarded_still_stops_the_run(cli, number):
+    record(60)
+    Path("run.csv").write_text("old")
+    before = files()
+    command = [sys.executable, "-c", DISCARDING_MAIN, str(int(number))]
+    run = subprocess.run(
+        [*command, "bag", "bag", *FLAGS, "--rate", "100", "--csv", "run.csv"],
+        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),
+        capture_output=True,
+    )
+    assert (run.returncode, run.stderr) == (128 + number, b"")
+    assert files() == before
+
+
+def test_a_slow_clean_up_is_not_interrupted_and_the_handlers_are_given_back():
+    numbers = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGALRM
+    handlers, done = [signal.getsignal(number) for number in numbers], []
+    with pytest.raises(SystemExit, match="143"), stopping_on_signals():
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        finally:
+            time.sleep(3 * RETRY_PERIOD)
+            done.append("cleaned up")
+    assert done == ["cleaned up"]
+    assert [signal.getsignal(number) for number in numbers] == handlers
+    assert signal.getitimer(signal.ITIMER_REAL) == (0, 0)
+
+
+def test_a_signal_is_not_taken_for_the_error_that_a_library_makes_of_it():
+    with pytest.raises(SystemExit, match="143"), stopping_on_signals():
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        except BaseException as error:
+            raise ImportError("initialization failed") from error
