@@ -25,6 +25,9 @@ MENDED = 0.3  # of the worst error. If positions alone leave less, the rotations
 # Agents up to which a faulty fleet is fitted again without its rotations. That takes about 10 ms a
 # report at this size and up to a second at 100, and an alarm must not wait for a hint.
 MAX_REFITTED = 30
+# Guesses of the shape from which that fit starts. No fit explains a real fault, so it would try all
+# of them in every report. On 400 random fleets of 3 to 20, the first alone gave the same hints.
+REFIT_GUESSES = 1
 
 
 def cautions(settings: Settings) -> Iterator[str]:
@@ -149,7 +152,7 @@ def _unfilled_orientations(examination: Examination, settings: Settings) -> Iter
     if not is_alike and turns[:, 1:].any():
         return
     as_positions = edges._replace(detail=edges.detail.clip(0, Detail.POSITION))
-    misfits = partial_misfits(replace(component, edges=as_positions), settings)
+    misfits = partial_misfits(replace(component, edges=as_positions), settings, REFIT_GUESSES)
     worst = max(severity(link, settings) for link in wrong)
     if misfits.size and misfits.max() < MENDED * worst:
         yield finding(

@@ -8,6 +8,7 @@ and if leaving it out would lower the cost by more than noise explains.
 
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -87,11 +88,17 @@ def diagnose_partial(
     return Diagnosis(*found, signs, poses, placed, oriented), frames.aligned
 
 
-def partial_misfits(component: Component, settings: Settings) -> Floats:
-    """The errors of the pairs that others check, as multiples of their limits."""
+def partial_misfits(
+    component: Component, settings: Settings, max_guesses: int | None = None
+) -> Floats:
+    """The errors of the pairs that others check, as multiples of their limits.
+
+    With few guesses of the shape they may be too large, where the fit ends in a wrong minimum.
+    """
     if component.size > MAX_FITTED:
         return np.zeros(0)
-    _, check = _best_fit(Model(component, settings), frames_of(component, settings, None), None)
+    model, frames = Model(component, settings), frames_of(component, settings, None)
+    _, check = _best_fit(model, frames, None, max_guesses)
     return (check.errors / limits_of(settings)).max(axis=1)[check.share >= VERIFIABLE_SHARE]
 
 
@@ -122,9 +129,11 @@ def _unfitted(model: Model, frames: Frames) -> Diagnosis:
     return Diagnosis(errors, nothing, nothing, [], 0, signs, poses, nobody, nobody)
 
 
-def _best_fit(model: Model, frames: Frames, best: Fitted | None) -> tuple[Fitted, _Check]:
+def _best_fit(
+    model: Model, frames: Frames, best: Fitted | None, max_guesses: int | None = None
+) -> tuple[Fitted, _Check]:
     """The first fit that noise can explain, or else the best. One that is given is tried first."""
-    guesses = first_guesses(model, frames)
+    guesses = islice(first_guesses(model, frames), max_guesses)
     best = best or model.fitted(next(guesses))
     check = _check(model, best.shape)
     enough, first = check.redundancy + PLAUSIBLE * np.sqrt(2 * check.redundancy) + 0.01, best
