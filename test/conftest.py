@@ -1,5 +1,6 @@
 """Options and shared helpers of the test suite."""
 
+import gc
 import sys
 from pathlib import Path
 
@@ -9,6 +10,8 @@ sys.path.insert(0, str(Path(__file__).parent / "support"))
 
 # Under --no-skips, only a test that gives one of these as its reason may skip.
 EXCUSES = ("launch_ros", "opt-in")
+# Objects that are made between two collections. A simulated flight makes them by the million.
+YOUNG_OBJECTS = 50_000
 
 
 def pytest_addoption(parser):
@@ -16,6 +19,13 @@ def pytest_addoption(parser):
     parser.addoption("--netns", action="store_true", help="run the tests that need root")
     parser.addoption("--browser", action="store_true", help="run the tests that need Chromium")
     parser.addoption("--soak", type=float, default=25.0, help="length of the soak test, in s")
+
+
+def pytest_collection_finish():
+    """Or the garbage collector would walk every test and every library, again and again."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(YOUNG_OBJECTS)
 
 
 def refuse_skip(report, config):
