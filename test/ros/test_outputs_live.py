@@ -57,7 +57,11 @@ def test_the_console_counts_by_the_stamps_and_keeps_reports_of_one_stamp_apart(b
         kind: bench.publisher(f"/formation_monitor/{kind.__name__.lower()}", kind, 10)
         for kind in (Eigenvalues, Findings, Summary)
     }
-    live.wait_for(lambda: all(each.get_subscription_count() for each in publishers.values()))
+
+    def send(*messages):
+        for message in messages:
+            publishers[type(message)].publish(message)
+            time.sleep(0.1)
 
     def report(seconds, status, weight):
         """The messages of two robots whose link has this weight."""
@@ -73,10 +77,10 @@ def test_the_console_counts_by_the_stamps_and_keeps_reports_of_one_stamp_apart(b
 
     first, second = report(100, Status.STABLE, 1), report(160, Status.DEGRADED, 2)
     third = report(160, Status.UNSTABLE, 3)
+    # We may discover the console before it discovers us, so only its output shows that it hears us.
+    live.wait_for(lambda: send(*first) or "STABLE" in console.output, lambda: console.output)
     # The second report's summary is lost, and the third's spectrum comes last.
-    for message in [*first, *second[:2], third[2], third[1], third[0]]:
-        publishers[type(message)].publish(message)
-        time.sleep(0.1)
+    send(*second[:2], third[2], third[1], third[0])
     console.wait_for_output("UNSTABLE")
     lines = [line.split() for line in console.output.splitlines() if re.match(r" *[\d.]+s ", line)]
     assert lines == [
