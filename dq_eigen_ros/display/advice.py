@@ -17,7 +17,7 @@ WHAT_TO_DO = {
         "Bring the gain into the range in the text, or shorten the delay or the period"
     ),
     "over_capacity": "Set `forget_after`, `only_agents` or more `max_agents`, and call `~/reset`",
-    "lost_messages": "Send fewer, or mend the QoS or the layout",
+    "lost_messages": "Send fewer, stamp them, or mend the QoS or the layout",
     "unusable_data": "Check their trackers",
     "unreadable_topic": "Follow the text, or narrow the pattern",
     "stamp_stopped": "Bring them back into its view",

@@ -7,6 +7,7 @@ are arguments, in s on the monitor's clock.
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 from ..formation.conclusion import Conclusion, conclude, no_data
 from ..formation.faults.examination import Examination
@@ -75,6 +76,7 @@ class Pipeline:
     def _step(self, now: float, advice: Sequence[str]) -> Conclusion:
         instant = self.align(now)
         is_pass, self._store.keep_from = self._begin_pass(now), now - HORIZON
+        self._store.losses.reported = now
         if cause := _lack_of_data(instant):
             findings = self._check_inputs(instant, advice)
             return no_data(instant.agents, cause, *findings, ignore=self.settings.ignore)
@@ -118,13 +120,24 @@ class Pipeline:
 
     def _follow_motion(self, instant: Instant, is_pass: bool) -> tuple[LiveTargets, list[Finding]]:
         """Returns the live targets, and what is wrong with them."""
-        buffer, streams = instant.streams.aligned.buffer, instant.table.roles.used
-        for row in buffer.overflowed_since(self._motion.caught_up):
-            self._store.losses.unread[streams[row].route.topic] = instant.now
+        self._note_unseen_motion(instant)
         store = self._store
         targets, found = self._targets.update(instant, store.targets.values(), store.target_faults)
         self._motion.follow(instant, targets, self._suspects, is_pass)
         return targets, found
+
+    def _note_unseen_motion(self, instant: Instant) -> None:
+        """Samples that had no room are lost, and so are those that came at once with no stamps.
+
+        The second kind looks like one leap. A swing outlasts that, but a near miss does not.
+        """
+        buffer, streams = instant.streams.aligned.buffer, instant.table.roles.used
+        losses = self._store.losses
+        for row in buffer.overflowed_since(self._motion.caught_up):
+            losses.unread[streams[row].route.topic] = instant.now
+        if losses.held_up is not None and self.settings.min_separation:
+            for stream in compress(streams, buffer.dynamic & ~buffer.stamped):
+                losses.untimed[stream.route.topic] = losses.held_up
 
     def _judge(
         self, instant: Instant, examination: Examination, targets: LiveTargets

@@ -14,8 +14,9 @@ shuts out is named with both QoS, and the status is at best DEGRADED.
 import math
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -76,6 +77,13 @@ class _Span(NamedTuple):
             scale = length / (end - start)
             return [now - scale * (end - receipt) if receipt < end else now for receipt in receipts]
         return [now - length * (1 - k / len(receipts)) for k in range(len(receipts))]
+
+    def has_stall(self, receipts: Iterable[int]) -> bool:
+        """Whether DDS stood still too. It goes on receiving while only Python is kept waiting."""
+        if not self.start or (self.end - self.start) * 1e-9 <= STALL:
+            return False
+        within = sorted(receipt for receipt in receipts if self.start < receipt < self.end)
+        return any((b - a) * 1e-9 > STALL for a, b in pairwise([self.start, *within, self.end]))
 
 
 @dataclass
@@ -175,7 +183,8 @@ class Inputs:
             if route.is_read and (lost or not is_whole):
                 unread.add(route.topic)
         mute, self._mute = self._mute, []
-        return Delivery(now, batches, (), overflow, unread, self._unreadable, mute)
+        held_up = span.has_stall(receipt for _, taken in moving for receipt in taken.receipts)
+        return Delivery(now, batches, (), overflow, unread, self._unreadable, mute, held_up)
 
     def _follow(self, topic: str) -> Iterator[str]:
         """Subscribe with the publishers' type, and complain of any publisher that is left out."""

@@ -6,6 +6,7 @@ from itertools import combinations, pairwise
 import numpy as np
 import pytest
 from closed_loops import codes
+from layouts import Feed, at, pose
 
 from dq_eigen_ros.fleet import Monitor
 from dq_eigen_ros.fleet.bulk import Batch
@@ -227,3 +228,43 @@ def test_a_large_fleet_that_falls_silent_is_remembered_whole():
             monitor.add_measurement(k / 2, Measurement(f"r{a}", f"r{b}", (b - a, 0, 0)))
         report = monitor.report(k / 2)
     assert len(report.agents) == 81 and "over_capacity" not in codes(report)
+
+
+@pytest.mark.parametrize(
+    ("stamped", "min_separation", "expected"),
+    [(True, 0.5, {"too_close"}), (False, 0.5, {"lost_messages"}), (False, 0.0, set())],
+)
+def test_a_near_miss_in_the_burst_after_a_stall(stamped, min_separation, expected):
+    feed = Feed(pose_topics=["/{agent}/pose"], sensing_radius=4.0, min_separation=min_separation)
+    stalled, reports = range(100, 170), {}
+    for k in range(300):
+        # The burst takes 30 ms to read.
+        feed.now = k / 100 if k < stalled.start else max(k / 100, 1.7 + (k - 100) / 3000)
+        if k == stalled.start:
+            feed.deliver(held_up=True)
+        dip = 1.7 * np.exp(-(((k - 125) / 10) ** 2))
+        places = {"a": at(1, 1), "b": at(3 - dip, 1), "c": at(1, 3)}
+        messages = [pose(f"/{name}/pose", "world", place) for name, place in places.items()]
+        feed.send(*messages, stamp=stamped * (5 + k / 100))
+        if k % 10 == 0 and k and k not in stalled:
+            reports[k] = feed.report()
+    after = reports[stalled.stop]
+    assert {each.code for report in reports.values() for each in report.findings} == expected
+    assert after.status == (Status.DEGRADED if expected else Status.STABLE)
+    if "lost_messages" in expected:
+        assert "/a/pose, /b/pose, /c/pose have no stamps" in after.reasons[0]
+    assert reports[90].status == reports[290].status == Status.STABLE
+
+
+@pytest.mark.parametrize("loss", [{"unread": ["/a/pose"]}, {"held_up": True}], ids=str)
+def test_lost_messages_wait_for_a_report_that_is_late(loss):
+    feed = Feed(pose_topics=["/{agent}/pose"], sensing_radius=4.0, min_separation=0.5)
+    reports = []
+    for k in range(1, 91):
+        feed.now = k / 10
+        feed.send(pose("/a/pose", "world", at(1, 1)), pose("/b/pose", "world", at(3, 1)))
+        if k == 35:
+            feed.deliver(**loss)
+        if k % 30 == 0:
+            reports.append(feed.report())
+    assert [[each.code for each in r.findings] for r in reports] == [[], ["lost_messages"], []]

@@ -27,7 +27,7 @@ from dq_eigen_ros.fleet.messages.topics import Router
 from dq_eigen_ros.fleet.pipeline import Pipeline
 from dq_eigen_ros.formation import Settings, Status
 from dq_eigen_ros.ros.endpoints import check_layout
-from dq_eigen_ros.ros.inputs import Inputs
+from dq_eigen_ros.ros.inputs import Inputs, _Span
 from dq_eigen_ros.ros.queues import Queue
 
 PAIR = live.transform("a", "b", (1, 0, 0))
@@ -210,3 +210,19 @@ def test_receipts_that_are_noted_at_the_take_are_not_arrivals(bench, monkeypatch
         assert batches[-1].arrivals == [10.0, 10.25, 10.5, 10.75]
     else:
         assert len(batches[-1].arrivals) == 4 and max(batches[-1].arrivals) < 10.5
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "receipts", "has_stall"),
+    [
+        (10.0, 10.7, [10.01, 10.69, 10.695], True),  # They come at once, when the process wakes.
+        (10.0, 10.7, [], True),  # They are yet to come.
+        (10.0, 10.7, [0, 0, 10.71], True),  # DDS does not say when they came.
+        (10.0, 10.7, [10.5, 10.1, 10.3], False),  # Only Python was kept waiting.
+        (10.0, 10.1, [], False),
+        (0.0, 10.0, [], False),  # the first poll
+    ],
+)
+def test_a_stall_is_told_by_the_receipts(start, end, receipts, has_stall):
+    span = _Span(end, end - start, round(1e9 * start), round(1e9 * end), True)
+    assert span.has_stall(round(1e9 * each) for each in receipts) == has_stall

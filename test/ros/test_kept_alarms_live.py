@@ -58,11 +58,14 @@ def test_the_node_and_the_monitor_find_the_same_in_one_flight(bench):
 @pytest.mark.parametrize(("stall", "stamped"), [(0.7, True), (0.7, False), (2.0, True)])
 def test_a_near_miss_during_a_stall_is_not_lost_in_silence(bench, stall, stamped):
     monitor, send, findings = watched(bench)
-    signals = {100: signal.SIGSTOP, 100 + round(100 * stall): signal.SIGCONT}
     try:
         for k, at in enumerate(np.arange(0, 2 + stall, 0.01)):
-            if k in signals:
-                os.kill(monitor.process.popen.pid, signals[k])
+            if k == 100:
+                os.kill(monitor.process.popen.pid, signal.SIGSTOP)
+                resume = time.monotonic() + stall
+            if k == 100 + round(100 * stall):
+                time.sleep(max(resume - time.monotonic(), 0))  # in case we were behind
+                os.kill(monitor.process.popen.pid, signal.SIGCONT)
             dip = 1.7 * np.exp(-(((at - 1.25) / 0.1) ** 2))
             for name, place in zip(NAMES, [1 + 1j, 3 + 1j - dip, 1 + 3j], strict=True):
                 send(at, name, place, stamped)

@@ -6,6 +6,7 @@ only unusable data is named if nothing else measures it. If neither the message 
 the robot, the drop is only counted.
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
@@ -24,19 +25,32 @@ class Losses:
         """By route, parent and child frame: when a bad transform last came, and its fault."""
         self.unread: dict[str, float] = {}
         """By topic, when some of its messages last went unread."""
+        self.held_up: float | None = None
+        """When messages last came at once, after nothing could be received for a while."""
+        self.untimed: dict[str, float] = {}
+        """By topic, when that last left the times of its messages unknown, and it mattered."""
         self.near_misses: dict[tuple[Route, str, str], float] = {}
         """By route, parent and child frame: when a transform last came with no namespace."""
         self.refusal: tuple[float, str] | None = None
         """When a name or a stream was last refused for want of room, and the cause."""
+        self.reported = -math.inf
+        """When the last report was made."""
 
     def __bool__(self) -> bool:
-        return bool(self.unusable or self.unread or self.near_misses or self.refusal)
+        return any((self.unusable, self.unread, self.untimed, self.near_misses, self.refusal))
 
     def expire(self, now: float, settings: Settings) -> None:
-        """A refusal lasts as long as a silent agent does, and the rest for `timeout`."""
+        """A refusal lasts as long as a silent agent does, and the rest for `timeout`.
+
+        Lost messages may hide a near miss, so they also last until a report has told of them.
+        """
         start = now - settings.timeout
+        told = min(start, self.reported)
         self.unusable = {key: entry for key, entry in self.unusable.items() if entry[0] > start}
-        self.unread = {topic: time for topic, time in self.unread.items() if time > start}
+        self.unread = {topic: time for topic, time in self.unread.items() if time > told}
+        self.untimed = {topic: time for topic, time in self.untimed.items() if time > told}
+        if self.held_up is not None and self.held_up <= told:
+            self.held_up = None
         self.near_misses = {key: time for key, time in self.near_misses.items() if time > start}
         forgotten = min(start, now - settings.forget_after)
         if settings.forget_after and self.refusal and self.refusal[0] <= forgotten:
@@ -44,7 +58,7 @@ class Losses:
 
     def rewind(self, now: float) -> None:
         """The clock has jumped back to `now`."""
-        self.unusable, self.unread = {}, {}
+        self.unusable, self.unread, self.untimed, self.held_up = {}, {}, {}, None
         self.near_misses = dict.fromkeys(self.near_misses, now)
         self.refusal = self.refusal and (now, self.refusal[1])
 
@@ -63,6 +77,12 @@ class Losses:
         if self.unread:
             text = f"messages on {listing(sorted(self.unread))} go unread"
             yield finding("lost_messages", f"The picture is incomplete: {text}.")
+        if self.untimed:
+            yield finding(
+                "lost_messages",
+                "A near miss may have gone unseen: the monitor was stalled, and the messages on "
+                f"{listing(sorted(self.untimed))} have no stamps to tell their times by.",
+            )
         faults = {
             roles.sender(*key): fault
             for key, (_, fault) in self.unusable.items()
