@@ -22,8 +22,8 @@ from .wording import MAX_LISTED, counted, link_name, listing
 
 A_LITTLE = 3.0  # times its limit
 MENDED = 0.3  # of the worst error. If positions alone leave less, the rotations were to blame.
-# Agents up to which a faulty fleet is fitted again without its rotations. That takes about 10 ms a
-# report at this size and up to a second at 100, and an alarm must not wait for a hint.
+# Agents up to which a faulty fleet is fitted again without its rotations. That takes about 20 ms a
+# report at this size and up to 0.4 s at 100, and an alarm must not wait for a hint.
 MAX_REFITTED = 30
 # Guesses of the shape from which that fit starts. No fit explains a real fault, so it would try all
 # of them in every report. On 400 random fleets of 3 to 20, the first alone gave the same hints.
