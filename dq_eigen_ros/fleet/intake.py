@@ -35,8 +35,8 @@ class Delivery(NamedTuple):
     """All topics that match a pattern and cannot be read at present, each with the reason."""
     mute: Collection[Route] = ()
     """Topics that name an agent and have a publisher, and have never brought a message."""
-    held_up: bool = False
-    """Whether nothing could be received for a while, so that what was sent then comes at once."""
+    held_up: Collection[str] = ()
+    """The topics that could not be received for a while, so that their messages come at once."""
 
 
 def _contents(route: Route, data: bytes, layout: Layout | None) -> tuple[Sequence[Transform], str]:
@@ -59,8 +59,7 @@ class Intake:
     def receive(self, delivery: Delivery) -> None:
         now, self.unreadable = delivery.now, delivery.unreadable
         self._store.losses.unread.update(dict.fromkeys(delivery.unread, now))
-        if delivery.held_up:
-            self._store.losses.held_up = now
+        self._store.losses.held_up.update(dict.fromkeys(delivery.held_up, now))
         for route in delivery.mute:
             self._store.note_mute(route, now)
         for topic, count in delivery.overflow.items():

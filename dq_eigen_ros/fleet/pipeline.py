@@ -135,9 +135,10 @@ class Pipeline:
         losses = self._store.losses
         for row in buffer.overflowed_since(self._motion.caught_up):
             losses.unread[streams[row].route.topic] = instant.now
-        if losses.held_up is not None and self.settings.min_separation:
+        if losses.held_up and self.settings.min_separation:
             for stream in compress(streams, buffer.dynamic & ~buffer.stamped):
-                losses.untimed[stream.route.topic] = losses.held_up
+                if (topic := stream.route.topic) in losses.held_up:
+                    losses.untimed[topic] = losses.held_up[topic]
 
     def _judge(
         self, instant: Instant, examination: Examination, targets: LiveTargets

@@ -159,6 +159,8 @@ class Inputs:
         """Take everything that has arrived."""
         (before, wall_before), wall = self._last_poll, time.time_ns()
         self._last_poll = now, wall
+        # A topic that is new has had nothing held up, however long it took to subscribe to it.
+        followed = [topic for topic, held in self._inputs.items() if held.queues[0].heard]
         static: list[tuple[_Input, Taken]] = []
         moving: list[tuple[_Input, Taken]] = []
         for held in self._inputs.values():
@@ -183,7 +185,8 @@ class Inputs:
             if route.is_read and (lost or not is_whole):
                 unread.add(route.topic)
         mute, self._mute = self._mute, []
-        held_up = span.has_stall(receipt for _, taken in moving for receipt in taken.receipts)
+        stalled = span.has_stall(receipt for _, taken in moving for receipt in taken.receipts)
+        held_up = followed if stalled else []
         return Delivery(now, batches, (), overflow, unread, self._unreadable, mute, held_up)
 
     def _follow(self, topic: str) -> Iterator[str]:

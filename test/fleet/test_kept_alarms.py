@@ -241,7 +241,7 @@ def test_a_near_miss_in_the_burst_after_a_stall(stamped, min_separation, expecte
         # The burst takes 30 ms to read.
         feed.now = k / 100 if k < stalled.start else max(k / 100, 1.7 + (k - 100) / 3000)
         if k == stalled.start:
-            feed.deliver(held_up=True)
+            feed.deliver(held_up=["/a/pose", "/b/pose", "/c/pose"])
         dip = 1.7 * np.exp(-(((k - 125) / 10) ** 2))
         places = {"a": at(1, 1), "b": at(3 - dip, 1), "c": at(1, 3)}
         messages = [pose(f"/{name}/pose", "world", place) for name, place in places.items()]
@@ -256,7 +256,7 @@ def test_a_near_miss_in_the_burst_after_a_stall(stamped, min_separation, expecte
     assert reports[90].status == reports[290].status == Status.STABLE
 
 
-@pytest.mark.parametrize("loss", [{"unread": ["/a/pose"]}, {"held_up": True}], ids=str)
+@pytest.mark.parametrize("loss", [{"unread": ["/a/pose"]}, {"held_up": ["/a/pose"]}], ids=str)
 def test_lost_messages_wait_for_a_report_that_is_late(loss):
     feed = Feed(pose_topics=["/{agent}/pose"], sensing_radius=4.0, min_separation=0.5)
     reports = []
@@ -268,3 +268,4 @@ def test_lost_messages_wait_for_a_report_that_is_late(loss):
         if k % 30 == 0:
             reports.append(feed.report())
     assert [[each.code for each in r.findings] for r in reports] == [[], ["lost_messages"], []]
+    assert "messages on /a/pose " in reports[1].reasons[0] and "/b/" not in reports[1].reasons[0]

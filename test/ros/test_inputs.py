@@ -27,7 +27,7 @@ from dq_eigen_ros.fleet.messages.topics import Router
 from dq_eigen_ros.fleet.pipeline import Pipeline
 from dq_eigen_ros.formation import Settings, Status
 from dq_eigen_ros.ros.endpoints import check_layout
-from dq_eigen_ros.ros.inputs import Inputs, _Span
+from dq_eigen_ros.ros.inputs import STALL, Inputs, _Span
 from dq_eigen_ros.ros.queues import Queue
 
 PAIR = live.transform("a", "b", (1, 0, 0))
@@ -226,3 +226,20 @@ def test_receipts_that_are_noted_at_the_take_are_not_arrivals(bench, monkeypatch
 def test_a_stall_is_told_by_the_receipts(start, end, receipts, has_stall):
     span = _Span(end, end - start, round(1e9 * start), round(1e9 * end), True)
     assert span.has_stall(round(1e9 * each) for each in receipts) == has_stall
+
+
+def test_a_slow_start_holds_up_only_the_topics_that_were_heard_before(bench):
+    node = rclpy.create_node("reader", context=bench.context)  # which no executor spins
+    inputs = Inputs(node, Settings(), Router(Settings()))
+    old, new = (bench.publisher(f"/{name}/relative_poses", TransformStamped) for name in "ab")
+    inputs.poll(0.0)
+    live.wait_for(lambda: inputs.discover() or len(inputs.topics) == 2)
+    time.sleep(STALL + 0.1)
+    assert list(inputs.poll(1.0).held_up) == []
+
+    live.wait_for(lambda: old.publish(PAIR) or inputs.poll(2.0).batches)
+    time.sleep(0.2)  # for the messages that are still on their way
+    inputs.poll(3.0)
+    time.sleep(STALL + 0.1)
+    new.publish(PAIR)
+    assert list(inputs.poll(4.0).held_up) == ["/a/relative_poses"]

@@ -25,8 +25,8 @@ class Losses:
         """By route, parent and child frame: when a bad transform last came, and its fault."""
         self.unread: dict[str, float] = {}
         """By topic, when some of its messages last went unread."""
-        self.held_up: float | None = None
-        """When messages last came at once, after nothing could be received for a while."""
+        self.held_up: dict[str, float] = {}
+        """By topic, when its messages last came at once, after a stall of the monitor."""
         self.untimed: dict[str, float] = {}
         """By topic, when that last left the times of its messages unknown, and it mattered."""
         self.near_misses: dict[tuple[Route, str, str], float] = {}
@@ -49,8 +49,7 @@ class Losses:
         self.unusable = {key: entry for key, entry in self.unusable.items() if entry[0] > start}
         self.unread = {topic: time for topic, time in self.unread.items() if time > told}
         self.untimed = {topic: time for topic, time in self.untimed.items() if time > told}
-        if self.held_up is not None and self.held_up <= told:
-            self.held_up = None
+        self.held_up = {topic: time for topic, time in self.held_up.items() if time > told}
         self.near_misses = {key: time for key, time in self.near_misses.items() if time > start}
         forgotten = min(start, now - settings.forget_after)
         if settings.forget_after and self.refusal and self.refusal[0] <= forgotten:
@@ -58,7 +57,7 @@ class Losses:
 
     def rewind(self, now: float) -> None:
         """The clock has jumped back to `now`."""
-        self.unusable, self.unread, self.untimed, self.held_up = {}, {}, {}, None
+        self.unusable, self.unread, self.untimed, self.held_up = {}, {}, {}, {}
         self.near_misses = dict.fromkeys(self.near_misses, now)
         self.refusal = self.refusal and (now, self.refusal[1])
 
