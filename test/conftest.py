@@ -16,9 +16,17 @@ YOUNG_OBJECTS = 50_000
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail tests that would be skipped")
+    parser.addoption("--long", action="store_true", help="also run the tests marked as long")
     parser.addoption("--netns", action="store_true", help="run the tests that need root")
     parser.addoption("--browser", action="store_true", help="run the tests that need Chromium")
     parser.addoption("--soak", type=float, default=25.0, help="length of the soak test, in s")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--long"):
+        for item in items:
+            if item.get_closest_marker("long"):
+                item.add_marker(pytest.mark.skip(reason="opt-in: needs --long"))
 
 
 def pytest_collection_finish():

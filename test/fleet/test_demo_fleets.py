@@ -69,6 +69,7 @@ def test_the_warning_of_the_demo_comes_in_time():
 
 
 @pytest.mark.parametrize("file", ["demo.yaml", "demo_second_order.yaml"])
+@pytest.mark.long
 def test_the_demo_oscillates_is_cured_and_starts_again_with_no_blame(file):
     settings = Settings(target_formation=read_target_formation(CONFIG / "demo_formation.yaml"))
     reports = run(updated(settings, read_parameter_file(CONFIG / file, None)[0]), DURATION + 7)

@@ -75,6 +75,7 @@ def with_lengths(assessment, values):
     return assessment._replace(lengths=[assessment.lengths[0]._replace(values=values)])
 
 
+@pytest.mark.long
 def test_one_bad_report_in_an_hour_of_flicker_shows_everywhere(tmp_path):
     good = fleet(3, ring(3))
     flicker = troubled(good, "out_of_position")

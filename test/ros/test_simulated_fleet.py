@@ -26,6 +26,7 @@ PARAMETERS = ["--params-file", str(CONFIG / "demo.yaml")]
 TARGET = str(CONFIG / "demo_formation.yaml")
 
 
+@pytest.mark.long
 def test_a_bag_of_the_simulator_gives_the_live_verdicts(bench, tmp_path):
     monitor = bench.monitor(*PARAMETERS, target_formation=TARGET)
     topics, recorded = [f"/robot{k}/relative_poses" for k in range(1, 7)], []

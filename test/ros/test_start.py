@@ -29,6 +29,7 @@ def methods(diagnostics, monitor):
     ]
 
 
+@pytest.mark.long
 def test_monitors_judge_at_once_and_change_to_the_kernels_together(bench, tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
     diagnostics = bench.listen(DiagnosticArray, "/diagnostics")

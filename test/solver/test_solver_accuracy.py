@@ -122,6 +122,7 @@ def test_both_sides_of_each_change_of_algorithm(case, options):
         ],
     ],
 )
+@pytest.mark.long
 def test_size_500(case, options):
     a, expected = CASES[case](500, np.random.default_rng(0))
     assert_solved(a, eigh(a, **options), expected)
@@ -144,6 +145,7 @@ def test_chains_of_close_eigenvalues(gap, options):
 
 @needs_numba
 @pytest.mark.parametrize("gap", [1e-7, 1e-10, 2e-12, 1e-14])
+@pytest.mark.long
 def test_tight_clusters_at_size_500(gap):
     rng = np.random.default_rng(1)
     standard = np.concatenate([[-1.0, 0.0], 1.0 + gap * np.arange(498)])

@@ -118,6 +118,7 @@ def barbell(bell, bar):
 
 
 @pytest.mark.parametrize(("bell", "bar"), [(30, 200), (100, 60), (20, 4000)])
+@pytest.mark.long
 def test_a_cluster_that_is_wider_than_the_block_does_not_stall_it(bell, bar):
     a = laplacian(barbell(bell, bar), np.random.default_rng(0))
     result = eigsh(a, 6, which="highest")
