@@ -25,7 +25,7 @@ from tf2_msgs.msg import TFMessage
 from dq_eigen_ros.fleet.messages.cdr import read
 from dq_eigen_ros.fleet.messages.topics import Router
 from dq_eigen_ros.fleet.pipeline import Pipeline
-from dq_eigen_ros.formation import Settings, Status
+from dq_eigen_ros.formation import Measurement, Settings, Status
 from dq_eigen_ros.ros.endpoints import check_layout
 from dq_eigen_ros.ros.inputs import STALL, Inputs, _Span
 from dq_eigen_ros.ros.queues import Queue
@@ -167,6 +167,14 @@ def test_a_package_that_is_missing_or_has_changed_is_named(bench, tmp_path):
         Status.DEGRADED,
         live.says("px4_msgs has another layout: VehicleOdometry has 'uint8 local_frame' where"),
     )
+
+
+def test_a_checkout_ahead_on_the_path_hides_no_message_type(bench):
+    """A checkout, like a copy that pip has installed, has the code and not the messages."""
+    checkout = Path(__file__).resolve().parents[2]
+    monitor = bench.monitor(environment={"PYTHONPATH": f"{checkout}:{os.environ['PYTHONPATH']}"})
+    bench.stream("/a/relative_poses", live.relative_poses([Measurement("a", "b", (1, 0, 0))]))
+    assert monitor.expect(Status.STABLE).agents == ["a", "b"]
 
 
 def test_a_publisher_that_was_built_with_other_fields_is_refused(bench):

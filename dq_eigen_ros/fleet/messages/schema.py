@@ -8,6 +8,7 @@ import importlib.util
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from pkgutil import extend_path
 from typing import Any, NamedTuple
 
 SEQUENCE = -1
@@ -78,8 +79,9 @@ def installed_class(type_name: str) -> Any:
     package, name = short_name(type_name).split("/")
     try:
         spec = importlib.util.find_spec(package) if package.isidentifier() else None
-        folders = (spec and spec.submodule_search_locations) or ()
-        if any(Path(folder, "msg").is_dir() for folder in folders):
+        folders = list((spec and spec.submodule_search_locations) or ())
+        # A package may lie in several folders, as ours does with a checkout ahead on the path.
+        if folders and any(Path(each, "msg").is_dir() for each in extend_path(folders, package)):
             found = getattr(importlib.import_module(f"{package}.msg"), name)
             if hasattr(found, "get_fields_and_field_types"):
                 return found
