@@ -134,11 +134,14 @@ def measure(args):
     with live.Bench() as bench:
         node, reports, spectra, diagnostics = start_monitor(bench, args, "/ours")
         nodes = [node]
-        if args.against:
-            path = f"{checkout(args.against)}:{os.environ['PYTHONPATH']}"
-            nodes.append(start_monitor(bench, args, "/theirs", PYTHONPATH=path)[0])
-        elif args.without:
-            nodes.append(start_monitor(bench, args, "/theirs", WITHOUT[args.without])[0])
+        if args.against or args.without:
+            ahead = [str(checkout(args.against))] if args.against else []
+            path = os.pathsep.join([*ahead, os.environ["PYTHONPATH"]])
+            change = WITHOUT.get(args.without, "")
+            other, their_reports, *_ = start_monitor(
+                bench, args, "/theirs", change, PYTHONPATH=path
+            )
+            nodes.append(other)
 
         context = multiprocessing.get_context("spawn")
         ready, results = context.Event(), context.Queue()
@@ -153,7 +156,7 @@ def measure(args):
         sender = context.Process(target=send, args=work, daemon=True)
         sender.start()
         if not ready.wait(330):
-            sys.exit("The node did not subscribe to every topic.")
+            sys.exit("A node did not subscribe to every topic.")
         time.sleep(settling)
         start = time.monotonic()
         for each in nodes:
@@ -200,6 +203,10 @@ def measure(args):
             )
         )
     if theirs:
+        whole = sum(len(report.links) == links for _, report in their_reports(start, end))
+        if not whole:
+            sys.exit("No report of the other node had all links, so its CPU time says nothing.")
+        print(f"the other node     {whole / (end - start):.2f} reports a second with all links")
         print(f"the other node     {theirs[0]:.3f} cores; ours over those {cores / theirs[0]:.2f}")
 
 

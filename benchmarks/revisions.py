@@ -10,9 +10,12 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def checkout(revision):
     """The sources of another revision, kept beside the environment so that they compile once."""
-    folder = ROOT / ".ros-env" / "revisions" / revision
+    # By its hash, since a name such as HEAD means another commit tomorrow.
+    name = ["git", "-C", ROOT, "rev-parse", "--verify", f"{revision}^{{commit}}"]
+    commit = subprocess.run(name, check=True, stdout=subprocess.PIPE, text=True).stdout.strip()
+    folder = ROOT / ".ros-env" / "revisions" / commit
     if not folder.exists():
-        command = ["git", "-C", ROOT, "archive", revision, "dq_eigen_ros"]
+        command = ["git", "-C", ROOT, "archive", commit, "dq_eigen_ros"]
         archive = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
         folder.mkdir(parents=True)
         subprocess.run(["tar", "-xC", folder], input=archive, check=True)
