@@ -21,6 +21,10 @@ __all__ = [
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 
+# Up to this many rows, a product's time goes into calling NumPy and not into the arithmetic. The
+# multiplication table then takes a quarter of the calls that complex numbers take.
+FEW_QUATERNIONS = 128
+
 _CONJUGATE = np.array([1.0, -1.0, -1.0, -1.0, 1.0, -1.0, -1.0, -1.0])
 
 
@@ -37,7 +41,14 @@ def _array(values: ArrayLike, name: str, *lengths: int) -> Floats:
 
 def quaternion_product(p: Floats, q: Floats) -> Floats:
     """Hamilton product of (..., 4) arrays."""
-    # As pairs of complex numbers: (a + b j)(c + d j) = (a c - b conj d) + (a d + b conj c) j.
+    if p.ndim == q.ndim == 2 and max(len(p), len(q)) <= FEW_QUATERNIONS:
+        result: Floats = (p.take(_LEFT, axis=1) * q.take(_RIGHT, axis=1)).dot(_UNIT_PRODUCTS)
+        return result
+    return _product_of_complex_pairs(p, q)
+
+
+def _product_of_complex_pairs(p: Floats, q: Floats) -> Floats:
+    """(a + b j)(c + d j) = (a c - b conj d) + (a d + b conj c) j."""
     left = np.ascontiguousarray(p, dtype=np.float64).view(np.complex128)
     right = np.ascontiguousarray(q, dtype=np.float64).view(np.complex128)
     a, b, c, d = left[..., 0], left[..., 1], right[..., 0], right[..., 1]
@@ -46,6 +57,11 @@ def quaternion_product(p: Floats, q: Floats) -> Floats:
     result[..., 0] = first
     result[..., 1] = a * d + b * c.conj()
     return result.view(np.float64)
+
+
+# The 16 pairs of the units 1, i, j and k, and the product of each pair.
+_LEFT, _RIGHT = np.divmod(np.arange(16), 4)
+_UNIT_PRODUCTS = _product_of_complex_pairs(np.eye(4)[_LEFT], np.eye(4)[_RIGHT])
 
 
 def product(p: ArrayLike, q: ArrayLike) -> Floats:

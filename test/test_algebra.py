@@ -23,6 +23,16 @@ def test_product_composes_poses():
     assert_allclose(Rotation.from_quat(rotation).as_matrix(), (p * q).as_matrix(), atol=1e-14)
 
 
+@pytest.mark.parametrize("count", [0, 1, algebra.FEW_QUATERNIONS, algebra.FEW_QUATERNIONS + 1])
+def test_few_quaternions_and_many_multiply_as_matrices_do(count):
+    p, q = np.random.default_rng(count).normal(size=(2, count, 4))
+    for left in (p, np.ones((1, 4))):
+        w, x, y, z = left.T
+        matrices = np.array([[w, -x, -y, -z], [x, w, -z, y], [y, z, w, -x], [z, -y, x, w]])
+        expected = (matrices.transpose(2, 0, 1) @ q[..., None])[..., 0]
+        assert_allclose(algebra.quaternion_product(left, q), expected, atol=1e-14)
+
+
 def test_conjugate_inverts_a_pose():
     t, r = random_poses(2)
     pose = algebra.from_pose(t, r.as_quat())

@@ -74,7 +74,7 @@ class _Table:
         self._shape, self._examples = shape, [example for _, example in group]
         self._data = b"".join([each for batch, _ in group for each in batch.messages])
         self.counts = np.array([len(batch.messages) for batch, _ in group])
-        self.ends = np.cumsum(self.counts)
+        self.ends = self.counts.cumsum()
         self.starts, self.total = self.ends - self.counts, int(self.ends[-1])
 
     def is_like_its_example(self) -> Flags:
@@ -83,7 +83,7 @@ class _Table:
         messages = np.frombuffer(self._data, np.uint8).reshape(-1, size)
         examples = np.frombuffer(b"".join([each.data for each in self._examples]), np.uint8)
         differences = messages ^ examples.reshape(-1, size).repeat(self.counts, axis=0)
-        return np.logical_not((differences & _fixed_bytes(self._shape)).any(axis=1))
+        return np.logical_not((differences & _fixed_bytes(self._shape)).max(axis=1))
 
     def numbers(self, offsets: Sequence[int], dtype: str) -> np.ndarray:
         """(messages, offsets): the numbers at these offsets from the end of the CDR header."""
@@ -153,7 +153,7 @@ class BulkReader:
         with np.errstate(all="ignore"):
             norm = length(poses[..., 3:])
             is_valid = (np.abs(norm - 1) <= NORM_TOLERANCE) & (stamps == stamp[:, None])
-            is_valid &= length(poses[..., :3]) <= np.repeat(reach, table.counts)[:, None]
+            is_valid &= length(poses[..., :3]) <= np.array(reach).repeat(table.counts)[:, None]
             is_valid &= (weights >= MIN_WEIGHT) & (weights <= MAX_WEIGHT)
             poses[..., 3:] /= norm[..., None]
 

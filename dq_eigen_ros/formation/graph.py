@@ -45,7 +45,7 @@ class Edges(NamedTuple):
         weight: Floats,
         measured: bool = True,
         checked: Flags | None = None,
-        detail: Ints | int = Detail.POSE,
+        detail: Ints | int = Detail.POSE.value,
     ) -> "Edges":
         """`ends` is (2, m): the observers and the targets."""
         every = np.ones(len(pose), dtype=bool)
@@ -73,7 +73,7 @@ class Edges(NamedTuple):
     @property
     def are_poses(self) -> bool:
         """Whether none is only a position or a range."""
-        return bool(self.detail.min(initial=Detail.POSE) == Detail.POSE)
+        return not len(self.detail) or int(self.detail.min()) == Detail.POSE
 
     def weighted(self, sigma: float) -> "Edges":
         """With weights that fall with distance. None reaches 0, since the link still exists."""
@@ -83,17 +83,27 @@ class Edges(NamedTuple):
         return self._replace(weight=self.weight * decay)
 
     def take(self, rows: Ints) -> "Edges":
-        return Edges._make(column[rows] for column in self)
+        return Edges._make([column.take(rows, axis=0) for column in self])
 
     def ordered(self) -> "Edges":
         """Each pointing from the lower number to the higher, and sorted by pair."""
-        low, high = np.minimum(self.first, self.second), np.maximum(self.first, self.second)
-        kept, order = self.first == low, np.lexsort((high, low))
-        if kept.all() and (order[:-1] < order[1:]).all():  # as links from poses mostly are
+        if not (sorting := _sorting(self.first, self.second)):
             return self
+        low, high, kept, order = sorting
         pose = np.where(kept[:, None], self.pose, algebra.conjugate(self.pose))
         turned = self._replace(first=low, second=high, pose=pose, forward=self.forward == kept)
         return turned.take(order)
+
+
+@remembered
+def _sorting(first: Ints, second: Ints) -> tuple[Ints, Ints, Flags, Ints] | None:
+    """Each edge's lower and higher end, whether the lower is its first, and the order by pair.
+
+    None if the edges are ordered already, as links from poses mostly are.
+    """
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    kept, order = first == low, np.lexsort((high, low))
+    return None if kept.all() and (order[:-1] < order[1:]).all() else (low, high, kept, order)
 
 
 def _pair_starts(first: Ints, second: Ints) -> Ints:
@@ -150,7 +160,7 @@ class Component:
     @lazy
     def term_weight(self) -> Floats:
         """A pair that is measured m times enters the Laplacian as m terms of weight w / m."""
-        return self.edges.weight / np.repeat(self.counts, self.counts)
+        return self.edges.weight / self.counts.repeat(self.counts)
 
     @lazy
     def degree(self) -> Floats:
@@ -191,13 +201,13 @@ class Component:
 
     def laplacian(self, pose: Floats) -> Floats:
         """The dual quaternion Laplacian `D - A`, (n, n, 8), for one pose per edge."""
-        n, (first, second, *_), weight = self.size, self.edges, self.term_weight
-        entries = np.add.reduceat(pose * -weight[:, None], self.starts)
-        laplacian = np.zeros((n, n, 8))
-        laplacian[first[self.starts], second[self.starts]] = entries
-        laplacian[second[self.starts], first[self.starts]] = algebra.conjugate(entries)
-        laplacian[np.arange(n), np.arange(n), 0] = self.degree
-        return laplacian
+        n, first, second = self.size, self.edges.first[self.starts], self.edges.second[self.starts]
+        entries = np.add.reduceat(pose * -self.term_weight[:, None], self.starts)
+        laplacian = np.zeros((n * n, 8))
+        laplacian[first * n + second] = entries
+        laplacian[second * n + first] = algebra.conjugate(entries)
+        laplacian[:: n + 1, 0] = self.degree
+        return laplacian.reshape(n, n, 8)
 
 
 class Graph(NamedTuple):

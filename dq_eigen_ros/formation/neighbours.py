@@ -16,6 +16,12 @@ def _all_pairs(count: int) -> Ints:
     return np.array(np.triu_indices(count, 1))
 
 
+def distances(position: Floats, pairs: Ints) -> Floats:
+    """How far apart each of (2, k) pairs of rows is."""
+    ends = position.take(pairs, axis=0)
+    return length(ends[1] - ends[0])
+
+
 def near_pairs(position: Floats, neighbours: int = NEIGHBOURS) -> Ints:
     """(2, k): the rows of the pairs that may be, or soon become, the closest.
 
@@ -32,5 +38,5 @@ def pairs_within(position: Floats, radius: float) -> Ints:
     """(2, k): the rows of the pairs that are at most `radius` apart, the lower row first."""
     if len(position) <= NUMPY_SIZE:
         pairs = _all_pairs(len(position))
-        return pairs[:, length(position[pairs[1]] - position[pairs[0]]) <= radius]
+        return pairs.compress(distances(position, pairs) <= radius, axis=1)
     return scipy.spatial.cKDTree(position).query_pairs(radius, output_type="ndarray").T

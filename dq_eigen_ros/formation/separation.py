@@ -10,7 +10,7 @@ from .. import algebra
 from ..algebra import Floats
 from .faults.examination import Examination
 from .graph import Ints
-from .neighbours import near_pairs
+from .neighbours import distances, near_pairs
 from .spectrum.forecast import STILL, Kinematics
 
 
@@ -46,9 +46,8 @@ def separation(examination: Examination) -> Separation:
     found, position = Separation(), algebra.translation_of(examination.poses)
     for component in examination.graph.components:
         if len(placed := examination.placed(component)) > 1:
-            a, b = pairs = placed[near_pairs(position[placed], 1)]
-            distance = algebra.length(position[b] - position[a])
-            found = found.merged(closest(examination.agents, pairs, distance))
+            pairs = placed[near_pairs(position[placed], 1)]
+            found = found.merged(closest(examination.agents, pairs, distances(position, pairs)))
         if len(placed) < component.size:
             ends = component.members[np.stack(component.edges[:2])]
             found = found.merged(closest(examination.agents, ends, component.edges.lengths))

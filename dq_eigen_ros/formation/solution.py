@@ -25,8 +25,9 @@ class Solution(NamedTuple):
     control: Control
     unsure: bool
     """Whether a lowest mode is given that the sparse solver could not certify."""
-    problem: object
-    """All that the figures depend on, or None if they depend on the poses too."""
+    graph: object
+    """The settings, the agents and their weighted links: all that counts besides the poses."""
+    depends_on_poses: bool
 
 
 def solve(
@@ -35,33 +36,38 @@ def solve(
     """With more than `dense` connected agents, only the ends of the spectrum are solved.
 
     Links that are made from poses give the same matrix until one of them comes or goes. So the
-    figures of an `earlier` solution often still hold, and are then used again.
+    figures of an `earlier` solution often still hold, and are then used again. Its weakest cut
+    holds for measured links too.
     """
     components = examination.graph.components
     spectra = [
         Spectrum(component, aligned, examination.poses[component.members], settings, dense)
         for component, aligned in zip(components, examination.aligned, strict=True)
     ]
-    problem = _problem(examination, settings)
-    if earlier and problem and problem == earlier.problem:
-        return earlier._replace(spectra=spectra)
+    graph = _graph_of(examination, settings)
+    is_measured = any(aligned is not None for aligned in examination.aligned)
+    depends_on_poses = is_measured or settings.control_law in DISTANCE_LAWS
+    if earlier and graph == earlier.graph:
+        if not (depends_on_poses or earlier.depends_on_poses):
+            return earlier._replace(spectra=spectra)
+        cut = earlier.weakest_cut
+    else:
+        cut = tuple(examination.agents[k] for k in weakest_cut(spectra))
     return Solution(
         spectra,
         once(lambda: np.zeros((0, 2)) if spectra[0].sparse else merge(spectra)),
         max(float(spectra[0].standard[1]), 0.0) if len(spectra) == 1 else 0.0,
         max(float(each.standard[-1]) for each in spectra),
         max(0.0, *(float(each.standard[0]) for each in spectra)),
-        tuple(examination.agents[k] for k in weakest_cut(spectra)),
+        cut,
         control(examination, spectra, settings),
         any(each.unsure for each in spectra),
-        problem,
+        graph,
+        depends_on_poses,
     )
 
 
-def _problem(examination: Examination, settings: Settings) -> object:
-    is_measured = any(aligned is not None for aligned in examination.aligned)
-    if is_measured or settings.control_law in DISTANCE_LAWS:
-        return None
+def _graph_of(examination: Examination, settings: Settings) -> object:
     columns = [
         column.tobytes()
         for component in examination.graph.components

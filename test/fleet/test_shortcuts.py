@@ -6,13 +6,16 @@ import numpy as np
 import pytest
 from layouts import LAYOUTS, Feed, anywhere, at, pose, tf
 from scipy.spatial.distance import pdist, squareform
+from scipy.spatial.transform import Rotation, Slerp
 from scipy.special import stdtrit
 
+from dq_eigen_ros.fleet import Monitor
+from dq_eigen_ros.fleet.frames.chains import Poses
 from dq_eigen_ros.fleet.frames.roles import Roles
 from dq_eigen_ros.fleet.messages.cdr import Transform
 from dq_eigen_ros.fleet.timing import velocities
 from dq_eigen_ros.fleet.timing.instant import Instant
-from dq_eigen_ros.formation import Report
+from dq_eigen_ros.formation import Measurement, Report, Settings
 from dq_eigen_ros.formation.neighbours import near_pairs, pairs_within
 
 
@@ -93,6 +96,32 @@ def test_the_agents_are_located_anew_when_that_may_have_changed(change):
             "a lost orientation": {"/a/pose": True, "/b/pose": False},
         }[change]
     )
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("angle", [0, 1e-12, 1e-8, 1e-4, 1, 3.1])
+def test_poses_are_interpolated_as_scipy_does(angle, sign):
+    rng = np.random.default_rng(2)
+    start, share = Rotation.from_quat(rng.normal(size=4)), np.linspace(0, 1, 7)
+    ends = Rotation.concatenate(
+        [start, Rotation.from_rotvec([0.6 * angle, 0, 0.8 * angle]) * start]
+    )
+    places, quaternions = rng.normal(size=(2, 3)), ends.as_quat()[:, [3, 0, 1, 2]] * [[1], [sign]]
+    first, second = (Poses(places, quaternions).take(np.full(7, k)) for k in (0, 1))
+    position, rotation = first.towards(second, share)
+    assert position == pytest.approx(np.linspace(*places, 7), abs=1e-14)
+    expected = Slerp([0, 1], ends)(share).as_quat()[:, [3, 0, 1, 2]]
+    expected *= np.sign((expected * rotation).sum(axis=1, keepdims=True))
+    assert rotation == pytest.approx(expected, abs=1e-14)
+
+
+def test_the_weakest_cut_follows_the_weights_of_measured_links():
+    monitor = Monitor(Settings())
+    for step, (weak, cut) in enumerate([("ab", "a"), ("ab", "a"), ("cd", "d"), ("cd", "d")]):
+        for pair in ("ab", "bc", "cd"):
+            link = Measurement(*pair, (1, 0, 0), weight=0.1 if pair == weak else 1)
+            monitor.add_measurement(0.1 * step, link)
+        assert monitor.report(0.1 * step).weakest_cut == (cut,)
 
 
 @pytest.mark.parametrize("count", [1, 2, 32, 33])

@@ -119,8 +119,8 @@ def _repeating(table: ChainTable, buffer: SampleBuffer) -> tuple[Ints, Flags, Fl
     """
     rows = table.source_rows
     rows = rows[buffer.dynamic[rows] & (buffer.counts[rows] > 1)]
-    last = buffer.newest_rows[rows]
-    repeats = ~_differ(buffer.rows[buffer.ends[rows] - 2], last)
+    last = buffer.newest_rows.take(rows, axis=0)
+    repeats = ~_differ(buffer.rows.take(buffer.ends[rows] - 2, axis=0), last)
     if not repeats.any():
         return rows, repeats, repeats
     return rows, repeats, repeats & _differ(buffer.rows[buffer.starts[rows]], last)

@@ -19,6 +19,7 @@ from ..messages.cdr import GPS_FIX
 from .roles import Chain, PoseSource, Roles
 
 _COMMON = ("map", "odom")  # what a robot that is alone so far will have in common with the next
+_LEAST_ARC = 2.0**-30  # rad. Below this, an arc and its chord are the same but for rounding.
 
 
 class Poses(NamedTuple):
@@ -28,7 +29,16 @@ class Poses(NamedTuple):
     """(k, 4), `w x y z`."""
 
     def take(self, rows: Ints) -> "Poses":
-        return Poses(self.position[rows], self.rotation[rows])
+        return Poses(self.position.take(rows, axis=0), self.rotation.take(rows, axis=0))
+
+    def towards(self, other: "Poses", share: Floats) -> "Poses":
+        """Each pose that share (k,) of the way to the other, along a line and the shorter arc."""
+        share = share[:, None]
+        cosine = (self.rotation * other.rotation).sum(axis=1, keepdims=True)
+        arc = np.maximum(np.arccos(np.minimum(np.abs(cosine), 1)), _LEAST_ARC)
+        own, others = np.sin((1 - share) * arc), np.copysign(np.sin(share * arc), cosine)
+        rotation = (own * self.rotation + others * other.rotation) / np.sin(arc)
+        return Poses(self.position + share * (other.position - self.position), rotation)
 
     def moved(self, change: Floats) -> "Poses":
         """`change` is (k, 2, 3): a rotation vector and a shift, both in the parent frame."""

@@ -94,7 +94,9 @@ def _jumps_and_noise(
     rows = after[:, -1:] + np.arange(-width, 1)
     steps, spans, exists = _steps(aligned, np.maximum(rows, aligned.first[:, None]), ranging)
     sizes = length(steps)
-    jumps = _jumps(sizes, spans, exists, noise := _noise(noise_sums, aligned))
+    jumps = np.zeros(sizes.shape, dtype=bool)
+    if ((speed := sizes / np.maximum(spans, 1)) > LEAST_JUMP).any():
+        jumps = _jumps(speed, exists, _noise(noise_sums, aligned))
     new = ((rows[:, 1:] > before[:, :1]) & (rows[:, 1:] <= before[:, -2:-1]))[:, None]
 
     jumped, largest = np.zeros((len(rows), 2, after.shape[1]), bool), np.full(len(rows), -1)
@@ -106,13 +108,11 @@ def _jumps_and_noise(
         reach = LEVER[::-1] @ (sizes * (jumps & new))
         jumped = now > then
         largest = np.where(reach.any(axis=1), rows[:, 1] + reach.argmax(axis=1), -1)
-    if not learns:
-        return jumped, largest, noise, noise_sums
-
-    sums = _noise_sums(steps / spans[..., None], exists & ~jumps, new[..., 3:])
-    sums[ranging, SHIFT, :3] *= NOISY_AXES
-    sums[:, TURN, :3] *= NOISY_AXES
-    noise_sums = np.exp(-sums[..., 3:] / NOISE_MEMORY) * noise_sums + sums
+    if learns:
+        sums = _noise_sums(steps / spans[..., None], exists & ~jumps, new[..., 3:])
+        sums[ranging, SHIFT, :3] *= NOISY_AXES
+        sums[:, TURN, :3] *= NOISY_AXES
+        noise_sums = np.exp(-sums[..., 3:] / NOISE_MEMORY) * noise_sums + sums
     return jumped, largest, _noise(noise_sums, aligned), noise_sums
 
 
@@ -151,13 +151,13 @@ def _steps(aligned: AlignedBuffer, rows: Ints, ranging: Ints) -> tuple[Floats, F
     return steps, np.maximum(spans, 0.5)[:, None], (np.diff(rows) > 0)[:, None]
 
 
-def _jumps(size: Floats, spans: Floats, exists: Flags, deviation: Floats) -> Flags:
-    """The steps that come suddenly and are far larger than most, and the step back from one."""
-    speed = size / np.maximum(spans, 1)
-    if not (speed > LEAST_JUMP).any():
-        return np.zeros(size.shape, dtype=bool)
+def _jumps(speed: Floats, exists: Flags, deviation: Floats) -> Flags:
+    """The steps that come suddenly and are far larger than most, and the step back from one.
+
+    `speed` is each step's size over its time in periods.
+    """
     ordered = np.sort(np.where(exists, speed, np.inf))
-    middle = np.minimum(exists.sum(axis=2, keepdims=True) // 2, size.shape[2] - 1)
+    middle = np.minimum(exists.sum(axis=2, keepdims=True) // 2, speed.shape[2] - 1)
     usual = np.take_along_axis(ordered, middle, 2)
     large = speed > np.fmax(JUMP_RATIO * usual + LEAST_JUMP, JUMP_NOISE * deviation[..., None])
     sudden = large.copy()

@@ -70,7 +70,7 @@ def parts(keys: Ints) -> tuple[Ints, Ints, Ints]:
 def find(keys: Ints, wanted: Ints) -> Ints:
     """The row of each wanted key among sorted keys, or -1."""
     rows = keys.searchsorted(wanted)
-    return np.where(np.append(keys, -1)[rows] == wanted, rows, -1)
+    return np.where(np.concatenate([keys, [-1]])[rows] == wanted, rows, -1)
 
 
 class Track(NamedTuple):
@@ -136,7 +136,7 @@ class Signals(NamedTuple):
     """False for one that is only still watched because it was a link a moment ago."""
 
     def take(self, rows: Ints) -> "Signals":
-        return Signals._make(column[rows] for column in self)
+        return Signals._make([column.take(rows, axis=0) for column in self])
 
 
 class Links(NamedTuple):

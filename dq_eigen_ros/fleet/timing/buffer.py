@@ -50,6 +50,7 @@ QUATERNION_TO_ANGLE = 2.1  # A small turn is twice the change of its quaternion;
 LEVER = np.array([2.0, 1.0])  # m/rad and 1, to add a turn to a shift: what it moves a point at 2 m
 
 _PAIRS = np.triu_indices(SLOW_SAMPLES, 1)
+_WXYZ = np.array([8, 5, 6, 7])  # the columns of a sample's quaternion
 
 
 def _pace(spans: Floats) -> float:
@@ -57,8 +58,8 @@ def _pace(spans: Floats) -> float:
 
     It is 1 unless they plainly come from a simulator or a bag that is slower or faster than life.
     """
-    spans = spans[spans[:, 0] > PACE_SPAN]
-    pace = median((spans[:, 1] / spans[:, 0]).tolist()) if len(spans) else 1.0
+    paces = [stamps / arrivals for arrivals, stamps in spans.tolist() if arrivals > PACE_SPAN]
+    pace = median(paces) if paces else 1.0
     return pace if pace > 0 and LEAST_PACE_RATIO < max(pace, 1 / pace) < MAX_PACE_RATIO else 1.0
 
 
@@ -71,9 +72,9 @@ class SampleBuffer:
         parts = [s.samples if f else s.samples[-ROW:] for s, f in zip(streams, fresh, strict=True)]
         self.rows = np.frombuffer(b"".join(parts)).reshape(-1, ROW)
         self.counts = np.fromiter(map(len, parts), np.intp, len(parts)) // ROW
-        self.ends = np.cumsum(self.counts)
+        self.ends = self.counts.cumsum()
         self.starts = self.ends - self.counts
-        self.newest_rows = self.rows[self.ends - 1]
+        self.newest_rows = self.rows.take(self.ends - 1, axis=0)
         """Each stream's last sample."""
         self.fresh = np.array(fresh, dtype=bool)
         self.weight = np.array([stream.weight for stream in streams])
@@ -87,10 +88,10 @@ class SampleBuffer:
             stream = streams[row]
             self.arrival[row] = -np.inf if stream.stuck else stream.arrival
             self.interval[row] = stream.interval
-        span = self.newest_rows[:, :2] - self.rows[self.starts, :2]
+        span = (self.newest_rows - self.rows.take(self.starts, axis=0))[:, :2]
         self.sound = sound = np.array([stream.sound_stamps for stream in streams]) >= self.counts
         """Whether a stream's stamps follow each other, at whatever pace."""
-        self._pace = pace = _pace(span[self.dynamic & sound])
+        self._pace = pace = _pace(span.compress(self.dynamic & sound, axis=0))
         least_span = LEAST_STAMP_PACE * min(pace, 1) * span[:, 0] - JUMP
         self.stamped = self.dynamic & sound & (span[:, 1] > least_span)
         """Whether all of a stream's stamps can be trusted to space its samples."""
@@ -132,7 +133,7 @@ class AlignedBuffer:
         self.first, self.last = buffer.starts, buffer.ends - 1
         # Even a wrong clock spaces its own samples better than their arrival does.
         shift = np.where(synchronised, buffer.usual_lag, buffer.lag)
-        self.times = self._rows[:, 1] + np.repeat(shift, counts)
+        self.times = self._rows[:, 1] + shift.repeat(counts)
         if not buffer.stamped.all():
             self.times = np.where(np.repeat(buffer.stamped, counts), self.times, self._rows[:, 0])
         backwards = self.times[1:] < self.times[:-1]
@@ -177,19 +178,24 @@ class AlignedBuffer:
         after = np.minimum(self.first + passed, self.last)
         since, until = time - self.times[before], self.times[after] - time
         span, dynamic = since + until, self.buffer.dynamic
-        bridged = (after > before) & (span <= np.maximum(self._longest_gap(before, after), gap))
+        bridged = after > before
+        if not (span <= SHORT_GAP).all():
+            bridged &= span <= np.maximum(self._longest_gap(before, after), gap)
         away = np.minimum(np.abs(since), np.abs(until))
         known = bridged | (away <= NEAR) | ~dynamic
 
         poses = self.poses_of(before)
-        share = np.divide(since, span, out=np.zeros_like(span), where=after > before)
+        share = np.divide(since, span, out=np.zeros(len(span)), where=after > before)
         if share.any():
-            poses = poses.moved(poses.change_to(self.poses_of(after)) * share[:, None, None])
+            poses = poses.towards(self.poses_of(after), share)
+        error_time = BENDING * np.abs(since * until) * bridged
+        if known.all():
+            return Interpolation(self, poses, known, before, share, error_time)
+
         if (beyond := np.flatnonzero(~known & (after == before))).size:
             change = self.rates(beyond, before[beyond]) * since[beyond, None, None]
             poses.position[beyond], poses.rotation[beyond] = poses.take(beyond).moved(change)
         guessed = ~known & (away < rough)
-        error_time = BENDING * np.abs(since * until) * bridged
         error_time += np.hypot(EXTRAPOLATION_ERROR * away, self.clock) * guessed
         return Interpolation(self, poses, known | guessed, before, share, error_time)
 
@@ -245,9 +251,9 @@ class AlignedBuffer:
         inside[self.first] = inside[self.last] = False
         rows = np.flatnonzero(inside)
         # The weights of a sample's two times, its translation and its quaternion.
-        scale = np.repeat([0, 1 / least[1], QUATERNION_TO_ANGLE / least[0]], [2, 3, 4]) ** 2
-        own = self._rows[rows]
-        back, forth = ((self._rows[rows + k] - own) ** 2 @ scale for k in (-1, 1))
+        scale = np.array([0, 1 / least[1], QUATERNION_TO_ANGLE / least[0]]).repeat([2, 3, 4]) ** 2
+        own = self._rows.take(rows, axis=0)
+        back, forth = ((self._rows.take(rows + k, axis=0) - own) ** 2 @ scale for k in (-1, 1))
         rows = rows[np.maximum(back, forth) > 1]
         if not rows.size:
             return rows, np.empty((0, 2)), np.empty((0, 2))
@@ -274,8 +280,8 @@ class AlignedBuffer:
         return self.times[rows] - self.common_time, back < count, self.poses_of(rows)
 
     def poses_of(self, rows: Ints) -> Poses:
-        picked = self._rows[rows]
-        return Poses(picked[..., 2:5], picked[..., [8, 5, 6, 7]])
+        picked = self._rows.take(rows, axis=0)
+        return Poses(picked[..., 2:5], picked.take(_WXYZ, axis=-1))
 
 
 class Interpolation(NamedTuple):

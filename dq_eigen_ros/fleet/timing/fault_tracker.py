@@ -236,6 +236,8 @@ class FaultTracker:
         streams, distance, times = aligned.jumps(
             self._searched_until - SLACK, aligned.common_time + SLACK, least
         )
+        if not streams.size:
+            return
         ranges = length(instant.streams.poses.position[streams, None])
         noise = np.array([settings.rotation_noise, settings.translation_noise])
         noise = noise * range_factor(ranges, settings.noise_range)

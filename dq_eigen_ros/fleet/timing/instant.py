@@ -13,7 +13,7 @@ from ...formation.faults.noise import MOMENT, TimingNoise
 from ...formation.graph import Edges, Flags, Ints
 from ...formation.measurement import Detail, Pose
 from ...formation.memo import remembered
-from ...formation.neighbours import pairs_within
+from ...formation.neighbours import distances, pairs_within
 from ...formation.settings import Settings, link_ends
 from ...lazy import lazy
 from ..frames.chains import ChainTable, Located, Measured, Poses, RivalPoses
@@ -44,10 +44,10 @@ class PoseLinks(NamedTuple):
 
 def _between(poses: Poses, pairs: Ints) -> Floats:
     # Subtract before turning, so that a far origin costs no more than the inputs' rounding.
-    (position, rotation), (first, second) = poses, pairs
-    back = algebra.conjugate(rotation[first])
-    offset = algebra.rotate(back, position[second] - position[first])
-    return algebra.join(offset, algebra.quaternion_product(back, rotation[second]))
+    first, second = poses.take(pairs[0]), poses.take(pairs[1])
+    shifted = algebra.join(second.position - first.position, second.rotation)
+    back = algebra.conjugate(first.rotation).repeat(2, axis=0)  # for the standard and dual parts
+    return algebra.quaternion_product(back, shifted.reshape(-1, 4)).reshape(-1, 8)
 
 
 @remembered
@@ -127,16 +127,17 @@ class Instant:
             )
             known = chains.all(streams.known)
             parts.append(Edges.new(ends, pose, weight[rows], True, known, detail))
+        are_ranges = not len(rows) or int(detail.max()) == Detail.RANGE
         for frame, (agents, chains, _, _, oriented) in self.located.items():
             pairs, mutual, _ = self.pose_links[frame]
             # A direction is in its robot's axes, which a position alone says nothing of.
-            known = (chains.all(streams.known) & (oriented | (detail == Detail.RANGE).all()))[pairs]
+            known = (chains.all(streams.known) & (oriented | are_ranges))[pairs]
             pose = _between(self.poses[frame], pairs)
             edges = Edges.new(agents[pairs], pose, np.ones(len(pose)), False, known[0] & known[1])
             parts.append(edges._replace(mutual=mutual))
         return Edges.joined(parts) if len(parts) > 1 else parts[0]
 
-    @property
+    @lazy
     def known_poses(self) -> Floats | None:
         """(n, 8), if all links are made from poses in one frame, and so need no fit."""
         if len(self.measured.streams) or len(self.located) != 1:
@@ -181,13 +182,18 @@ class Instant:
         )
 
     def _link(self, located: Located, position: Floats) -> PoseLinks:
-        settings, names = self.settings, [self.agents[k] for k in located.agents.tolist()]
-        row = {name: number for number, name in enumerate(names)}
-        listed = [link_ends(link) for link in settings.links]
-        pairs = np.array(
-            [(row[a], row[b]) for a, b in listed if a in row and b in row], dtype=np.intp
-        ).reshape(-1, 2)
+        settings = self.settings
+        pairs = self._listed(located) if settings.links else NONE.T
         near = pairs_within(position, settings.sensing_radius) if settings.sensing_radius else NONE
         ends, mutual = _listening(pairs, near, located.linking)
-        far = length(position[ends[1]] - position[ends[0]]) > settings.max_distance
+        far = distances(position, ends) > settings.max_distance
+        if not far.any():
+            return PoseLinks(ends, mutual, NONE)
         return PoseLinks(ends[:, ~far], mutual[~far], ends[:, far])
+
+    def _listed(self, located: Located) -> Ints:
+        """(k, 2): the rows of the pairs that `links` names."""
+        row = {self.agents[k]: number for number, k in enumerate(located.agents.tolist())}
+        listed = [link_ends(link) for link in self.settings.links]
+        pairs = [(row[a], row[b]) for a, b in listed if a in row and b in row]
+        return np.array(pairs, dtype=np.intp).reshape(-1, 2)

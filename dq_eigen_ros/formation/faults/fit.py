@@ -7,18 +7,48 @@ That is why the poses do not come from the lowest eigenvector, which follows the
 can also leave out a measurement in O(n^2). An error of over TREE_TOLERANCE needs a slower start.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ... import algebra
 from ...algebra import Floats, conjugate, length, quaternion_product
 from ...deferred import scipy
-from ..graph import Component, Flags
+from ..graph import Component, Flags, Ints
+from ..memo import remembered
 from .resistance import network_of
 
 MAX_STEPS = 60
 STEP_TOLERANCE = 1e-10  # rad
 # With a loop further off than this, a spanning tree may start the fit in a wrong local minimum.
 TREE_TOLERANCE = 1.0  # rad
+
+_UNTURNED = np.array([[1.0, 0.0, 0.0, 0.0]])
+
+
+class _Layout(NamedTuple):
+    """What a fit needs of the graph alone."""
+
+    ends: Ints
+    """The first agent of each edge, and then the second of each."""
+    slots: Ints
+    """Where the three components of those agents lie in a flat (n, 3) array."""
+    tree_signs: Floats
+    """(n - 1, 4): the factors that turn each edge of the tree to point away from agent 0."""
+    ancestors: list[Ints]
+    """For each agent, the one that is 1, 2, 4 and so on edges nearer to agent 0, or else 0."""
+
+
+@remembered
+def _layout(first: Ints, second: Ints, tree: Ints) -> _Layout:
+    ends = np.concatenate([first, second])
+    downward = second[tree] == np.arange(1, len(tree) + 1)
+    above, ancestors = np.append(0, np.where(downward, first[tree], second[tree])), []
+    while above.any():
+        ancestors.append(above)
+        above = above[above]
+    signs = np.where(downward[:, None], 1.0, conjugate(np.ones(4)))
+    return _Layout(ends, (ends[:, None] * 3 + [0, 1, 2]).ravel(), signs, ancestors)
 
 
 class PoseFit:
@@ -30,22 +60,20 @@ class PoseFit:
         self._first, self._second, self._pose, *_ = component.edges
         self._turn = np.ascontiguousarray(self._pose[:, :4])
         # The offset between the two agents as each of them has it, so that neither is favoured.
-        self._offset = algebra.translation_of(self._pose)
-        self._offset_from_second = algebra.rotate(conjugate(self._turn), self._offset)
-        self._slots = (np.stack([self._first, self._second])[..., None] * 3 + [0, 1, 2]).ravel()
+        offset = algebra.translation_of(self._pose)
+        self._offsets = np.concatenate([offset, algebra.rotate(conjugate(self._turn), offset)])
+        self._layout = _layout(self._first, self._second, component.tree)
 
-        self.distance = length(self._offset)
+        self.distance = length(offset)
         self.used = np.ones(len(self._first), dtype=bool)
         self._network = network_of(n, self._first, self._second)
         self._changes: list[tuple[float, Floats]] = []  # to its inverse, each of rank one
         self.share = 1.0 - self._network.resistance
         """The part of its own error that each residual keeps: 1 - effective resistance."""
 
-        self.rotation = self._along_tree(component)
-        self.rotation_residual = algebra.rotation_vector(self._misfit())
+        self._set_rotation(self._along_tree())
         if length(self.rotation_residual).max() > TREE_TOLERANCE:
-            self.rotation = self._relaxed()
-            self.rotation_residual = algebra.rotation_vector(self._misfit())
+            self._set_rotation(self._relaxed())
         self.refit()
 
     @property
@@ -78,15 +106,14 @@ class PoseFit:
             step = self._solve(self.rotation_residual)
             if np.abs(step).max() < STEP_TOLERANCE:
                 break
-            self.rotation = quaternion_product(algebra.from_rotation_vector(step), self.rotation)
-            self.rotation_residual = algebra.rotation_vector(self._misfit())
-        offset = 0.5 * (
-            algebra.rotate(self.rotation[self._first], self._offset)
-            + algebra.rotate(self.rotation[self._second], self._offset_from_second)
-        )
+            turn = algebra.from_rotation_vector(step)
+            self._set_rotation(quaternion_product(turn, self.rotation))
+        ends, count = self._layout.ends, len(self._first)
+        offsets = algebra.rotate(self.rotation.take(ends, axis=0), self._offsets)
+        offset = 0.5 * (offsets[:count] + offsets[count:])
         self.position = self._solve(offset)
-        fitted = self.position[self._second] - self.position[self._first]
-        self.translation_residual = offset - fitted
+        fitted = self.position.take(ends, axis=0)
+        self.translation_residual = offset - (fitted[count:] - fitted[:count])
 
     def poses(self) -> Floats:
         """(n, 8): `world_from_agent`, in an arbitrary world frame."""
@@ -94,7 +121,7 @@ class PoseFit:
 
     def signs(self) -> Floats:
         """For each measurement q, the sign that puts it nearer to the fitted pose than -q."""
-        lean = self._misfit()[:, 0]
+        lean = self._misfit[:, 0].copy()
         level = np.flatnonzero(np.abs(lean) < 1e-9)
         if level.size:
             # Exactly half a turn off. The shift along the axis decides, as in the order of dual
@@ -108,14 +135,16 @@ class PoseFit:
             lean[level] = np.where(np.abs(misfit[:, 4]) > 1e-8, misfit[:, 4], by_axis)
         return np.where(lean < 0, -1.0, 1.0)
 
-    def _misfit(self) -> Floats:
-        measured = quaternion_product(self.rotation[self._first], self._turn)
-        return quaternion_product(measured, conjugate(self.rotation)[self._second])
+    def _set_rotation(self, rotation: Floats) -> None:
+        self.rotation = rotation
+        measured = quaternion_product(rotation.take(self._first, axis=0), self._turn)
+        self._misfit = quaternion_product(measured, conjugate(rotation).take(self._second, axis=0))
+        self.rotation_residual = algebra.rotation_vector(self._misfit)
 
     def _solve(self, differences: Floats) -> Floats:
         """The (n, 3) values x whose `x[second] - x[first]` best match the (m, 3) differences."""
         flow = (differences * self.used[:, None]).ravel()
-        total = np.bincount(self._slots, np.concatenate([-flow, flow]), 3 * self._size)
+        total = np.bincount(self._layout.slots, np.concatenate([-flow, flow]), 3 * self._size)
         return self._potentials(total.reshape(-1, 3))
 
     def _potentials(self, currents: np.ndarray) -> Floats:
@@ -125,15 +154,12 @@ class PoseFit:
             potentials += (vectors.T * scales) @ (vectors @ currents)
         return potentials
 
-    def _along_tree(self, component: Component) -> Floats:
+    def _along_tree(self) -> Floats:
         """Rotations chained along the spanning tree, doubling the reach in each pass."""
-        tree = component.tree
-        downward = self._second[tree] == np.arange(1, self._size)
-        above = np.append(0, np.where(downward, self._first[tree], self._second[tree]))
-        turn = np.where(downward[:, None], self._turn[tree], conjugate(self._turn[tree]))
-        rotation = np.vstack([[1.0, 0.0, 0.0, 0.0], turn])
-        while above.any():
-            rotation, above = quaternion_product(rotation[above], rotation), above[above]
+        turn = self._turn.take(self.component.tree, axis=0) * self._layout.tree_signs
+        rotation = np.concatenate([_UNTURNED, turn])
+        for above in self._layout.ancestors:
+            rotation = quaternion_product(rotation.take(above, axis=0), rotation)
         return rotation
 
     def _relaxed(self) -> Floats:
@@ -148,7 +174,7 @@ class PoseFit:
         upper = scipy.sparse.coo_matrix(
             (_matrices(self._turn).ravel(), (rows.ravel(), columns.ravel())), shape=(3 * n, 3 * n)
         )
-        degree = scipy.sparse.diags(np.bincount(self._slots) + 1e-9)
+        degree = scipy.sparse.diags(np.bincount(self._layout.slots) + 1e-9)
         factor = scipy.sparse.linalg.splu((degree - upper - upper.T).tocsc(), "MMD_AT_PLUS_A")
         basis = _matrices(conjugate(self.rotation)).reshape(-1, 3) / np.sqrt(n)
         for _ in range(MAX_STEPS):

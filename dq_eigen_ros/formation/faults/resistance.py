@@ -89,6 +89,9 @@ class Network:
 
     def potentials(self, currents: Floats) -> Floats:
         """Solve `L x = currents` for (n, ...) currents that sum to zero. x sums to zero too."""
+        if len(self._layers) == 1:
+            values = self._inverses[0] @ currents
+            return values - values.sum(axis=0) / len(values)
         values = np.empty_like(currents)
         values[self._place] = currents
         for (layer, following), passes in zip(pairwise(self._layers), self._passes, strict=False):

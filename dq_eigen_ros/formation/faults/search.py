@@ -241,7 +241,7 @@ class _Search:
 
 
 def _residuals(fit: PoseFit) -> Floats:
-    return np.stack([fit.rotation_residual, fit.translation_residual], axis=1)
+    return np.concatenate([fit.rotation_residual, fit.translation_residual], 1).reshape(-1, 2, 3)
 
 
 def _trials(fit: PoseFit) -> tuple[Floats, Floats]:
@@ -249,9 +249,9 @@ def _trials(fit: PoseFit) -> tuple[Floats, Floats]:
 
     Both are 0 where nothing can tell. The pairs are left off if none is measured twice.
     """
-    residuals, starts = _residuals(fit), fit.component.starts
-    weight = fit.share * fit.on_loop
-    errors = length(residuals) / np.where(fit.on_loop, fit.share, np.inf)[:, None]
+    residuals, starts, on_loop = _residuals(fit), fit.component.starts, fit.on_loop
+    weight = fit.share * on_loop
+    errors = length(residuals) / np.where(on_loop, fit.share, np.inf)[:, None]
     if len(starts) == len(weight):
         return errors, weight
     count = np.add.reduceat(1.0 * fit.used, starts)
