@@ -10,6 +10,8 @@ from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 
 from dq_eigen_ros.formation import Measurement, Range, Settings, Status, analyze
+from dq_eigen_ros.formation.analysis import _edges
+from dq_eigen_ros.formation.faults.examination import examine
 
 PLACES = {"a": (0, 0, 0), "b": (3, 0, 0), "c": (3, 4, 0), "d": (-1, 3, 0), "e": (6, 2, 0)}
 ALL = " ".join(map("".join, combinations("abcd", 2)))
@@ -35,6 +37,40 @@ def test_a_fault_is_named_and_a_healthy_link_is_not(kind):
     alarms, named, _ = np.array([trial(kind, seed) for seed in range(20)], float).T
     assert not alarms.any()
     assert np.count_nonzero(~np.isnan(named)) >= 15 and np.nanmean(named) >= 0.9
+
+
+@pytest.mark.parametrize("has_fault", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("kind", KINDS)
+def test_stale_links_neither_accuse_nor_excuse_another(kind, seed, has_fault):
+    """A link that is no longer measured is carried on at its last velocity, for up to `timeout`."""
+    rng = np.random.default_rng([seed, 5])
+    fleet = random_fleet(rng, kind, neighbours=9)
+    fault = int(fleet.shares().argmax())
+    measurements = fleet.measurements(rng, fault=fault if has_fault else None)
+    agents, wrong = [*map(name, range(len(fleet.position)))], {*map(name, fleet.pairs[fault])}
+    is_stale = np.array([{m.observer, m.target} != wrong for m in measurements])
+    is_stale &= rng.random(len(measurements)) < 0.2
+    settings = Settings(planar=fleet.planar, translation_noise=0.02)
+    edges = _edges(measurements, agents, settings)
+    edges.pose[is_stale, 4:] *= 10  # ten times as long
+    found = examine(agents, edges._replace(checked=~is_stale), settings)
+    fresh = examine(agents, edges.take(np.flatnonzero(~is_stale)), settings)
+    # In space, the ranges of a very small fleet check nothing.
+    is_expected = has_fault and any(link.verifiable for link in fresh.links)
+    assert (wrong in [{*link.agents} for link in found.links if link.suspect]) == is_expected
+    for flag in ("suspect", "verifiable"):
+        ours, theirs = ({k.agents for k in e.links if getattr(k, flag)} for e in (found, fresh))
+        assert ours == theirs, flag
+
+
+def test_what_a_stale_link_pulls_is_no_error_of_the_others():
+    settings, pairs = Settings(planar=True), " ".join(map("".join, combinations("abcde", 2)))
+    edges = _edges(ranges(pairs), "abcde", settings)
+    edges.pose[0, 4:] *= 1.3
+    links = examine("abcde", edges._replace(checked=np.arange(10) > 0), settings).links
+    errors = [link.translation_error for link in links if link.verifiable]
+    assert len(errors) > 4 and max(errors) < 1e-5
 
 
 @pytest.mark.parametrize("seed", range(6))

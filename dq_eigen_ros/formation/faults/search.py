@@ -55,6 +55,22 @@ class Diagnosis(NamedTuple):
     oriented: Flags | None = None
     """The same for their attitudes."""
 
+    def spread(self, component: Component, kept: Flags) -> "Diagnosis":
+        """From that of a component's `kept` edges to its own. The other pairs are unverifiable."""
+        pairs = np.flatnonzero(np.logical_or.reduceat(kept, component.starts))
+
+        def spread(values: np.ndarray) -> np.ndarray:
+            full = np.zeros((len(component.starts), *values.shape[1:]), values.dtype)
+            full[pairs] = values
+            return full
+
+        return self._replace(
+            errors=spread(self.errors),
+            verifiable=spread(self.verifiable),
+            suspect=spread(self.suspect),
+            ties=[pairs[tie] for tie in self.ties],
+        )
+
 
 class _Outlier(NamedTuple):
     left_out: Ints
@@ -112,20 +128,7 @@ def diagnose_poses(
     part = diagnose(reduced, settings, timing)
     pose = algebra.product(algebra.conjugate(part.poses[edges.first]), part.poses[edges.second])
     pose[kept] = reduced.edges.pose * part.signs[:, None]
-    pairs = np.flatnonzero(np.logical_or.reduceat(kept, component.starts))
-
-    def spread(values: np.ndarray) -> np.ndarray:
-        full = np.zeros((len(component.starts), *values.shape[1:]), values.dtype)
-        full[pairs] = values
-        return full
-
-    diagnosis = part._replace(
-        errors=spread(part.errors),
-        verifiable=spread(part.verifiable),
-        suspect=spread(part.suspect),
-        ties=[pairs[tie] for tie in part.ties],
-    )
-    return diagnosis, pose
+    return part.spread(component, kept), pose
 
 
 def misfits(component: Component, settings: Settings) -> Floats:

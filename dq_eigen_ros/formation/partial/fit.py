@@ -77,12 +77,12 @@ class Model:
         """For each pair, whether it is in the fit."""
 
     def _is_level(self) -> bool:
-        """Whether the sightings lie in the robots' x-y planes. One pair may be wrong."""
+        """Whether the fresh sightings lie in the robots' x-y planes. One pair may be wrong."""
         settings, limit = self._settings, self._settings.max_translation_error
         is_off = np.abs(self.offset[:, 2]) > limit + 4 * settings.translation_noise
         tilt = 2 * length(self.turn[self.turns, 1:3])
         is_off[self.turns] |= tilt > settings.max_rotation_error + 4 * settings.rotation_noise
-        return len(set(self.pair[is_off].tolist())) <= 1
+        return len(set(self.pair[is_off & self.component.edges.checked].tolist())) <= 1
 
     def with_timing(self, timing: TimingNoise) -> "Model":
         """The same, with the noise that motion adds where the times of the links are uncertain."""

@@ -4,10 +4,13 @@ What is tried is each pair of agents, with all of its measurements. The fit abso
 pair's error, and the rest stays in its residuals. That share is large where many other links check
 the pair, and 0 where none does. A pair is wrong if its error against the others is over its limit,
 and if leaving it out would lower the cost by more than noise explains.
+
+A stale link is one that is not known at the instant. It helps to give the shape, but it may be off
+by any amount, and so it never speaks against another.
 """
 
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 from itertools import islice
 from typing import NamedTuple
 
@@ -66,6 +69,28 @@ def diagnose_partial(
         model, tries = model.with_timing(noise := timing()), round(tries * noise.looks)
         fit = model.fitted(fit.shape)
         check = _check(model, fit.shape)
+    # Stale links may have led the fit into a wrong minimum, so a search leaves them out.
+    looks_wrong = _wrong(check, settings, tries).any()
+    if looks_wrong and not (kept := component.spanning(component.edges.checked)).all():
+        found = diagnose_partial(component.only(kept), settings, timing)[0].spread(component, kept)
+        model = reduce(Model.without, np.flatnonzero(found.suspect).tolist(), model)
+        fit, check = _best_fit(model, frames, model.fitted(fit.shape))
+    else:
+        found, model, fit, check = _search(model, frames, fit, check, settings, tries)
+
+    shape = fit.shape if model.offsets.size else _flat_if_it_fits(model, fit, check, settings)
+    placed, oriented = determined(model, bodies_of(model, frames, ~found.suspect), ~found.suspect)
+    signs, poses = np.ones(len(model.pair)), algebra.join(*shape)
+    return found._replace(
+        signs=signs, poses=poses, placed=placed, oriented=oriented
+    ), frames.aligned
+
+
+def _search(
+    model: Model, frames: Frames, fit: Fitted, check: _Check, settings: Settings, tries: int
+) -> tuple[Diagnosis, Model, Fitted, _Check]:
+    """What is found of each pair, and the fit without the wrong ones."""
+    component = model.component
     verifiable = (check.share >= VERIFIABLE_SHARE) & _is_redundant(model)
     verifiable &= np.logical_or.reduceat(component.edges.measured, component.starts)
 
@@ -79,13 +104,9 @@ def diagnose_partial(
         ties += [tied] if len(tied) > 1 else []
         errors = np.where((suspect & model.kept)[:, None], before, check.errors)
     exhausted = MAX_ROUNDS if (_wrong(check, settings, tries) & ~suspect).any() else 0
-
-    shape = fit.shape if model.offsets.size else _flat_if_it_fits(model, fit, check, settings)
-    placed, oriented = determined(model, bodies_of(model, frames, ~suspect), ~suspect)
     verifiable |= suspect
     found = errors * verifiable[:, None], verifiable, suspect, ties, exhausted
-    signs, poses = np.ones(len(model.pair)), algebra.join(*shape)
-    return Diagnosis(*found, signs, poses, placed, oriented), frames.aligned
+    return Diagnosis(*found, np.ones(len(model.pair)), algebra.join(*fit.shape)), model, fit, check
 
 
 def partial_misfits(
@@ -168,11 +189,14 @@ def _check(model: Model, shape: Shape) -> _Check:
     weight, residual = model.weight, model.residual(shape)
     rows, is_row = _rows_by_pair(model)
     is_row &= model.counts[model.edge[rows]]
-    absorbed = _absorbed(model, shape.position)[rows] * is_row[..., None]
+    basis, misfit = _absorbed(model, shape.position), weight * residual
+    if not model.component.edges.checked.all():  # Take back what the stale links have pulled.
+        misfit -= basis @ (misfit @ basis)
+    absorbed = basis[rows] * is_row[..., None]
     hat = absorbed @ absorbed.transpose(0, 2, 1)
     shares, axes = np.linalg.eigh(np.eye(rows.shape[1]) * is_row[:, None] - hat)
     is_checked = shares > LEAST_SHARE
-    along = np.einsum("pij,pi->pj", axes, (weight * residual)[rows] * is_row)
+    along = np.einsum("pij,pi->pj", axes, misfit[rows] * is_row)
     unspread = np.divide(along, shares, out=np.zeros_like(along), where=is_checked)
 
     error = np.where(model.kept[model.pair[model.edge]], 0, residual)
@@ -203,8 +227,12 @@ def _rows_by_pair(model: Model) -> tuple[Ints, Flags]:
 
 
 def _absorbed(model: Model, position: Floats) -> Floats:
-    """(rows, rank): an orthonormal basis of the weighted errors that moving the agents explains."""
-    jacobian = model.jacobian(position) * model.weight[:, None]
+    """(rows, rank): an orthonormal basis of the weighted errors that moving the agents explains.
+
+    Stale links have no part in it.
+    """
+    weight = model.weight * model.component.edges.checked[model.edge]
+    jacobian = model.jacobian(position) * weight[:, None]
     values, vectors = np.linalg.eigh(jacobian.T @ jacobian)
     kept = values > RANK_TOLERANCE * values[-1]
     return jacobian @ (vectors[:, kept] / np.sqrt(values[kept]))
